@@ -1,0 +1,65 @@
+"""The exception and the warning of obstat, and the notes that carry warnings."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class ObstatError(ValueError):
+    """Bad input. The message says what is wrong, where, and what to do.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> try:
+    ...     obstat.ci([3.0, 1.0, 4.0, 1.0, 5.0, 9.0, 2.0, 6.0], method="OB-2")
+    ... except obstat.ObstatError as error:
+    ...     print(error)
+    `method` must be one of 'auto', 'OB-I', ..., not 'OB-2'; did you mean 'OB-II'?
+    """
+
+
+class ObstatWarning(UserWarning):
+    """A reason to distrust a result. The result's notes repeat it.
+
+    Examples
+    --------
+    >>> import warnings, obstat
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", obstat.ObstatWarning)
+    ...     obstat.ci([3, 1, 4, 1, None, 5, 9, 2, 6]).nobs
+    8
+    """
+
+
+class Notes:
+    """Collects what a result's summary must say; warnings are issued at the end."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._warnings: list[str] = []
+
+    def add(self, text: str) -> None:
+        """Record a choice that was made or a fact about the data."""
+        self.lines.append(text)
+
+    def warn(self, text: str) -> None:
+        """Record a reason to distrust the result."""
+        self.lines.append(f"Warning: {text}")
+        self._warnings.append(text)
+
+    def issue(self) -> None:
+        """Issue the warnings, pointing at the user's line."""
+        for text in self._warnings:
+            warnings.warn(text, ObstatWarning, stacklevel=user_frame()[1])
+
+
+def user_frame() -> tuple[FrameType, int]:
+    """Return the nearest frame outside obstat, and its level from our caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return frame, level

@@ -1,0 +1,25 @@
+"""Typed wrappers of the C core: the only code that sees ``ffi``."""
+
+from obstat.native.brownian import brownian_forms
+from obstat.native.core import Floats, Ints, Starts
+from obstat.native.order import window_order
+from obstat.native.sums import (
+    centred_sum,
+    spread,
+    window_mean_spreads,
+    window_means,
+    window_polynomial,
+)
+
+__all__ = [
+    "Floats",
+    "Ints",
+    "Starts",
+    "brownian_forms",
+    "centred_sum",
+    "spread",
+    "window_mean_spreads",
+    "window_means",
+    "window_order",
+    "window_polynomial",
+]

@@ -1,0 +1,111 @@
+"""Sliding order statistics."""
+
+import bisect
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from obstat.native import core
+from obstat.native.core import Floats, Starts, ffi, lib
+
+# A segment of the series is ordered on its own, so that small windows sort in cache.
+_SEGMENT_ROWS = 1 << 14
+_WINDOWS_PER_SEGMENT = 4
+# Shorter windows wander too far for a band to save anything.
+_BANDED_SIZE = 1 << 11
+_EVERYTHING = (-math.inf, math.inf)
+
+
+def window_order(
+    x: Floats,
+    starts: Starts,
+    size: int,
+    k: int,
+    origin: float,
+    excess_weight: float = 0.0,
+    sign: float = 1.0,
+) -> Iterator[Floats]:
+    """Yield ``v - origin + excess_weight * sum((y - v)+)`` for each window, in chunks.
+
+    Here ``y = sign * x`` and ``v`` is its ``k``-th smallest in the window, from 0.
+    """
+    core.check_windows(starts, size, len(x))
+    if not 0 <= k < size:
+        raise IndexError(f"a window of {size} rows has no rank {k}")
+    reach = max(_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT * size)
+    done = 0
+    while done < len(starts):
+        first = int(starts[done])
+        stop = bisect.bisect_left(starts, first + reach, done)
+        part = _shifted(starts[done:stop], first)
+        rows = x[first : first + part[-1] + size]
+        # A guessed band that misses costs time, never a wrong value.
+        for band in (_guess_band(rows, size, k, sign), _EVERYTHING):
+            out = _walk(rows, part, size, k, origin, excess_weight, sign, band)
+            if out is not None:
+                break
+        else:
+            raise RuntimeError("the series changed while obstat was reading it")
+        yield out
+        done = stop
+
+
+def _shifted(starts: Starts, by: int) -> Starts:
+    if isinstance(starts, range):
+        return range(starts.start - by, starts.stop - by, starts.step)
+    return starts - by
+
+
+def _guess_band(x: Floats, size: int, k: int, sign: float) -> tuple[float, float]:
+    """Bracket every window's ``k``-th value, from the windows of a subsample."""
+    if size < _BANDED_SIZE:
+        return _EVERYTHING
+    # Balances the subsample's sort against the band's; odd, to dodge common periods.
+    stride = round(size ** (1 / 3)) | 1
+    sample, few = x[::stride], size // stride
+    share = (k + 0.5) / size
+    margin = 4 * math.sqrt(few * share * (1 - share)) + 4
+    views = np.lib.stride_tricks.sliding_window_view(sample, few)
+    picked = np.sort(sign * views[np.linspace(0, len(views) - 1, 9).astype(int)])
+    low, high = math.floor(share * few - margin), math.ceil(share * few + margin)
+    return (
+        picked[:, low].min() if low >= 0 else -math.inf,
+        picked[:, high].max() if high < few else math.inf,
+    )
+
+
+def _walk(
+    x: Floats,
+    starts: Starts,
+    size: int,
+    k: int,
+    origin: float,
+    excess_weight: float,
+    sign: float,
+    limits: tuple[float, float],
+) -> Floats | None:
+    """Run the kernel on one segment; None if the band proves too narrow."""
+    column = core.column(x)
+    band = ffi.new("obs_band *", (sign, *limits))
+    values = np.empty(len(x))
+    values = values[: lib.obs_band_values(column, band, core.pointer(values))]
+    order = np.argsort(values)
+    values = values[order]
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order))
+    band.count = len(values)
+    band.sorted, band.rank = core.pointer(values), core.pointer(rank)
+    work = np.zeros(lib.obs_order_words(len(values)), np.uint64)
+    out = np.empty(len(starts))
+    missed = lib.obs_window_order(
+        column,
+        core.windows(starts, size),
+        band,
+        k,
+        origin,
+        excess_weight,
+        core.pointer(work),
+        core.pointer(out),
+    )
+    return None if missed else out

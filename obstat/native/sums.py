@@ -1,0 +1,92 @@
+"""Centred sums: of a column, of its windows and of squares."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from obstat.native import core
+from obstat.native.core import Floats, Starts, ffi, lib
+
+# Windows per call: the output stays in cache, and Ctrl-C is heard between calls.
+CHUNK = 1 << 15
+_ROWS_PER_SUM = 1 << 24
+_WINDOWS_PER_RUN = 1 << 18
+
+
+def centred_sum(x: Floats, origin: float) -> float:
+    """Return the sum of ``x - origin``; it is not finite if any row is not."""
+    return sum(
+        lib.obs_sum(core.column(x[first : first + _ROWS_PER_SUM]), origin)
+        for first in range(0, len(x), _ROWS_PER_SUM)
+    )
+
+
+def window_means(
+    x: Floats, starts: Starts, size: int, origin: float
+) -> Iterator[Floats]:
+    """Yield the mean of ``x - origin`` in each window, a chunk at a time."""
+    state = ffi.new("obs_mean_state *", {"start": -1})
+    return _slide(lib.obs_window_means, state, x, starts, size, origin)
+
+
+def window_mean_spreads(
+    x: Floats, starts: range, size: int, origin: float
+) -> list[tuple[int, float, float]] | None:
+    """Return the count and `spread` of each run of `window_means`, storing no mean.
+
+    Returns None unless the windows are one row apart and of everyday magnitude.
+    """
+    if starts.step != 1:
+        return None
+    core.check_windows(starts, size, len(x))
+    column, state = core.column(x), ffi.new("obs_mean_state *", {"start": -1})
+    runs = []
+    for first in range(starts.start, starts.stop, _WINDOWS_PER_RUN):
+        count = min(_WINDOWS_PER_RUN, starts.stop - first)
+        out = lib.obs_window_mean_spread(column, first, count, size, origin, state)
+        if math.isnan(out.norm):
+            return None
+        runs.append((count, out.mean, out.norm))
+    return runs
+
+
+def window_polynomial(
+    x: Floats,
+    starts: Starts,
+    size: int,
+    origin: float,
+    leave: Sequence[float],
+    enter: Sequence[float],
+) -> Iterator[Floats]:
+    """Yield each window's sum of ``p(l) * (x[start + l] - origin)``, in chunks.
+
+    ``p`` has degree at most 3. ``leave`` and ``enter`` hold its backward differences
+    of order 0 to 3 at ``l = -1`` and at ``l = size - 1``.
+    """
+    state = ffi.new(
+        "obs_polynomial_state *",
+        {"leave": list(leave), "enter": list(enter), "start": -1},
+    )
+    return _slide(lib.obs_window_polynomial, state, x, starts, size, origin)
+
+
+def _slide(
+    kernel: Any, state: Any, x: Floats, starts: Starts, size: int, origin: float
+) -> Iterator[Floats]:
+    core.check_windows(starts, size, len(x))
+    column = core.column(x)
+    for first in range(0, len(starts), CHUNK):
+        part = starts[first : first + CHUNK]
+        out = np.empty(len(part))
+        kernel(column, core.windows(part, size), origin, state, core.pointer(out))
+        yield out
+
+
+def spread(values: Floats) -> tuple[float, float]:
+    """Return the mean and the root of the centred sum of squares, at any magnitude."""
+    if values.size == 0:
+        raise IndexError("the spread of no values is undefined")
+    out = lib.obs_spread_of(core.pointer(values), values.size)
+    return out.mean, out.norm
