@@ -1,0 +1,181 @@
+"""One column of any dtype as numbers or as a factor."""
+
+import decimal
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from obstat.errors import ObstatError
+from obstat.frames.options import plural, show
+from obstat.native import Floats
+
+MAX_LEVELS = 2_000
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_TIMES = {"datetime64", "datetime", "date", "time", "period"}
+_DURATIONS = {"timedelta64", "timedelta"}
+
+
+def row_name(index: pd.Index, place: int) -> str:
+    """Name a row by its label."""
+    label = index[place]
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        label = label.date()
+    return f"row {show(label) if isinstance(label, str) else label}"
+
+
+def bad_rows(name: str, values: pd.Series, bad: Any, what: str) -> str:
+    """Say how many rows hold ``what``, and show the first."""
+    first = int(np.argmax(bad))
+    return (
+        f"`{name}` holds {what} in {np.count_nonzero(bad):,} of "
+        f"{plural(len(values), 'row')} (first: {row_name(values.index, first)}, "
+        f"{show(values.iloc[first])})"
+    )
+
+
+def kind_of(values: pd.Series) -> str:
+    """Return "number", "boolean", "time", "duration", "complex" or "label"."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return "label"
+    if isinstance(dtype, pd.PeriodDtype):
+        return "time"
+    kinds = {"b": "boolean", "M": "time", "m": "duration", "c": "complex"}
+    if dtype.kind in kinds:
+        return kinds[dtype.kind]
+    if types.is_numeric_dtype(dtype):
+        return "number"
+    if not types.is_object_dtype(dtype):
+        return "label"
+    present = values.dropna()
+    held = types.infer_dtype(present)
+    if held in _TIMES | _DURATIONS:
+        return "time" if held in _TIMES else "duration"
+    if held == "boolean":
+        return held
+    mixed = held.startswith("mixed") and all(map(_is_real, present))
+    return "number" if held in _NUMBERS or mixed else "label"
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real | decimal.Decimal | np.bool_)
+
+
+def _floats(values: pd.Series, name: str) -> Floats:
+    if values.dtype == np.float64:
+        return np.require(values.to_numpy(), requirements="A")
+    try:
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+            return values.to_numpy().astype(np.float64)
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    except OverflowError:
+        raise ObstatError(
+            f"`{name}` holds a number too large for a float; rescale it"
+        ) from None
+
+
+def for_expression(values: pd.Series, name: str) -> pd.Series:
+    """Give a column the dtype on which arithmetic neither overflows nor raises."""
+    kind = kind_of(values)
+    if kind == "number":
+        return pd.Series(_floats(values, name), values.index, name=name, copy=False)
+    if kind == "boolean" and values.dtype != np.bool_:
+        return values.astype("boolean" if values.isna().any() else bool)
+    return values
+
+
+def as_numbers(values: pd.Series, name: str) -> Floats:
+    """Return float64 values with NaN where missing; float64 is not copied."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    kind = kind_of(values)
+    if kind in ("number", "boolean"):
+        return _floats(values, name)
+    if kind != "label":
+        raise _not_a_number(values, name, kind)
+    present = values.notna().to_numpy()
+    text = present & ~np.fromiter(map(_is_real, values), bool, len(values))
+    if not text.any():
+        return np.full(len(values), np.nan)
+    # Point at the entry that kept the column from being read as numbers.
+    unreadable = text & _unreadable(values)
+    raise ObstatError(
+        bad_rows(name, values, unreadable if unreadable.any() else text, "text")
+        + "; convert it with pandas.to_numeric"
+        + (" or, for labels, compare it with one" if unreadable[present].all() else "")
+    )
+
+
+def _unreadable(values: pd.Series) -> Any:
+    return pd.to_numeric(values.astype(str), errors="coerce").isna().to_numpy()
+
+
+def _not_a_number(values: pd.Series, name: str, kind: str) -> ObstatError:
+    what, remedy = {
+        "time": (
+            "dates",
+            "pass it as `time=` to order the rows, or make it a number, as in "
+            "(date - date.min()).dt.days",
+        ),
+        "duration": ("durations", "make it a number with .dt.total_seconds()"),
+        "complex": ("complex numbers", "take its real part or its modulus"),
+    }[kind]
+    return ObstatError(f"{bad_rows(name, values, values.notna(), what)}; {remedy}")
+
+
+def refuse_infinities(values: Floats, name: str, index: pd.Index) -> None:
+    """Raise if any value is infinite."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ObstatError(
+            bad_rows(name, pd.Series(values, index), infinite, "an infinity")
+            + "; correct those rows, or set them to NaN to drop them"
+        )
+
+
+def as_factor(
+    values: pd.Series, name: str, levels: Any = None, asked: bool = False
+) -> pd.Categorical:
+    """Return the column as a categorical; ``asked`` means that the user wrote C()."""
+    if kind_of(values) == "boolean":
+        values = values.astype("boolean").astype(object)
+    try:
+        factor = pd.Categorical(values).remove_unused_categories()
+    except TypeError as error:
+        raise ObstatError(
+            f"`{name}` cannot serve as a factor ({error}); give each row one label"
+        ) from None
+    if not asked and not isinstance(values.dtype, pd.CategoricalDtype):
+        _refuse_numbers_as_text(factor, values, name)
+    if len(factor.categories) > MAX_LEVELS:
+        raise ObstatError(
+            f"`{name}` has {len(factor.categories):,} levels and the limit is "
+            f"{MAX_LEVELS:,}; pool its levels, or convert it to a number"
+        )
+    if levels is None:
+        return factor
+    levels = list(dict.fromkeys(levels))
+    stray = values.notna().to_numpy() & ~values.isin(levels).to_numpy()
+    if stray.any():
+        where = bad_rows(name, values, stray, "a value not among its `levels`")
+        raise ObstatError(f"{where}; add it to them")
+    return factor.set_categories(levels)
+
+
+def _refuse_numbers_as_text(
+    factor: pd.Categorical, values: pd.Series, name: str
+) -> None:
+    """Keep a numeric column that arrived as text from becoming a dummy per value."""
+    levels = pd.Series(factor.categories.astype(str))
+    numeric = levels.str.fullmatch(r"\s*[-+]?[\d.,' ]*\d(?:[eE][-+]?\d+)?\s*")
+    if numeric.sum() > max(10, len(levels) / 2):
+        unreadable = values.notna().to_numpy() & _unreadable(values)
+        bad = unreadable if unreadable.any() else values.notna().to_numpy()
+        raise ObstatError(
+            f"{bad_rows(name, values, bad, 'text')} but looks numeric; convert it "
+            "with pandas.to_numeric, or wrap it in C() to make it a factor"
+        )

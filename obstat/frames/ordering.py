@@ -1,0 +1,100 @@
+"""The order of the rows in time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames import columns, options
+from obstat.frames.table import Table
+from obstat.native import Ints
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows' times in order, with missing ones last, and the sort that gives it."""
+
+    times: pd.Index
+    order: Ints | None
+
+
+def timeline(table: Table, time: Any, notes: Notes) -> Timeline:
+    """Order the rows by ``time``: a column, an index level or one value a row."""
+    values, name = _lookup(table, time)
+    times = pd.Index(_sortable(values, name), name=name)
+    order = None
+    if not times.is_monotonic_increasing:
+        ranked = pd.Series(times).sort_values(kind="stable", na_position="last")
+        order = ranked.index.to_numpy(np.int64)
+        times = times.take(order)
+        if (np.diff(order[times.notna()]) < 0).any():
+            notes.add(f"Rows were sorted by `{name}`.")
+    repeated = np.flatnonzero(np.asarray(times[1:] == times[:-1], bool))
+    if repeated.size:
+        notes.warn(
+            f"`{name}` repeats in {options.plural(repeated.size, 'row')} (first: "
+            f"{times[repeated[0]]}); such rows keep their given order. If the data "
+            "holds several series, analyse each on its own."
+        )
+    return Timeline(times, order)
+
+
+def check_index_order(table: Table, notes: Notes) -> None:
+    """Warn if a time index shows that the rows are not in time order."""
+    index = table.frame.index
+    is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if is_time and not index.dropna().is_monotonic_increasing:
+        notes.warn(
+            "The time index is not in increasing order, and rows were used as given. "
+            "Pass time=data.index to sort them."
+        )
+
+
+def _lookup(table: Table, time: Any) -> tuple[pd.Series, str]:
+    index = table.frame.index
+    if isinstance(time, str | int):
+        if str(time) not in table and time in index.names:
+            return pd.Series(index.get_level_values(time), index), str(time)
+        return table[str(time)], str(time)
+    is_vector = isinstance(time, list | range) or getattr(time, "ndim", 0) == 1
+    if not is_vector or isinstance(time, pd.MultiIndex) or len(time) != len(index):
+        wanted = f"a column name or one value for each of the {len(index):,} rows"
+        raise options.refuse("time", wanted, time)
+    if isinstance(time, pd.Series) and not time.index.equals(index):
+        raise ObstatError(
+            "the index of `time` differs from the data's; make it a column of the "
+            "data and pass its name"
+        )
+    name = getattr(time, "name", None)
+    return pd.Series(time).set_axis(index), "time" if name is None else str(name)
+
+
+def _sortable(values: pd.Series, name: str) -> Any:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        if values.dtype.ordered:
+            return values
+        values = values.astype(object)
+    kind = columns.kind_of(values)
+    if kind == "number":
+        # Whole numbers stay whole: nanosecond clocks have more digits than a float.
+        is_whole = values.dtype.kind in "iu" and not values.hasnans
+        return values.to_numpy() if is_whole else columns.as_numbers(values, name)
+    if kind in ("time", "duration") and not isinstance(values.dtype, pd.ArrowDtype):
+        if values.dtype != object:
+            return values
+        if kind == "duration":
+            return pd.to_timedelta(values)
+    elif kind == "duration":
+        return pd.to_timedelta(values.astype(object))
+    # Only ISO dates are read from text: 01/02/2024 has two meanings.
+    text = values.astype(str).where(values.notna())
+    parsed = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    bad = (parsed.isna() & values.notna()).to_numpy()
+    if bad.any():
+        raise ObstatError(
+            columns.bad_rows(name, values, bad, "neither a number nor an ISO date")
+            + "; convert it with pandas.to_datetime or pandas.to_numeric"
+        )
+    return parsed.dt.tz_localize(None)

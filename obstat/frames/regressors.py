@@ -1,0 +1,104 @@
+"""The design matrix, coded by patsy from factors that are already clean."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from obstat.errors import ObstatError
+from obstat.frames import columns
+from obstat.frames.options import show
+from obstat.frames.scope import Value
+from obstat.native import Floats
+
+MAX_COLUMNS = 50_000
+MAX_CELLS = 2_000_000_000
+
+
+def as_regressor(value: Value) -> Floats | pd.Categorical:
+    """Return a factor's value as a matrix of numbers or as a categorical."""
+    first, name = value.parts[0], value.name
+    if value.coding is not None:
+        factor = columns.as_factor(first, name, value.coding.levels, asked=True)
+        levels = factor.categories
+        if (
+            levels.dtype.kind == "f"
+            and (levels % 1 == 0).all()
+            and levels.max() < 2**53
+        ):
+            # Arithmetic in a formula is done on floats; labels read better whole.
+            factor = factor.rename_categories(levels.astype(np.int64))
+        return factor
+    if len(value.parts) == 1 and columns.kind_of(first) in ("label", "boolean"):
+        return columns.as_factor(first, name)
+    numbers = [columns.as_numbers(part, name) for part in value.parts]
+    for column in numbers:
+        columns.refuse_infinities(column, name, first.index)
+    return np.column_stack(numbers)
+
+
+def design_matrix(
+    terms: Sequence[Sequence[str]],
+    factors: Mapping[str, Floats | pd.Categorical],
+    contrasts: Mapping[str, Any],
+    rows: int,
+) -> tuple[Floats, tuple[str, ...]]:
+    """Return the matrix and its column names; ``terms`` name their ``factors``."""
+    data = {
+        name: _coded(name, values, contrasts.get(name))
+        for name, values in factors.items()
+    }
+    _check_size(terms, data, rows)
+    model = patsy.ModelDesc(
+        [], [patsy.Term([patsy.LookupFactor(name) for name in term]) for term in terms]
+    )
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = patsy.dmatrix(model, data, patsy.EvalEnvironment([]), _NO_MISSING)
+    except (patsy.PatsyError, AttributeError, TypeError, ValueError) as error:
+        raise ObstatError(
+            f"the right side of the formula cannot be coded "
+            f"({getattr(error, 'message', error)}); check the options given to C()"
+        ) from None
+    names = tuple(matrix.design_info.column_names)
+    overflowed = ~np.isfinite(matrix).all(axis=0)
+    if overflowed.any():
+        name = names[int(np.argmax(overflowed))]
+        raise ObstatError(f"`{name}` is too large for a float; rescale its columns")
+    return np.asarray(matrix), names
+
+
+_NO_MISSING = patsy.NAAction(NA_types=[])
+
+
+def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:
+    if not isinstance(values, pd.Categorical):
+        return values
+    factor = values.remove_unused_categories()
+    if len(factor.categories) < 2:
+        raise ObstatError(
+            f"`{name}` has the one value {show(factor[0])} in the rows used; remove "
+            "it from the formula"
+        )
+    # patsy reads this attribute; C() would send it down its slow row-by-row path.
+    factor.contrast = contrast
+    return factor
+
+
+def _check_size(
+    terms: Sequence[Sequence[str]], data: Mapping[str, Any], rows: int
+) -> None:
+    widths = {
+        name: len(v.categories) if isinstance(v, pd.Categorical) else v.shape[1]
+        for name, v in data.items()
+    }
+    width = sum(math.prod(widths[name] for name in term) for term in terms)
+    if width > MAX_COLUMNS or width * rows > MAX_CELLS:
+        raise ObstatError(
+            f"the formula makes up to {width:,} columns of {rows:,} rows, and the "
+            f"limits are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells; drop "
+            "interactions or pool factor levels"
+        )

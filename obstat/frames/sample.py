@@ -1,0 +1,72 @@
+"""The clean arrays on which statistics are computed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import ObstatError
+from obstat.native import Floats, centred_sum
+
+_MOST_VALUES_COPIED = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Finite float64 responses and regressors, in time order.
+
+    Attributes
+    ----------
+    y
+        One vector a response. It may be a view of the user's data: never write to it.
+    y_names, x_names
+        The names of the responses and of the columns of ``x``.
+    y_sums
+        The sum of ``y - y[0]`` for each response, a by-product of the input check
+        that saves the mean a pass over the data.
+    x
+        The design matrix, or None for ``~ 1``.
+    rows
+        The label of each row: its time where given, else the data's index.
+    """
+
+    y: tuple[Floats, ...]
+    y_names: tuple[str, ...]
+    y_sums: tuple[float, ...]
+    x: Floats | None
+    x_names: tuple[str, ...]
+    rows: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def kept(self) -> "KeptSample":
+        """Return the sample in a form that a result can hold on to."""
+        if len(self) * len(self.y) <= _MOST_VALUES_COPIED:
+            return KeptSample(replace(self, y=tuple(y.copy() for y in self.y)), None)
+        return KeptSample(self, _probe(self))
+
+
+@dataclass(frozen=True, eq=False)
+class KeptSample:
+    """A sample for later use. A large one is not copied, so its owner may change it."""
+
+    _sample: Sample
+    _probe: Floats | None
+
+    def open(self) -> Sample:
+        """Return the sample, after checking that it is still as it was."""
+        sample = self._sample
+        if self._probe is not None:
+            sums = tuple(centred_sum(y, y[0]) for y in sample.y)
+            if sums != sample.y_sums or not np.array_equal(_probe(sample), self._probe):
+                raise ObstatError(
+                    "the data was changed in place after this result was computed; "
+                    "compute the result again, or pass it a copy of the data"
+                )
+        return sample
+
+
+def _probe(sample: Sample) -> Floats:
+    """Return a few values, which show the reordering that a sum would not."""
+    return np.array([y[:: len(y) // 256 + 1] for y in sample.y])

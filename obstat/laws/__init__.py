@@ -1,0 +1,1 @@
+"""Limit distributions of the overlapping-batch statistics."""
