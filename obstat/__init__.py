@@ -1,0 +1,56 @@
+"""Honest error bars for hard data.
+
+Examples
+--------
+>>> import obstat
+>>> from statsmodels.datasets import nile
+>>> obstat.ci("volume ~ 1", nile.load_pandas().data).params.round(2).to_dict()
+{'volume': 919.35}
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from obstat.errors import ObstatError, ObstatWarning
+
+if TYPE_CHECKING:
+    from obstat import functionals
+    from obstat.batching.interval import ci
+    from obstat.laws.distributions import ob_chi2, ob_t
+    from obstat.report.comparison import compare
+
+__all__ = [
+    "ObstatError",
+    "ObstatWarning",
+    "ci",
+    "compare",
+    "functionals",
+    "ob_chi2",
+    "ob_t",
+]
+
+# Each name is imported on first use, so that `import obstat` costs nothing.
+_HOMES = {
+    "ci": "obstat.batching.interval",
+    "compare": "obstat.report.comparison",
+    "ob_chi2": "obstat.laws.distributions",
+    "ob_t": "obstat.laws.distributions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    value: Any
+    if name in _HOMES:
+        value = getattr(importlib.import_module(_HOMES[name]), name)
+    elif name in __all__:
+        value = importlib.import_module(f"obstat.{name}")
+    elif name == "__version__":
+        value = importlib.import_module("importlib.metadata").version("obstat")
+    else:
+        raise AttributeError(f"module 'obstat' has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,104 @@
+"""From the batch options to the rows of each batch."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obstat.errors import ObstatError
+from obstat.frames import options
+from obstat.frames.options import plural
+from obstat.functionals.base import Windows
+from obstat.native import Starts
+
+DEFAULT_BETA = 0.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The batch options, checked. Of each conflicting pair at most one is set."""
+
+    beta: float | None
+    size: int | None
+    offset: int | None
+    count: int | None
+
+    @classmethod
+    def checked(cls, beta: Any, batch_size: Any, offset: Any, batches: Any) -> "Plan":
+        """Check the options that do not depend on the data."""
+        _refuse_both("the size of a batch", beta=beta, batch_size=batch_size)
+        _refuse_both("the spacing of the batches", offset=offset, batches=batches)
+        if batch_size is None:
+            beta = DEFAULT_BETA if beta is None else options.batch_share(beta)
+        else:
+            remedy = "for a share of the rows pass `beta`"
+            batch_size = options.whole("batch_size", batch_size, 1, remedy)
+        if offset is not None:
+            offset = options.whole("offset", offset, 1)
+        if batches is not None:
+            remedy = "offset=1 gives as many as the rows allow"
+            batches = options.whole("batches", batches, 2, remedy)
+        return cls(beta, batch_size, offset, batches)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the small-batch rule applies."""
+        return self.beta == 0
+
+    def windows(self, rows: int) -> Windows:
+        """Return the batches of a series."""
+        size = self._size(rows)
+        room = rows - size
+        if self.count is not None:
+            if self.count > room + 1:
+                raise ObstatError(
+                    f"`batches`={self.count:,} is more than the {room + 1:,} batches "
+                    f"of {size:,} rows that {rows:,} rows hold; ask for fewer"
+                )
+            return Windows(spread_evenly(self.count, room), size)
+        offset = self.offset or 1
+        if offset > room:
+            raise ObstatError(
+                f"`offset`={offset:,} leaves one batch of {size:,} in {rows:,} rows, "
+                f"and two are needed; pass an offset of at most {room:,}"
+            )
+        return Windows(range(0, room + 1, offset), size)
+
+    def _size(self, rows: int) -> int:
+        if self.beta is None:
+            assert self.size is not None
+            if self.size >= rows:
+                raise ObstatError(
+                    f"`batch_size`={self.size:,} leaves no second batch in "
+                    f"{plural(rows, 'row')}; pass a smaller one, or more rows"
+                )
+            return self.size
+        size = math.isqrt(rows) if self.is_small else _share_of(self.beta, rows)
+        if size < 2:
+            needed = 4 if self.is_small else math.ceil(min(2 / self.beta, 1e18))
+            raise ObstatError(
+                f"too few rows: with `beta`={self.beta:g}, {plural(rows, 'row')} give "
+                f"batches of under 2 rows; that beta needs at least {needed:,} rows"
+                + (", so raise it" if rows >= 8 else "")
+            )
+        return min(size, rows - 1)
+
+
+def _refuse_both(what: str, **given: Any) -> None:
+    if all(value is not None for value in given.values()):
+        pair = " and ".join(f"`{k}`={options.show(v)}" for k, v in given.items())
+        raise ObstatError(f"{pair} both set {what}; pass only one")
+
+
+def _share_of(beta: float, rows: int) -> int:
+    """Return floor(beta * rows), where 0.29 of 100 is 29 despite rounding."""
+    size = math.floor(beta * rows)
+    return size + 1 if (size + 1) / rows <= beta else size
+
+
+def spread_evenly(count: int, last: int) -> Starts:
+    """Return ``count`` evenly spaced numbers from 0 to ``last``, rounded."""
+    if last % (count - 1) == 0:
+        return range(0, last + 1, last // (count - 1))
+    return np.round(np.linspace(0, last, count)).astype(np.int64)

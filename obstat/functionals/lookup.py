@@ -1,0 +1,39 @@
+"""From the ``statistic`` and ``q`` options to a functional."""
+
+from collections.abc import Callable
+from typing import Any
+
+from obstat.errors import ObstatError
+from obstat.frames import options
+from obstat.functionals.base import Functional
+from obstat.functionals.mean import Mean
+from obstat.functionals.tails import CVaR, Quantile
+
+_PLAIN: dict[str, Callable[[], Functional]] = {
+    "mean": Mean,
+    "median": lambda: Quantile(0.5),
+}
+_WITH_LEVEL: dict[str, Callable[[float], Functional]] = {
+    "quantile": Quantile,
+    "cvar": CVaR,
+}
+
+
+def resolve(statistic: Any, q: Any) -> Functional:
+    """Return the functional that the options name."""
+    if not isinstance(statistic, Functional):
+        other = "an object from obstat.functionals"
+        options.choice("statistic", statistic, (*_PLAIN, *_WITH_LEVEL), other)
+        if statistic in _WITH_LEVEL:
+            if q is None:
+                raise ObstatError(
+                    f"statistic={statistic!r} needs its level; pass `q`, as in q=0.95"
+                )
+            return _WITH_LEVEL[statistic](q)
+        statistic = _PLAIN[statistic]()
+    if q is not None:
+        raise ObstatError(
+            f"`q`={options.show(q)} does not apply to the {statistic.label}; drop it, "
+            "or pass statistic='quantile' or 'cvar'"
+        )
+    return statistic

@@ -1,0 +1,173 @@
+"""Quantiles and conditional value at risk."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat import native
+from obstat.errors import Notes
+from obstat.frames import options
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimate, Functional, Windows, side_by_side
+from obstat.native import Floats
+
+ENOUGH_TAIL_ROWS = 5
+
+
+def quantile_rank(q: float, rows: int) -> int:
+    """Return the place, from 0, of the smallest value with F(x) >= q."""
+    # 0.07 * 100 rounds to just above 7, but 7 / 100 is 0.07.
+    count = math.ceil(q * rows)
+    if count > 1 and (count - 1) / rows >= q:
+        count -= 1
+    return count - 1 if count / rows >= q else count
+
+
+def rows_holding(count: float, share: float) -> int:
+    """Return the fewest rows of which ``share`` is ``count``, forgiving rounding."""
+    return math.ceil(min(count / share, 1e18) * (1 - 1e-9))
+
+
+@dataclass(frozen=True)
+class _OrderStatistic(Functional):
+    """v + weight * sum((y - v)+), where y = sign * x and v is its q quantile."""
+
+    q: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "q", options.probability("q", self.q))
+
+    @property
+    def _sign(self) -> float:
+        return 1.0
+
+    @property
+    def _tail_share(self) -> float:
+        return min(self.q, 1 - self.q)
+
+    def _excess_weight(self, rows: int) -> float:
+        return 0.0
+
+    def estimate(self, sample: Sample) -> Estimate:
+        """Return the statistic on all rows."""
+        k, weight = quantile_rank(self.q, len(sample)), self._excess_weight(len(sample))
+        base, excess = np.zeros((2, len(sample.y)))
+        for place, column in enumerate(sample.y):
+            y = self._sign * column
+            y.partition(k)
+            base[place] = y[k]
+            if weight:
+                excess[place] = weight * native.centred_sum(y[k:], y[k])
+        value = base + excess
+        return Estimate(self._sign * value + 0, self._sign * ((base - value) + excess))
+
+    def windows(
+        self, sample: Sample, windows: Windows, origin: Floats
+    ) -> Iterator[Floats]:
+        """Yield each window's statistic less ``origin``, in O(n log n) at most."""
+        size, sign = windows.size, self._sign
+        k, weight = quantile_rank(self.q, size), self._excess_weight(size)
+        for chunk in side_by_side(
+            native.window_order(y, windows.starts, size, k, sign * centre, weight, sign)
+            for y, centre in zip(sample.y, origin, strict=True)
+        ):
+            yield chunk if sign > 0 else -chunk
+
+    def review(self, sample: Sample, size: int, notes: Notes) -> None:
+        """Warn if a batch holds too few rows of the tail."""
+        review_tail(self.label, self._tail_share, len(sample), size, notes)
+
+
+def review_tail(label: str, share: float, rows: int, size: int, notes: Notes) -> None:
+    """Warn if ``size`` rows hold too few of a tail with probability ``share``."""
+    needed = rows_holding(ENOUGH_TAIL_ROWS, share)
+    if size < needed:
+        beta = math.ceil(100 * needed / rows) / 100
+        remedy = f"beta={beta:g} would do" if beta <= 0.5 else "that takes more data"
+        notes.warn(
+            f"A batch of {size:,} rows holds only about {size * share:.2g} in the tail "
+            f"of the {label}, so the interval may miss too often. It needs "
+            f"{ENOUGH_TAIL_ROWS} or more, from {needed:,} rows; {remedy}."
+        )
+
+
+@dataclass(frozen=True)
+class Quantile(_OrderStatistic):
+    """The smallest value with at least a share ``q`` of the rows at or below it.
+
+    This is NumPy's "inverted_cdf" rule, so the median of an even number of rows is
+    the lower of the middle two.
+
+    Parameters
+    ----------
+    q : float
+        The level, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> statistic = obstat.functionals.Quantile(0.9)
+    >>> obstat.ci(range(1, 1001), statistic=statistic).params.item()
+    900.0
+    """
+
+    @property
+    def label(self) -> str:
+        """The statistic in words."""
+        return "median" if self.q == 0.5 else f"{self.q:.10g} quantile"
+
+    def shortest(self, sample: Sample) -> int:
+        """Return the rows at which the most extreme one is about this quantile."""
+        return rows_holding(0.5, self._tail_share)
+
+
+@dataclass(frozen=True)
+class CVaR(_OrderStatistic):
+    """Conditional value at risk (expected shortfall): the mean of the worst rows.
+
+    It is ``v + mean((x - v)+) / (1 - q)``, with ``v`` the ``q`` quantile.
+
+    Parameters
+    ----------
+    q : float
+        The confidence level. With 0.95 the worst 5% are averaged, in either tail.
+    tail : {"upper", "lower"}
+        Whether large values are bad, as for losses, or small ones, as for returns.
+        The lower CVaR of ``x`` is minus the upper CVaR of ``-x``.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> lowest = obstat.functionals.CVaR(0.95, tail="lower")
+    >>> obstat.ci(range(1, 1001), statistic=lowest).params.round(6).item()
+    25.5
+    """
+
+    tail: str = "upper"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options.choice("tail", self.tail, ("upper", "lower"))
+
+    @property
+    def label(self) -> str:
+        """The statistic in words."""
+        end = "top" if self.tail == "upper" else "bottom"
+        return f"CVaR, {end} {100 * (1 - self.q):.6g}%"
+
+    @property
+    def _sign(self) -> float:
+        return 1.0 if self.tail == "upper" else -1.0
+
+    @property
+    def _tail_share(self) -> float:
+        return 1 - self.q
+
+    def _excess_weight(self, rows: int) -> float:
+        return 1 / (rows * (1 - self.q))
+
+    def shortest(self, sample: Sample) -> int:
+        """Return the rows of which one is in the tail."""
+        return rows_holding(1, self._tail_share)

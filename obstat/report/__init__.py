@@ -1,0 +1,1 @@
+"""The result base class, summaries, plots and ``compare``."""

@@ -1,0 +1,68 @@
+"""The look that all plots share, and the forest plot."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.frames import options
+from obstat.report import numbers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+DATA, DETAIL, ESTIMATE = "#b0b0b0", "#d55e00", "#0072b2"
+
+
+def panels(ax: "Axes | None", count: int = 1, height: float = 3.8) -> list["Axes"]:
+    """Return the user's axes, or ``count`` new ones above each other."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError(
+            "plots need matplotlib; install it with `python -m pip install matplotlib`"
+        ) from None
+    if ax is not None:
+        if not isinstance(ax, plt.Axes):
+            raise options.refuse("ax", "one matplotlib Axes or None", ax)
+        return [ax]
+    size = (8, height if count == 1 else 1 + 2 * count)
+    _, grid = plt.subplots(count, figsize=size, squeeze=False, layout="constrained")
+    for panel in grid.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+    return list(grid.flat)
+
+
+def plain(text: Any, width: int = 40) -> str:
+    """Wrap a label, and keep matplotlib from reading it as mathematics."""
+    return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def forest(tidy: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+    """Draw one line for each row of a tidy table that has a ``model`` column."""
+    rows = pd.concat(group for _, group in tidy.groupby("term", sort=False))
+    (ax,) = panels(ax, height=min(1.3 + 0.35 * len(rows), 40))
+    places = np.arange(len(rows))
+    ends = rows[["conf_low", "conf_high"]].to_numpy()
+    seen = np.append(ends[np.isfinite(ends)], rows.estimate)
+    margin = 0.15 * np.ptp(seen) or 1.0
+    shown = np.clip(ends, seen.min() - margin, seen.max() + margin)
+    ax.hlines(places, shown[:, 0], shown[:, 1], color=ESTIMATE, linewidth=2)
+    ax.plot(rows.estimate, places, "o", color=ESTIMATE)
+    for side, arrow in enumerate("<>"):
+        endless = np.isinf(ends[:, side])
+        ax.plot(shown[endless, side], places[endless], arrow, color=ESTIMATE)
+    if shown.min() < 0 < shown.max():
+        ax.axvline(0, color=DATA, linewidth=1, zorder=0)
+
+    one_term, one_model = rows.term.nunique() == 1, rows.model.nunique() == 1
+    labels = rows.model if one_term else rows.term
+    if not (one_term or one_model):
+        labels = rows.term + ": " + rows.model
+    ax.set_yticks(places, [plain(label) for label in labels])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    subject = plain(rows.term.iloc[0]) + ": estimate" if one_term else "Estimate"
+    ax.set_xlabel(f"{subject} and {numbers.percent(alpha)} interval")
+    return ax

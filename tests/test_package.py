@@ -1,0 +1,31 @@
+import doctest
+import subprocess
+import sys
+
+import pytest
+
+import obstat
+
+PUBLIC = [getattr(obstat, name) for name in obstat.__all__ if name != "functionals"]
+PUBLIC += [getattr(obstat.functionals, name) for name in obstat.functionals.__all__]
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
+def test_every_public_name_has_an_example(public):
+    assert doctest.DocTestParser().get_examples(public.__doc__)
+
+
+def test_heavy_libraries_load_on_first_use():
+    code = """
+import sys, obstat
+assert "numpy" not in sys.modules
+obstat.ci("y ~ 1", {"y": range(20)}).conf_int()
+print(*{"scipy", "statsmodels", "sklearn", "matplotlib", "joblib"} & {*sys.modules})
+"""
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+    )
+
+
+def test_unknown_names_are_attribute_errors():
+    assert not hasattr(obstat, "nothing")

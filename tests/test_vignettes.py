@@ -1,0 +1,14 @@
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+VIGNETTES = sorted((Path(__file__).parents[1] / "vignettes").glob("*.py"))
+
+
+@pytest.mark.parametrize("path", VIGNETTES, ids=lambda path: path.stem)
+def test_vignette_prints_a_summary_and_draws(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert "std err" in capsys.readouterr().out
+    assert plt.get_fignums()
