@@ -1,4 +1,4 @@
-/* Inline helpers that the kernels share; no part of the interface. */
+/* Helpers that the kernels share; no part of the interface. */
 #ifndef OBSTAT_INTERNAL_H
 #define OBSTAT_INTERNAL_H
 
@@ -42,6 +42,13 @@ static inline obs_spread spread_from(double base, double unit, int64_t count, do
     double shift = sum / (double)count, centred = squares - sum * shift;
     return (obs_spread){base + shift * unit, centred < 0 ? 0 : sqrt(centred) * unit};
 }
+
+/* slide.c: move a window n times by one row. With z the change of its sum so far,
+ * gives the last z and the sums of z and z^2, and stores each z unless out is NULL. */
+typedef struct {
+    double last, sum, squares;
+} slid;
+slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out);
 
 /* xoshiro256++ (Blackman and Vigna 2021), seeded through SplitMix64. */
 typedef struct {

@@ -55,56 +55,31 @@ static inline void move_to(const obs_column *x, int64_t start, int64_t size, dou
 }
 
 void obs_window_means(const obs_column *x, const obs_windows *w, double origin,
-                      obs_mean_state *state, double *out)
+                      obs_mean_state *state, double *restrict out)
 {
     const double share = 1.0 / (double)w->size;
-    for (int64_t i = 0; i < w->count; i++) {
+    const int dense = !w->starts && w->step == 1;
+    for (int64_t i = 0; i < (dense ? 1 : w->count); i++) {
         move_to(x, window_start(w, i), w->size, origin, state);
         out[i] = state->sum * share;
     }
-}
-
-/* Slide n times by one row. With z the change of the window's sum so far, returns
- * the last z and leaves the sums of z and z^2. Steps go in pairs, since the latency
- * of one addition a step would set the pace. */
-static inline double slide(const double *old, int64_t stride, int64_t size, int64_t n,
-                           double *first, double *second)
-{
-    const double *new = old + size * stride;
-    double z = 0, sum = 0, squares = 0;
-    int64_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        READ_AHEAD(old + i * stride);
-        READ_AHEAD(new + i * stride);
-        for (int64_t j = i; j < i + LANES; j += 2) {
-            double a = new[j * stride] - old[j * stride];
-            double b = new[(j + 1) * stride] - old[(j + 1) * stride];
-            double between = z + a;
-            z += a + b;
-            sum += between + z;
-            squares += between * between + z * z;
-        }
+    if (dense) {
+        const double base = state->sum;
+        state->sum += slide(x, w->first, w->size, w->count - 1, out + 1).last;
+        state->start += w->count - 1;
+        for (int64_t i = 1; i < w->count; i++)
+            out[i] = (base + out[i]) * share;
     }
-    for (; i < n; i++) {
-        z += new[i * stride] - old[i * stride];
-        sum += z;
-        squares += z * z;
-    }
-    *first = sum;
-    *second = squares;
-    return z;
 }
 
 obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
                                   int64_t size, double origin, obs_mean_state *state)
 {
     move_to(x, first, size, origin, state);
-    const double *at = x->data + first * x->stride;
-    double sum, squares, base = state->sum;
-    state->sum += x->stride == 1 ? slide(at, 1, size, count - 1, &sum, &squares)
-                                 : slide(at, x->stride, size, count - 1, &sum, &squares);
+    slid z = slide(x, first, size, count - 1, 0);
+    obs_spread sums = spread_from(state->sum, 1, count, z.sum, z.squares);
+    state->sum += z.last;
     state->start += count - 1;
-    obs_spread sums = spread_from(base, 1, count, sum, squares);
     return (obs_spread){sums.mean / (double)size,
-                        squares_in_range(squares) ? sums.norm / (double)size : NAN};
+                        squares_in_range(z.squares) ? sums.norm / (double)size : NAN};
 }

@@ -18,7 +18,7 @@ print(fit)
 # %% [markdown]
 # Each of the 233 batches holds a quarter of the years. OB-II centres the interval on
 # the average of their means and takes its standard error from their spread. That
-# standard error is itself uncertain, so the critical value is 2.64 and not 1.96.
+# standard error is itself uncertain, so the critical value is 2.65 and not 1.96.
 #
 # The textbook t interval treats the years as independent, and is much too narrow:
 
@@ -37,7 +37,7 @@ ax = fit.plot()
 # ## Does the method matter?
 #
 # OB-I centres on the plain mean and is the default. OB-III measures drift within each
-# batch, not between batches. The three agree here to within a few sunspots.
+# batch, not between batches. Their intervals agree here to about two sunspots.
 
 # %%
 methods = ["OB-I", "OB-II", "OB-III"]
@@ -59,5 +59,5 @@ worst = obstat.ci(
 print(worst)
 
 # %% [markdown]
-# The most active tenth of the years average about 135 sunspots, and with 95%
-# confidence their long-run average is below the interval's upper end.
+# The most active tenth of the years average about 136 sunspots, and with 95%
+# confidence their long-run average is below 159.

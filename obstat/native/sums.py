@@ -12,7 +12,7 @@ from obstat.native.core import Floats, Starts, ffi, lib
 # Windows per call: the output stays in cache, and Ctrl-C is heard between calls.
 CHUNK = 1 << 15
 _ROWS_PER_SUM = 1 << 24
-_WINDOWS_PER_RUN = 1 << 18
+_WINDOWS_PER_RUN = 1 << 20
 
 
 def centred_sum(x: Floats, origin: float) -> float:

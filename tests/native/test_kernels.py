@@ -56,6 +56,17 @@ def test_fused_spread_of_means(count, size, stride):
     assert_allclose(run, expected, rtol=1e-9)
 
 
+@given(st.integers(2, 300), st.integers(1, 50))
+def test_the_vector_and_portable_paths_round_alike(count, size):
+    # Only contiguous columns take the vector path.
+    strided = np.random.default_rng(count).normal(size=2 * (count + size))[::2]
+    for kernel in (native.window_means, native.window_mean_spreads):
+        results = [
+            list(kernel(x, range(count), size, 0.3)) for x in (strided, strided.copy())
+        ]
+        assert_array_equal(*results)
+
+
 @given(windowed(), st.lists(st.integers(-3, 3), min_size=4, max_size=4))
 def test_polynomial_sums(case, coefficients):
     size = case[2]
