@@ -14,7 +14,7 @@ import numpy as np
 from obstat.laws.geometry import MAX_EXACT, Geometry
 from obstat.native import Floats
 
-_LEAST_MODES, _MOST_MODES, _MODES_PER_BATCH_LENGTH = 192, 512, 16
+_LEAST_MODES, _MOST_MODES, _MODES_PER_BATCH_LENGTH = 192, 384, 16
 _RESOLUTION = 1 << 13
 
 
