@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 1
+#define OBSTAT_INTERFACE 2
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -95,6 +95,22 @@ int64_t obs_order_words(int64_t band_count);
 int obs_window_order(const obs_column *x, const obs_windows *w, const obs_band *band,
                      int64_t k, double origin, double excess_weight, uint64_t *work,
                      double *out);
+
+/* ---- regression.c ---- */
+
+/* Row-major. */
+typedef struct {
+    const double *data;
+    int64_t rows;
+    int64_t columns;
+} obs_matrix;
+
+/* Regress each later column on the first k, which are orthonormal over all rows.
+ * out (count x responses x k) gets NaN for an ill-conditioned window. `work`, of
+ * k * (2 * columns + 1), holds the sums of the window at `at` (-1 to begin).
+ * Returns the next `at`. */
+int64_t obs_window_least_squares(const obs_matrix *m, int64_t k, const obs_windows *w,
+                                 int64_t at, double *work, double *out);
 
 /* ---- brownian.c ---- */
 

@@ -1,8 +1,9 @@
 """Typed wrappers of the C core: the only code that sees ``ffi``."""
 
 from obstat.native.brownian import brownian_forms
-from obstat.native.core import Floats, Ints, Starts
+from obstat.native.core import Floats, Ints, Starts, segments
 from obstat.native.order import window_order
+from obstat.native.regression import window_least_squares
 from obstat.native.sums import (
     centred_sum,
     spread,
@@ -17,7 +18,9 @@ __all__ = [
     "Starts",
     "brownian_forms",
     "centred_sum",
+    "segments",
     "spread",
+    "window_least_squares",
     "window_mean_spreads",
     "window_means",
     "window_order",

@@ -4,7 +4,9 @@ The checks here guard C against a mistake in obstat; users' input is checked in
 ``obstat.frames``.
 """
 
+import bisect
 import importlib
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,8 +16,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Starts: TypeAlias = range | Ints
 
-INTERFACE = 1
+INTERFACE = 2
 
+_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT = 1 << 14, 4
 _REBUILD = "rebuild it with `python -m pip install .` in the obstat source folder"
 _POINTERS = {
     np.dtype(np.float64): "double[]",
@@ -73,3 +76,19 @@ def windows(starts: Starts, size: int) -> Any:
     else:
         fields = (0, 0, pointer(starts))
     return ffi.new("obs_windows *", (size, len(starts), *fields))
+
+
+def segments(starts: Starts, size: int) -> Iterator[tuple[int, Starts]]:
+    """Group nearby windows, so that work on small ones stays in cache.
+
+    Yields each group's first row, and its starts counted from there.
+    """
+    reach, done = max(_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT * size), 0
+    while done < len(starts):
+        first = int(starts[done])
+        part = starts[done : bisect.bisect_left(starts, first + reach, done)]
+        if isinstance(part, range):
+            yield first, range(0, part.stop - first, part.step)
+        else:
+            yield first, part - first
+        done += len(part)

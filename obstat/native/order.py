@@ -1,6 +1,5 @@
 """Sliding order statistics."""
 
-import bisect
 import math
 from collections.abc import Iterator
 
@@ -9,9 +8,6 @@ import numpy as np
 from obstat.native import core
 from obstat.native.core import Floats, Starts, ffi, lib
 
-# A segment of the series is ordered on its own, so that small windows sort in cache.
-_SEGMENT_ROWS = 1 << 14
-_WINDOWS_PER_SEGMENT = 4
 # Shorter windows wander too far for a band to save anything.
 _BANDED_SIZE = 1 << 11
 _EVERYTHING = (-math.inf, math.inf)
@@ -33,12 +29,7 @@ def window_order(
     core.check_windows(starts, size, len(x))
     if not 0 <= k < size:
         raise IndexError(f"a window of {size} rows has no rank {k}")
-    reach = max(_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT * size)
-    done = 0
-    while done < len(starts):
-        first = int(starts[done])
-        stop = bisect.bisect_left(starts, first + reach, done)
-        part = _shifted(starts[done:stop], first)
+    for first, part in core.segments(starts, size):
         rows = x[first : first + part[-1] + size]
         # A guessed band that misses costs time, never a wrong value.
         for band in (_guess_band(rows, size, k, sign), _EVERYTHING):
@@ -48,13 +39,6 @@ def window_order(
         else:
             raise RuntimeError("the series changed while obstat was reading it")
         yield out
-        done = stop
-
-
-def _shifted(starts: Starts, by: int) -> Starts:
-    if isinstance(starts, range):
-        return range(starts.start - by, starts.stop - by, starts.step)
-    return starts - by
 
 
 def _guess_band(x: Floats, size: int, k: int, sign: float) -> tuple[float, float]:

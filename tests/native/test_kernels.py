@@ -77,6 +77,25 @@ def test_polynomial_sums(case, coefficients):
     assert_allclose(got, (views(*case) - 0.3) @ p[4:], atol=1e-10 * size**4)
 
 
+@given(windowed(), st.integers(1, 8), st.integers(1, 2))
+def test_least_squares(case, k, responses):
+    x, starts, size = case
+    matrix = (
+        np.random.default_rng(k).normal(size=(len(x), k + responses)) / len(x) ** 0.5
+    )
+    got = native.window_least_squares(matrix, k, starts, size)
+    for start, coefficients in zip(starts, got, strict=True):
+        z, y = np.hsplit(matrix[start : start + size], [k])
+        least = np.linalg.eigvalsh(z.T @ z)[0]
+        if np.isnan(coefficients).any():
+            assert least < 1e-4
+        else:
+            assert least > 1e-12
+            assert_allclose(
+                coefficients.T, np.linalg.lstsq(z, y)[0], rtol=1e-5, atol=1e-8
+            )
+
+
 def expected_order(x, starts, size, k, weight, sign):
     ordered = np.sort(sign * views(x, starts, size))
     v = ordered[:, k]
