@@ -8,6 +8,8 @@ import bottleneck
 import numpy as np
 import pandas as pd
 import polars as pl
+from statsmodels.regression.rolling import RollingOLS
+from statsmodels.tools import add_constant
 from timing import Call, peak_bytes, print_head, print_row, print_setting, race, seconds
 
 import obstat
@@ -52,6 +54,19 @@ def series() -> None:
         report(f"{statistic} {q}, OB-I, n = 1e6", ours, "Polars", peer, y.nbytes)
 
 
+def rolling_least_squares(data: pd.DataFrame) -> object:
+    x = add_constant(data.to_numpy()[:, :-1])
+    return RollingOLS(data["y"].to_numpy(), x, len(data) // 4).fit(params_only=True)
+
+
+def least_squares() -> None:
+    values = np.random.default_rng(0).normal(size=(100_000, 5))
+    data = pd.DataFrame(values, columns=list("abcdy"))
+    ours = partial(interval, data, "y ~ a + b + c + d", method="OB-I")
+    peer = partial(rolling_least_squares, data)
+    report("least squares, OB-I, 1e5 x 5", ours, "statsmodels", peer, values.nbytes)
+
+
 def critical_value(method: str, beta: float, batches: float) -> float:
     return obstat.ob_t(method, beta, batches).ppf(0.975)
 
@@ -76,7 +91,8 @@ def critical_values() -> None:
 
 
 if __name__ == "__main__":
-    print_setting("numpy", "pandas", "bottleneck", "polars")
+    print_setting("numpy", "pandas", "bottleneck", "polars", "statsmodels")
     series()
+    least_squares()
     print()
     critical_values()

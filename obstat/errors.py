@@ -44,7 +44,8 @@ class Notes:
 
     def add(self, text: str) -> None:
         """Record a choice that was made or a fact about the data."""
-        self.lines.append(text)
+        if text not in self.lines:
+            self.lines.append(text)
 
     def warn(self, text: str) -> None:
         """Record a reason to distrust the result."""

@@ -21,15 +21,19 @@ def cvar(x, q):
     return v + np.maximum(x - v, 0).mean() / (1 - q)
 
 
-def centre_and_sigma2(method, statistic, x, m, starts, weight="constant"):
-    n = len(x)
-    whole = statistic(x)
-    each = np.array([statistic(x[s : s + m]) for s in starts])
+def from_batches(method, whole, each, n, m, starts):
+    """The centre and sigma2 of OB-I or OB-II."""
     if method == "OB-I":
         return whole, m * np.mean((each - whole) ** 2, axis=0) / (1 - m / n)
-    if method == "OB-II":
-        overlap = np.mean([max(0, 1 - abs(s - t) / m) for s in starts for t in starts])
-        return each.mean(axis=0), m * each.var(axis=0) / (1 - overlap)
+    overlap = np.mean([max(0, 1 - abs(s - t) / m) for s in starts for t in starts])
+    return each.mean(axis=0), m * each.var(axis=0) / (1 - overlap)
+
+
+def centre_and_sigma2(method, statistic, x, m, starts, weight="constant"):
+    whole = statistic(x)
+    each = np.array([statistic(x[s : s + m]) for s in starts])
+    if method != "OB-III":
+        return from_batches(method, whole, each, len(x), m, starts)
     f = WEIGHTS.get(weight, weight)
     areas = [
         sum(f(j / m) * j * (statistic(x[s : s + j]) - batch) for j in range(1, m + 1))

@@ -9,9 +9,11 @@ from fractions import Fraction
 import numpy as np
 
 from obstat import native
-from obstat.errors import ObstatError
-from obstat.frames.sample import Sample
-from obstat.functionals.base import Functional, Windows, side_by_side
+from obstat.errors import Notes, ObstatError
+from obstat.frames.columns import span_name
+from obstat.functionals.base import Undefined, Windows, side_by_side
+from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.moments import Moments
 from obstat.laws.geometry import Profile
 from obstat.laws.weights import CELLS, Weight
 from obstat.native import Floats, Ints
@@ -24,112 +26,135 @@ _LIMIT_REACHED = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Areas:
-    """A batch's area is the sum of ``shares * (T(first j rows) - T(batch))``.
+class Grid:
+    """The lengths of a batch's prefixes, and the rows that each stands for."""
 
-    ``lengths`` holds those j, or is None where a mean uses them all.
-    """
+    lengths: Ints
+    widths: Ints
 
-    weight: Weight
-    size: int
-    lengths: Ints | None
-    shares: Floats | None
-    profile: Profile
-
-    @property
-    def prefixes(self) -> int:
-        """The number of prefixes, the whole batch included."""
-        return self.size if self.lengths is None else len(self.lengths)
-
-    def chunks(
-        self, statistic: Functional, sample: Sample, windows: Windows, origin: Floats
-    ) -> Iterator[Floats]:
-        """Yield the batches' areas, as (parameters, batches)."""
-        if self.lengths is None or self.shares is None:
-            series = statistic.averaged(sample)
-            assert series is not None
-            slide = self._of_mean(windows)
-            yield from side_by_side(map(slide, series, origin))
-            return
-        total = np.zeros((len(origin), len(windows.starts)))
-        shares = np.append(self.shares[:-1], -self.shares[:-1].sum())
-        for length, share in zip(self.lengths.tolist(), shares, strict=True):
-            done = 0
-            for chunk in statistic.windows(
-                sample, Windows(windows.starts, length), origin
-            ):
-                total[:, done : done + chunk.shape[1]] += share * chunk
-                done += chunk.shape[1]
-        yield total
-
-    def _of_mean(self, windows: Windows) -> Callable[[Floats, float], Iterator[Floats]]:
-        """Return the function from a series and its centre to chunks of its areas."""
-        starts, size = windows.starts, self.size
-        if self.weight.polynomial is not None:
-            ends = [_differences(self.weight, size, row) for row in (0, size)]
-            return lambda y, c: native.window_polynomial(y, starts, size, c, *ends)
-        from scipy.signal import oaconvolve  # slow to import, and rarely needed
-
-        lengths, at = np.arange(1, size + 1), np.asarray(starts)
-        rows = _row_weights(lengths, _shares(self.weight, lengths, 1))
-        return lambda y, c: iter([oaconvolve(y - c, rows[::-1], "valid")[at]])
+    def from_length(self, shortest: int) -> "Grid":
+        """Leave out the shorter prefixes."""
+        usable = self.lengths >= shortest
+        return Grid(self.lengths[usable], self.widths[usable])
 
 
-def plan_areas(
-    statistic: Functional, sample: Sample, size: int, weight: Weight, grid: int | None
-) -> Areas:
-    """Choose the prefixes of a batch; ``grid`` is the number asked for, if any."""
+def prefix_grid(evaluation: Evaluation, size: int, count: int | None) -> Grid | None:
+    """Choose ``count`` prefixes, or a default; None means all, for a mean."""
+    statistic, sample = evaluation.statistic, evaluation.sample
     shortest = statistic.shortest(sample)
     if size < 2 * shortest:
         raise ObstatError(
             f"OB-III needs batches of at least {2 * shortest:,} rows for the "
             f"{statistic.label}, not {size:,}; raise `beta`, or use OB-I"
         )
-    linear = grid is None and statistic.averaged(sample) is not None
-    if linear and size > CELLS:
-        return Areas(weight, size, None, None, weight.profile)
+    if count is None:
+        if statistic.averaged(sample) is not None:
+            return None
+        cheap = statistic.slides(sample) and size * len(sample) <= _BUDGET
+        count = size if cheap else GRID
+    cuts = np.round(np.linspace(0, size, min(count, size) + 1)).astype(np.int64)
+    return Grid(cuts[1:], np.diff(cuts)).from_length(shortest)
+
+
+def measure_areas(
+    evaluation: Evaluation,
+    windows: Windows,
+    weight: Weight,
+    grid: Grid | None,
+    notes: Notes,
+) -> tuple[Moments, Profile]:
+    """Summarise the batches' areas, and return the profile that fixes their law."""
+    size = windows.size
     if grid is None:
-        grid = size if linear or size * len(sample) <= _BUDGET else GRID
-    cuts = np.round(np.linspace(0, size, min(grid, size) + 1)).astype(np.int64)
-    usable = cuts[1:] >= shortest
-    lengths = cuts[1:][usable]
-    shares = _shares(weight, lengths, np.diff(cuts)[usable])
-    rows = _row_weights(lengths, shares)
-    variance = float(rows @ rows)
-    if variance < 1e-12:
-        raise ObstatError(
-            f"`weight` is 0 on every prefix that batches of {size:,} rows allow; "
-            "raise `beta`, `batch_size` or `prefixes`"
+        profile = weight.profile
+        if size <= CELLS:
+            profile = _scale_and_profile(weight, _every_prefix(size))[1]
+        series, slide = (
+            evaluation.statistic.averaged(evaluation.sample),
+            _of_mean(weight, windows),
         )
-    if len(lengths) < size:
-        # The weight's own scale makes sigma2 unbiased only when no prefix is left out.
-        shares, rows = shares / math.sqrt(variance), rows / math.sqrt(variance)
-        profile = _profile(rows)
-    else:
-        profile = (
-            weight.profile if abs(variance - 1) < _LIMIT_REACHED else _profile(rows)
+        assert series is not None
+        return Moments.of(
+            side_by_side(map(slide, series, evaluation.whole.value))
+        ), profile
+
+    _scale_and_profile(weight, grid)  # refuses a useless weight before the work
+    batches = evaluation.deviations(windows)
+    total = np.zeros_like(batches)
+    shorter = zip(grid.lengths[:-1].tolist(), _shares(weight, grid), strict=False)
+    for length, share in reversed(list(shorter)):
+        try:
+            total += share * (
+                evaluation.deviations(Windows(windows.starts, length)) - batches
+            )
+        except Undefined as problem:
+            # Past half a batch, too little of the path would be left to measure.
+            if 2 * length >= size or length == grid.lengths[-2] or problem.rows is None:
+                raise
+            where = span_name(evaluation.sample.rows, problem.rows)
+            notes.add(
+                f"Prefixes of up to {length:,} rows are left out of every batch, since "
+                f"the statistic is undefined on {where}: {problem.reason}."
+            )
+            grid = grid.from_length(length + 1)
+            break
+    scale, profile = _scale_and_profile(weight, grid)
+    if len(grid.lengths) < size:
+        notes.add(
+            f"Each batch's area uses {len(grid.lengths):,} of its {size:,} prefixes; "
+            "the critical value allows for that."
         )
-    if linear:
-        return Areas(weight, size, None, None, profile)
-    return Areas(weight, size, lengths, shares, profile)
+    return Moments.of([scale * total]), profile
 
 
-def _shares(weight: Weight, lengths: Ints, widths: Ints | int) -> Floats:
-    size = int(lengths[-1])
-    return weight(lengths / size) * lengths * widths / size**1.5
+def _every_prefix(size: int) -> Grid:
+    return Grid(np.arange(1, size + 1), np.ones(size, np.int64))
 
 
-def _row_weights(lengths: Ints, shares: Floats) -> Floats:
+def _of_mean(
+    weight: Weight, windows: Windows
+) -> Callable[[Floats, float], Iterator[Floats]]:
+    """Return the function from a series and its centre to chunks of its areas."""
+    starts, size = windows.starts, windows.size
+    if weight.polynomial is not None:
+        ends = [_differences(weight, size, row) for row in (0, size)]
+        return lambda y, c: native.window_polynomial(y, starts, size, c, *ends)
+    from scipy.signal import oaconvolve  # slow to import, and rarely needed
+
+    rows, at = _row_weights(weight, _every_prefix(size)), np.asarray(starts)
+    return lambda y, c: iter([oaconvolve(y - c, rows[::-1], "valid")[at]])
+
+
+def _shares(weight: Weight, grid: Grid) -> Floats:
+    """Return the factor of each T(prefix) - T(batch) in an area."""
+    size = int(grid.lengths[-1])
+    return weight(grid.lengths / size) * grid.lengths * grid.widths / size**1.5
+
+
+def _row_weights(weight: Weight, grid: Grid) -> Floats:
     """Return the weight of each row in the area of a mean."""
+    lengths, shares = grid.lengths, _shares(weight, grid)
     holding = np.cumsum((shares / lengths)[::-1])[::-1]
     return np.repeat(holding, np.diff(lengths, prepend=0)) - shares.sum() / lengths[-1]
 
 
-def _profile(rows: Floats) -> Profile:
+def _scale_and_profile(weight: Weight, grid: Grid) -> tuple[float, Profile]:
+    """Return the factor that makes sigma2 unbiased on this grid, and its profile."""
+    rows = _row_weights(weight, grid)
     size, norm = len(rows), math.sqrt(rows @ rows)
+    if norm < 1e-6:
+        raise ObstatError(
+            f"`weight` is 0 on every prefix that batches of {size:,} rows allow; "
+            "raise `beta`, `batch_size` or `prefixes`"
+        )
+    # With every prefix, the weight's own scale is the method's definition.
+    complete = len(grid.lengths) == size
+    if complete and abs(norm**2 - 1) < _LIMIT_REACHED:
+        return 1.0, weight.profile
+    scale = 1.0 if complete else 1 / norm
     if size > CELLS:
         rows = rows[((np.arange(CELLS) + 0.5) * size / CELLS).astype(np.int64)]
-    return Profile.of(rows * (norm / math.sqrt(np.mean(rows**2))))
+    return scale, Profile.of(rows * (scale * norm / math.sqrt(np.mean(rows**2))))
 
 
 def _differences(weight: Weight, size: int, row: int) -> list[float]:

@@ -1,23 +1,28 @@
 """``obstat.ci``: overlapping-batch intervals for a statistic of a time series."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from obstat.batching import estimators, review
-from obstat.batching.areas import plan_areas
+from obstat.batching import undefined
+from obstat.batching.methods import Method, Outcome
+from obstat.batching.overlapping import Overlapping
 from obstat.batching.plan import Plan
 from obstat.batching.result import BatchResult
+from obstat.batching.review import review_fit
+from obstat.batching.subsampling import Subsampling
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
 from obstat.frames.design import read_series
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Functional
+from obstat.functionals.base import Functional, Undefined, Windows
+from obstat.functionals.evaluation import Evaluation
 from obstat.functionals.lookup import resolve
-from obstat.laws.distributions import OBT
-from obstat.laws.geometry import FLAT, METHODS, Geometry, centring_factor
-from obstat.laws.weights import Weight, weight_for
+from obstat.laws.geometry import METHODS
+from obstat.laws.weights import weight_for
+from obstat.parallel import Work
 from obstat.report.result import Question
 
 
@@ -34,11 +39,17 @@ def ci(
     batches: int | None = None,
     weight: Any = "constant",
     prefixes: int | None = None,
+    studentize: bool = False,
+    symmetric: bool = False,
+    rate: Any = None,
     bounds: tuple[float | None, float | None] | None = None,
     time: Any = None,
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
 ) -> BatchResult:
     """Estimate a statistic of a stationary series, with a confidence interval.
 
@@ -48,37 +59,50 @@ def ci(
     Parameters
     ----------
     formula : str, array, Series or DataFrame
-        A formula such as ``"y ~ 1"`` or ``"a + b ~ 1"``. Data given here in its
-        place means ``~ 1`` for each column.
+        A formula such as ``"y ~ 1"``, ``"a + b ~ 1"`` or ``"y ~ x + lag(y)"``. Data
+        given in its place means ``~ 1`` for each column.
     data : DataFrame or dict of columns
         The rows, in time order unless ``time`` is given.
-    statistic : str or obstat.functionals.Functional
-        "mean", "median", "quantile", "cvar", or an object such as
-        ``obstat.functionals.CVaR(0.95, tail="lower")``.
+    statistic : str, callable or obstat.functionals.Functional
+        "mean", "median", "quantile", "cvar", "trimmed_mean", "var", "sd", "skewness",
+        "kurtosis", "sharpe", "autocorrelation", "ratio", "correlation" or
+        "mann_whitney"; an object such as ``obstat.functionals.ARMA(1, 1)``; a
+        statsmodels model class; or ``f(y)`` or ``f(y, X)`` on arrays. With regressors,
+        "mean" is least squares and "quantile" is quantile regression.
     q : float, optional
         The level of "quantile" or "cvar".
-    method : {"auto", "OB-I", "OB-II", "OB-III"}
+    method : {"auto", "OB-I", "OB-II", "OB-III", "subsampling"}
         OB-I centres on the estimate from all rows and OB-II on the mean of the batch
         estimates. OB-III takes its variance from the running estimates within each
-        batch. "auto" is OB-I.
+        batch. "subsampling" takes the whole law from short batches. "auto" is OB-I.
     beta : float, optional
         The share of the rows in one batch, in [0, 1); 0.25 by default. With 0, a
-        batch has sqrt(n) rows and critical values are normal.
+        batch has sqrt(n) rows and critical values are normal. Subsampling takes
+        sqrt(n) rows by default.
     batch_size : int, optional
         The rows in one batch, in place of ``beta``.
     offset : int, optional
-        The rows from the start of one batch to the next; 1 by default. The batch
-        size tiles the series, and more leaves gaps.
+        The rows from the start of one batch to the next; 1 by default where the
+        statistic has a sliding kernel. The batch size tiles the series, and more
+        leaves gaps.
     batches : int, optional
-        The number of batches, spread evenly, in place of ``offset``.
+        The number of batches, spread evenly, in place of ``offset``. Statistics that
+        are refitted on each take 101 by default, or 1,001 for subsampling.
     weight : {"constant", "quadratic"} or callable
         OB-III's weight function on [0, 1]. A callable is rescaled as needed.
     prefixes : int, optional
         The number of running estimates that OB-III takes in a batch. By default all
         where that is cheap, and otherwise 16.
+    studentize : bool
+        For subsampling: divide each batch's error by its own standard error.
+    symmetric : bool
+        For subsampling: centre the interval on the estimate, not with equal tails.
+    rate : float or callable, optional
+        For subsampling: the error shrinks like ``1 / n**rate`` or ``1 / rate(n)``;
+        0.5 by default.
     bounds : (low, high), optional
         Limits that the true value is known to obey, with None for an open end.
-        Estimates and intervals are cut to them.
+        Estimates and intervals are cut to them. By default the statistic's own range.
     time : str or array, optional
         A column, an index level or values by which to sort the rows.
     alpha : float
@@ -87,6 +111,14 @@ def ci(
         "less" gives an upper limit and "greater" a lower one.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+    rng : optional
+        Seeds the simulated laws of ``wald_test`` and simultaneous intervals; anything
+        that `numpy.random.default_rng` accepts. By default the seed is fixed.
+    n_jobs : int, optional
+        The joblib workers that refit batches; -1 for every core.
+    progress : "auto" or bool
+        Whether to show a progress bar; "auto" does after two seconds, on a terminal
+        or in a notebook.
 
     Returns
     -------
@@ -107,89 +139,104 @@ def ci(
                     0     1
     SUNACTIVITY  36.8  61.2
     """
-    notes = Notes()
+    notes, work = Notes(), options.work(n_jobs, progress)
     question = Question.checked(alpha, alternative, bounds)
-    plan = Plan.checked(beta, batch_size, offset, batches)
+    options.choice("method", method, ("auto", *METHODS, "subsampling"))
+    plan = Plan.checked(beta, batch_size, offset, batches, method == "subsampling")
     functional = resolve(statistic, q)
-    if options.choice("method", method, ("auto", *METHODS)) == "auto":
+    if method == "auto":
         method = "OB-I"
         size = "" if plan.beta is None else f" with beta = {plan.beta:g}"
         notes.add(f"method='auto' chose OB-I{size}.")
+
     area_weight = weight_for(method, weight)
-    if prefixes is not None:
-        prefixes = options.whole("prefixes", prefixes, 2)
-        if area_weight is None:
-            raise ObstatError(
-                f"`prefixes`={prefixes} applies to OB-III only, not to {method}; drop "
-                "it, or pass method='OB-III'"
-            )
-    sample = read_series(formula, data, time=time, missing=missing, notes=notes)
-    if sample.x is not None:
-        raise ObstatError("`ci` takes no regressors; write `~ 1`")
-    result = _overlapping(
-        functional, sample, method, plan, area_weight, prefixes, question, notes
+    _refuse_unless(method, "OB-III", prefixes=prefixes)
+    _refuse_unless(
+        method, "subsampling", studentize=studentize, symmetric=symmetric, rate=rate
     )
+    seed = 0 if rng is None else int(options.generator(rng).integers(2**63))
+    runner: Method
+    if method == "subsampling":
+        runner = Subsampling.checked(
+            studentize, symmetric, 0.5 if rate is None else rate, question
+        )
+    else:
+        count = None if prefixes is None else options.whole("prefixes", prefixes, 2)
+        runner = Overlapping(method, area_weight, count, seed)
+
+    sample = read_series(
+        formula, data, time=time, missing=missing, notes=notes, needs=functional.needs
+    )
+    # Overflow shows in the estimates, which are checked.
+    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        result = _fit(functional, sample, method, runner, plan, question, work, notes)
     notes.issue()
     return result
 
 
-def _overlapping(
-    statistic: Functional,
-    sample: Sample,
+def _refuse_unless(method: str, owner: str, **given: Any) -> None:
+    for name, value in given.items():
+        if method != owner and value is not None and value is not False:
+            raise ObstatError(
+                f"`{name}`={options.show(value)} applies to {owner} only, not to "
+                f"{method}; drop it, or pass method={owner!r}"
+            )
+
+
+def _fit(
+    functional: Functional,
+    data: Sample,
     method: str,
+    runner: Method,
     plan: Plan,
-    weight: Weight | None,
-    prefixes: int | None,
     question: Question,
+    work: Work,
     notes: Notes,
 ) -> BatchResult:
-    rows = len(sample)
-    windows = plan.windows(rows)
-    size = windows.size
-    statistic.review(sample, size, notes)
-    areas = weight and plan_areas(statistic, sample, size, weight, prefixes)
-    with np.errstate(over="ignore", invalid="ignore", under="ignore"):  # reviewed below
-        whole = statistic.estimate(sample)
-        if areas:
-            fit = estimators.ob_three(statistic, sample, whole, windows, areas)
-        else:
-            estimator = estimators.ob_one if method == "OB-I" else estimators.ob_two
-            fit = estimator(statistic, sample, whole, windows, plan.is_small)
-    names = statistic.names(sample)
-    review.review_fit(fit, names, sample, question, notes)
-    if areas and areas.prefixes < size:
-        notes.add(
-            f"Each batch's area uses {areas.prefixes:,} of its {size:,} prefixes; the "
-            "critical value allows for that."
-        )
+    rows, label = len(data), functional.label
+    try:
+        statistic, sample = functional.prepare(data)
+        label, windows = statistic.label, plan.windows(rows, statistic.slides(sample))
+        evaluation = Evaluation(statistic, sample, work)
+    except Undefined as problem:
+        raise undefined.on_all_rows(problem, label) from problem.__cause__
 
-    profile = areas.profile if areas else FLAT
-    law = OBT(Geometry.of_rows(method, rows, size, windows.starts, profile))
-    if plan.is_small:
-        exact, law = law, OBT(Geometry.even(method, 0.0, math.inf, profile))
-        notes.add(
-            "beta=0 is the small-batch rule: sqrt(n) rows, normal critical values."
+    def run(plan: Plan, windows: Windows, notes: Notes) -> Outcome:
+        total = len(windows.starts) * runner.passes(evaluation, windows)
+        with work.counting(total, " batches"):
+            return runner.run(evaluation, windows, plan, question, notes)
+
+    def attempt(other: Plan) -> Outcome:
+        return run(other, other.windows(rows, statistic.slides(sample)), Notes())
+
+    statistic.review(sample, windows.size, notes)
+    try:
+        outcome = run(plan, windows, notes)
+    except Undefined as problem:
+        error = undefined.on_a_batch(
+            problem, label, sample.rows, plan, windows.size, attempt
         )
-        if plan.offset or plan.count:
-            factor = {
-                "OB-I": 1 - size / rows,
-                "OB-II": centring_factor(windows.starts, size),
-            }.get(method, 1)
-            review.review_small_batches(exact, law, factor**0.5, size, question, notes)
+        raise error from problem.__cause__
+
+    fit, names = outcome.fit, evaluation.whole.names
+    review_fit(fit, names, data, question, notes)
+    if not np.isfinite(question.bounds).any():
+        question = replace(question, bounds=statistic.bounds)
+    small = plan.is_small and method != "subsampling"
     return BatchResult(
         nobs=rows,
         method=method,
         notes=tuple(notes.lines),
-        beta=0.0 if plan.is_small else size / rows,
-        weight=weight.name if weight else None,
+        beta=0.0 if small else windows.size / rows,
         _names=names,
         _centre=fit.centre,
         _errors=fit.sigma / math.sqrt(rows),
         _correlation=fit.correlation,
-        _law=law,
+        _pivot=outcome.pivot,
         _question=question,
-        _statistic=statistic,
+        _label=label,
+        _settings=tuple(outcome.details.items()),
+        _locates=statistic.locates,
         _sample=sample.kept(),
-        _windows=windows,
-        _origin=whole.value,
+        _batches=evaluation.recall(windows),
     )

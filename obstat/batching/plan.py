@@ -8,11 +8,15 @@ import numpy as np
 
 from obstat.errors import ObstatError
 from obstat.frames import options
+from obstat.frames.counting import count_within
 from obstat.frames.options import plural
 from obstat.functionals.base import Windows
 from obstat.native import Starts
 
 DEFAULT_BETA = 0.25
+# Without a sliding kernel each batch is a refit. At beta 0.25, more than this would
+# lower the critical value by under 0.1%; an empirical law needs more for its tails.
+REFITS, SUBSAMPLING_REFITS = 101, 1001
 
 
 @dataclass(frozen=True)
@@ -23,14 +27,18 @@ class Plan:
     size: int | None
     offset: int | None
     count: int | None
+    refits: int
 
     @classmethod
-    def checked(cls, beta: Any, batch_size: Any, offset: Any, batches: Any) -> "Plan":
+    def checked(
+        cls, beta: Any, batch_size: Any, offset: Any, batches: Any, subsampling: bool
+    ) -> "Plan":
         """Check the options that do not depend on the data."""
         _refuse_both("the size of a batch", beta=beta, batch_size=batch_size)
         _refuse_both("the spacing of the batches", offset=offset, batches=batches)
         if batch_size is None:
-            beta = DEFAULT_BETA if beta is None else options.batch_share(beta)
+            default = 0.0 if subsampling else DEFAULT_BETA
+            beta = default if beta is None else options.batch_share(beta)
         else:
             remedy = "for a share of the rows pass `beta`"
             batch_size = options.whole("batch_size", batch_size, 1, remedy)
@@ -39,14 +47,20 @@ class Plan:
         if batches is not None:
             remedy = "offset=1 gives as many as the rows allow"
             batches = options.whole("batches", batches, 2, remedy)
-        return cls(beta, batch_size, offset, batches)
+        return cls(
+            beta,
+            batch_size,
+            offset,
+            batches,
+            SUBSAMPLING_REFITS if subsampling else REFITS,
+        )
 
     @property
     def is_small(self) -> bool:
         """Whether the small-batch rule applies."""
         return self.beta == 0
 
-    def windows(self, rows: int) -> Windows:
+    def windows(self, rows: int, slides: bool) -> Windows:
         """Return the batches of a series."""
         size = self._size(rows)
         room = rows - size
@@ -57,6 +71,10 @@ class Plan:
                     f"of {size:,} rows that {rows:,} rows hold; ask for fewer"
                 )
             return Windows(spread_evenly(self.count, room), size)
+        if self.offset is None and not slides:
+            # Short batches need more refits, to overlap by half.
+            count = min(max(self.refits, 2 * rows // size), room + 1)
+            return Windows(spread_evenly(count, room), size)
         offset = self.offset or 1
         if offset > room:
             raise ObstatError(
@@ -74,7 +92,7 @@ class Plan:
                     f"{plural(rows, 'row')}; pass a smaller one, or more rows"
                 )
             return self.size
-        size = math.isqrt(rows) if self.is_small else _share_of(self.beta, rows)
+        size = math.isqrt(rows) if self.is_small else count_within(self.beta, rows)
         if size < 2:
             needed = 4 if self.is_small else math.ceil(min(2 / self.beta, 1e18))
             raise ObstatError(
@@ -89,12 +107,6 @@ def _refuse_both(what: str, **given: Any) -> None:
     if all(value is not None for value in given.values()):
         pair = " and ".join(f"`{k}`={options.show(v)}" for k, v in given.items())
         raise ObstatError(f"{pair} both set {what}; pass only one")
-
-
-def _share_of(beta: float, rows: int) -> int:
-    """Return floor(beta * rows), where 0.29 of 100 is 29 despite rounding."""
-    size = math.floor(beta * rows)
-    return size + 1 if (size + 1) / rows <= beta else size
 
 
 def spread_evenly(count: int, last: int) -> Starts:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from obstat.frames import options
-from obstat.frames.sample import KeptSample, Sample
-from obstat.functionals.base import Functional, Windows
-from obstat.native import Floats
+from obstat.frames.sample import KeptSample
+from obstat.functionals.evaluation import Recall
 from obstat.report.result import Result
 
 if TYPE_CHECKING:
@@ -18,14 +17,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BatchResult(Result):
-    """An overlapping-batch interval; `obstat.ci` makes one.
+    """An interval from batches of a series; `obstat.ci` makes one.
 
     Attributes
     ----------
     beta : float
         The share of the rows in one batch, or 0 under the small-batch rule.
-    weight : str or None
-        OB-III's weight: "constant", "quadratic" or "custom".
 
     Examples
     --------
@@ -37,11 +34,11 @@ class BatchResult(Result):
     """
 
     beta: float
-    weight: str | None
-    _statistic: Functional
+    _label: str
+    _settings: tuple[tuple[str, Any], ...]
+    _locates: bool
     _sample: KeptSample
-    _windows: Windows
-    _origin: Floats
+    _batches: Recall
 
     @property
     def sigma2(self) -> pd.Series:
@@ -52,17 +49,17 @@ class BatchResult(Result):
     @property
     def batch_size(self) -> int:
         """The rows in one batch."""
-        return self._windows.size
+        return self._batches.windows.size
 
     @property
     def n_batches(self) -> int:
         """The number of batches."""
-        return len(self._windows.starts)
+        return len(self._batches.windows.starts)
 
     @property
     def offset(self) -> float:
         """The rows from the start of one batch to the next, on average."""
-        starts = self._windows.starts
+        starts = self._batches.windows.starts
         if isinstance(starts, range):
             return starts.step
         return int(starts[-1]) / (len(starts) - 1)
@@ -70,18 +67,26 @@ class BatchResult(Result):
     def critical_value(self, alpha: float | None = None) -> float:
         """Return the number of standard errors from the centre to a finite end.
 
+        Under subsampling that differs by side and by parameter; this is the largest.
+
         Parameters
         ----------
         alpha : float, optional
             One less the confidence level; by default the fit's own.
         """
-        return float(self._law.isf(self._question.tail(alpha)))
+        low, high = self._pivot.points(self._question.tail(alpha))
+        above, below = -float(np.min(low)), float(np.max(high))
+        return {"less": above, "greater": below}.get(
+            self.alternative, max(above, below)
+        )
 
     def batch_estimates(self) -> pd.DataFrame:
-        """Compute each batch's estimate, in a frame indexed by its first row."""
+        """Return each batch's estimate, in a frame indexed by its first row."""
         sample = self._sample.open()
-        first_rows = sample.rows.take(np.asarray(self._windows.starts))
-        return pd.DataFrame(self._estimates(sample).T, first_rows, list(self._names))
+        first_rows = sample.rows.take(np.asarray(self._batches.windows.starts))
+        return pd.DataFrame(
+            self._batches.estimates(sample).T, first_rows, list(self._names)
+        )
 
     def plot(
         self, ax: "Axes | None" = None, *, term: str | None = None, series: bool = True
@@ -111,21 +116,18 @@ class BatchResult(Result):
         sample = self._sample.open()
         return plot_batches(
             self.tidy().iloc[places],
-            self._estimates(sample)[places],
+            self._batches.estimates(sample)[places],
             sample,
-            self._windows,
-            f"{self.method} interval: {self._statistic.label}",
+            self._batches.windows,
+            f"{self.method} interval: {self._label}",
             self.alpha,
-            series,
+            series and self._locates,
             ax,
         )
 
-    def _estimates(self, sample: Sample) -> Floats:
-        chunks = self._statistic.windows(sample, self._windows, self._origin)
-        return np.hstack(list(chunks)) + self._origin[:, None]
-
     def _title(self) -> str:
-        return f"Overlapping-batch interval: {self._statistic.label}"
+        family = "Subsampling" if self.method == "subsampling" else "Overlapping-batch"
+        return f"{family} interval: {self._label}"
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
         facts = [
@@ -135,14 +137,24 @@ class BatchResult(Result):
             ("Batches", f"{self.n_batches:,}"),
             ("Offset", f"{round(self.offset, 2):,}"),
         ]
-        return [*facts, ("Weight", self.weight)] if self.weight else facts
+        words = {True: "yes", False: "no"}
+        for name, value in self._settings:
+            facts.append(
+                (
+                    name.capitalize(),
+                    words[value] if isinstance(value, bool) else str(value),
+                )
+            )
+        # Subsampling has no one critical value to show.
+        return facts[1:] if self.method == "subsampling" else facts
 
     def _details(self) -> dict[str, Any]:
         return {
-            "statistic": self._statistic.label,
+            "statistic": self._label,
             "beta": self.beta,
             "batch_size": self.batch_size,
             "n_batches": self.n_batches,
             "offset": self.offset,
             "critical_value": self.critical_value(),
+            **dict(self._settings),
         }

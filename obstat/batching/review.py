@@ -4,9 +4,7 @@ import numpy as np
 
 from obstat.batching.estimators import Fit
 from obstat.errors import Notes, ObstatError
-from obstat.frames import options
 from obstat.frames.sample import Sample
-from obstat.laws.distributions import OBT
 from obstat.report.result import Question
 
 
@@ -19,8 +17,9 @@ def review_fit(
     for name, centre, sigma in zip(names, fit.centre, fit.sigma, strict=True):
         if not np.isfinite([centre, sigma]).all():
             raise ObstatError(f"the estimates of `{name}` overflow a float; rescale it")
-        if sigma == 0 and name in columns and np.ptp(columns[name]) == 0:
-            notes.add(f"`{name}` is constant, so its interval has zero width.")
+        sources = [name] if name in columns else sample.y_names
+        if sigma == 0 and not any(np.ptp(columns[source]) for source in sources):
+            notes.add(f"`{sources[0]}` is constant, so its intervals have zero width.")
         elif sigma == 0:
             notes.warn(
                 f"The batches show no variation in the estimate of `{name}`, so its "
@@ -37,23 +36,3 @@ def review_fit(
                 f"The estimate of `{name}`, {centre:.6g}, lies outside `bounds` and "
                 "is reported at the nearer bound."
             )
-    if np.isfinite(question.bounds).any():
-        notes.add(f"Intervals are cut to the bounds [{low:g}, {high:g}].")
-
-
-def review_small_batches(
-    exact: OBT, normal: OBT, shrink: float, size: int, question: Question, notes: Notes
-) -> None:
-    """Warn if few or spaced batches make the small-batch rule miss far too often.
-
-    ``shrink`` is the ratio of its standard error to the one with the bias factor.
-    """
-    tail = question.tail(None)
-    misses = float(exact.sf(shrink * normal.isf(tail))) * question.alpha / tail
-    if misses > 1.5 * question.alpha:
-        count = options.plural(int(exact.geometry.count), "batch")
-        notes.warn(
-            f"With these {count}, normal critical values cover only {1 - misses:.1%} "
-            f"even on independent data. Pass batch_size={size} in place of beta=0 to "
-            "get the exact law."
-        )

@@ -10,7 +10,7 @@ from pandas.api import types
 
 from obstat.errors import ObstatError
 from obstat.frames.options import plural, show
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 MAX_LEVELS = 2_000
 
@@ -25,6 +25,14 @@ def row_name(index: pd.Index, place: int) -> str:
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         label = label.date()
     return f"row {show(label) if isinstance(label, str) else label}"
+
+
+def span_name(index: pd.Index, places: range) -> str:
+    """Name a run of rows by its first and last labels."""
+    first, last = (
+        row_name(index, place).removeprefix("row ") for place in (places[0], places[-1])
+    )
+    return f"rows {first} to {last}"
 
 
 def bad_rows(name: str, values: pd.Series, bad: Any, what: str) -> str:
@@ -125,6 +133,30 @@ def _not_a_number(values: pd.Series, name: str, kind: str) -> ObstatError:
         "complex": ("complex numbers", "take its real part or its modulus"),
     }[kind]
     return ObstatError(f"{bad_rows(name, values, values.notna(), what)}; {remedy}")
+
+
+def flattened(cells: pd.Series, name: str) -> tuple[Floats, Ints]:
+    """Return the numbers in a column of lists, and the place of the row of each."""
+    present = cells.notna().to_numpy()
+    is_list = np.fromiter(
+        (isinstance(c, list | tuple | np.ndarray) for c in cells), bool
+    )
+    if (present & ~is_list).any():
+        raise ObstatError(
+            bad_rows(name, cells, present & ~is_list, "no list")
+            + "; give each row one list of event times, empty where there were none"
+        )
+    lengths = [
+        len(c) if listed else 0 for c, listed in zip(cells, is_list, strict=True)
+    ]
+    owners = np.repeat(np.arange(len(cells)), lengths)
+    items = [item for cell in cells[is_list] for item in cell]
+    inner = pd.Series(items, cells.index.take(owners), dtype=None if items else float)
+    values = as_numbers(inner, name)
+    if not np.isfinite(values).all():
+        where = bad_rows(name, inner, ~np.isfinite(values), "no finite time")
+        raise ObstatError(f"{where}; remove such entries from the lists")
+    return values, owners
 
 
 def refuse_infinities(values: Floats, name: str, index: pd.Index) -> None:

@@ -12,7 +12,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import columns, options, ordering, regressors
 from obstat.frames.formula import Formula, parse, quote
 from obstat.frames.missing import Gaps
-from obstat.frames.sample import Sample
+from obstat.frames.sample import Needs, Sample
 from obstat.frames.scope import Scope, caller_namespace
 from obstat.frames.table import Table, as_table
 from obstat.native import Floats
@@ -21,14 +21,14 @@ MAX_RESPONSES = 2_000
 
 
 def read_series(
-    formula: Any, data: Any, *, time: Any, missing: str, notes: Notes
+    formula: Any, data: Any, *, time: Any, missing: str, notes: Notes, needs: Needs
 ) -> Sample:
     """Return the rows as a series, in time order.
 
     An array, Series or frame may stand in place of ``formula`` and ``data``.
     """
     options.choice("missing", missing, ("drop", "raise"))
-    table, parsed = _table_and_formula(formula, data, time)
+    table, parsed = _table_and_formula(formula, data, time, needs)
     gaps = Gaps()
     if time is None:
         ordering.check_index_order(table, notes)
@@ -40,17 +40,19 @@ def read_series(
         labels = line.times
         gaps.add(str(labels.name), labels.isna())
 
-    y_names, y, y_sums = zip(*_responses(parsed, scope, gaps), strict=True)
+    y_names, y, y_sums = zip(*_responses(parsed, scope, gaps, needs), strict=True)
     values = {c: scope.evaluate(c) for term in parsed.terms for c in term}
     factors = {v.name: regressors.as_regressor(v) for v in values.values()}
     for value in values.values():
         absent = pd.isna(factors[value.name]).reshape(len(table), -1).any(axis=1)
         gaps.add(value.name, absent, value.gaps)
+    extras = dict(_extras(needs, scope, gaps))
 
     kept = gaps.rows_kept(scope.index, missing, notes)
     if kept is not None:
         labels, y = labels[kept], tuple(column[kept] for column in y)
         y_sums = tuple(map(_centred_sum, y))
+        extras = {name: extra[kept] for name, extra in extras.items()}
         factors = {name: factor[kept] for name, factor in factors.items()}
     for name, total in zip(y_names, y_sums, strict=True):
         if not math.isfinite(total):
@@ -61,10 +63,12 @@ def read_series(
         terms = [[values[code].name for code in term] for term in parsed.terms]
         contrasts = {v.name: v.coding.contrast for v in values.values() if v.coding}
         x, x_names = regressors.design_matrix(terms, factors, contrasts, len(labels))
-    return Sample(y, y_names, y_sums, x, x_names, labels)
+    return Sample(y, y_names, y_sums, x, x_names, labels, extras)
 
 
-def _table_and_formula(formula: Any, data: Any, time: Any) -> tuple[Table, Formula]:
+def _table_and_formula(
+    formula: Any, data: Any, time: Any, needs: Needs
+) -> tuple[Table, Formula]:
     if isinstance(formula, str):
         if data is None:
             raise ObstatError(
@@ -78,8 +82,13 @@ def _table_and_formula(formula: Any, data: Any, time: Any) -> tuple[Table, Formu
         remedy = "the formula comes first and the data second"
         raise options.refuse("formula", "text such as 'y ~ 1'", formula, remedy)
 
-    clock = time if isinstance(time, str | int) else getattr(time, "name", None)
-    others = [name for name in table.names if clock is None or name != str(clock)]
+    # A column that orders or weights the rows is not among "every other column".
+    spoken_for = {
+        str(given if isinstance(given, str | int) else given.name)
+        for given in (time, *needs.numbers.values(), *needs.labels.values())
+        if isinstance(given, str | int | pd.Series | pd.Index)
+    }
+    others = [name for name in table.names if name not in spoken_for]
     if isinstance(formula, str):
         parsed = parse(formula, others)
     else:
@@ -95,12 +104,13 @@ def _table_and_formula(formula: Any, data: Any, time: Any) -> tuple[Table, Formu
 
 
 def _responses(
-    parsed: Formula, scope: Scope, gaps: Gaps
+    parsed: Formula, scope: Scope, gaps: Gaps, needs: Needs
 ) -> Iterator[tuple[str, Floats, float]]:
     for code in parsed.responses:
         value = scope.evaluate(code)
-        for place, part in enumerate(value.parts):
-            name = value.name if len(value.parts) == 1 else f"{value.name}[{place}]"
+        parts = needs.cells(value.parts[0], value.name) if needs.cells else value.parts
+        for place, part in enumerate(parts):
+            name = value.name if len(parts) == 1 else f"{value.name}[{place}]"
             y = columns.as_numbers(part, name)
             # A finite sum clears every row in one pass, with no mask to allocate.
             total = _centred_sum(y)
@@ -110,6 +120,23 @@ def _responses(
                 absent = np.isnan(y)
             gaps.add(name, absent, value.gaps)
             yield name, y, total
+
+
+def _extras(needs: Needs, scope: Scope, gaps: Gaps) -> Iterator[tuple[str, Floats]]:
+    for name, given in {**needs.numbers, **needs.labels}.items():
+        value = (
+            scope.evaluate(given)
+            if isinstance(given, str)
+            else scope.given(name, given)
+        )
+        if name in needs.labels:
+            codes = pd.factorize(value.parts[0])[0]
+            extra = np.where(codes < 0, np.nan, codes)
+        else:
+            extra = columns.as_numbers(value.parts[0], value.name)
+            columns.refuse_infinities(extra, value.name, scope.index)
+        gaps.add(value.name, np.isnan(extra), value.gaps)
+        yield name, extra
 
 
 def _centred_sum(y: Floats) -> float:

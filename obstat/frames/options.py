@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from obstat.errors import ObstatError
+from obstat.parallel import Work
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+MAX_JOBS, MAX_POINTS = 1_024, 2_000
 _MOST_NAMES_SHOWN = 8
 
 
@@ -92,6 +94,39 @@ def probability(option: str, value: Any) -> float:
     raise refuse(option, "a number strictly between 0 and 1", value, remedy)
 
 
+def finite(option: str, value: Any) -> float:
+    """Return ``value`` if it is a finite number."""
+    if is_number(value) and math.isfinite(value):
+        return float(value)
+    raise refuse(option, "a finite number", value)
+
+
+def positive(option: str, value: Any) -> float:
+    """Return ``value`` if it is a finite number above 0."""
+    if is_number(value) and 0 < value < math.inf:
+        return float(value)
+    raise refuse(option, "a number above 0", value)
+
+
+def flag(option: str, value: Any) -> bool:
+    """Return ``value`` if it is True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise refuse(option, "True or False", value)
+
+
+def work(n_jobs: Any, progress: Any) -> Work:
+    """Check how a call is to run."""
+    if n_jobs is not None:
+        is_count = is_number(n_jobs) and isinstance(n_jobs, numbers.Integral)
+        if not (is_count and 0 < abs(n_jobs) <= MAX_JOBS):
+            wanted = f"None, 1 to {MAX_JOBS:,} workers, or -1 for every core"
+            raise refuse("n_jobs", wanted, n_jobs)
+    if not isinstance(progress, bool):
+        choice("progress", progress, ("auto",), "True or False")
+    return Work(n_jobs, progress)
+
+
 def batch_share(value: Any) -> float:
     """Return ``beta`` if it lies in [0, 1)."""
     if is_number(value) and 0 <= value < 1:
@@ -100,7 +135,7 @@ def batch_share(value: Any) -> float:
     raise refuse("beta", "a number in [0, 1)", value, remedy)
 
 
-def bounds(value: Any) -> tuple[float, float]:
+def bounds(value: Any, option: str = "bounds") -> tuple[float, float]:
     """Return ``(low, high)``, with infinities for None."""
     if value is None:
         return -math.inf, math.inf
@@ -112,7 +147,7 @@ def bounds(value: Any) -> tuple[float, float]:
         if is_number(low) and is_number(high) and low < high:
             return float(low), float(high)
     remedy = "use None for an open end, as in (0, None)"
-    raise refuse("bounds", "a pair (low, high) with low < high", value, remedy)
+    raise refuse(option, "a pair (low, high) with low < high", value, remedy)
 
 
 def floats(option: str, value: Any) -> np.ndarray:
@@ -124,6 +159,28 @@ def floats(option: str, value: Any) -> np.ndarray:
     except (TypeError, ValueError, OverflowError):
         pass
     raise refuse(option, "a number or an array of numbers", value)
+
+
+def vector(option: str, value: Any) -> np.ndarray:
+    """Return a finite number, or a list of them, as a vector."""
+    array = floats(option, value)
+    if (
+        array.ndim > 1
+        or not 0 < array.size <= MAX_POINTS
+        or not np.isfinite(array).all()
+    ):
+        raise refuse(
+            option, f"a finite number or a list of up to {MAX_POINTS:,}", value
+        )
+    return array.ravel()
+
+
+def points(option: str, value: Any) -> tuple[float, ...]:
+    """Return the different numbers at which something is to be evaluated."""
+    values = tuple(vector(option, value).tolist())
+    if len(set(values)) < len(values):
+        raise refuse(option, "free of repeats", value)
+    return values
 
 
 def generator(rng: Any) -> np.random.Generator:

@@ -37,7 +37,7 @@ def as_regressor(value: Value) -> Floats | pd.Categorical:
     numbers = [columns.as_numbers(part, name) for part in value.parts]
     for column in numbers:
         columns.refuse_infinities(column, name, first.index)
-    return np.column_stack(numbers)
+    return numbers[0][:, None] if len(numbers) == 1 else np.column_stack(numbers)
 
 
 def design_matrix(
@@ -52,26 +52,44 @@ def design_matrix(
         for name, values in factors.items()
     }
     _check_size(terms, data, rows)
-    model = patsy.ModelDesc(
-        [], [patsy.Term([patsy.LookupFactor(name) for name in term]) for term in terms]
-    )
+    plain = all(isinstance(v, np.ndarray) and v.shape[1] == 1 for v in data.values())
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix, names = (
+            _products(terms, data, rows) if plain else _by_patsy(terms, data)
+        )
+    overflowed = ~np.isfinite(matrix).all(axis=0)
+    if overflowed.any():
+        name = names[int(np.argmax(overflowed))]
+        raise ObstatError(f"`{name}` is too large for a float; rescale its columns")
+    return matrix, names
+
+
+def _products(
+    terms: Sequence[Sequence[str]], data: Mapping[str, Floats], rows: int
+) -> tuple[Floats, tuple[str, ...]]:
+    """Multiply plain numeric columns, which need no coding and so no patsy."""
+    matrix = np.ones((rows, len(terms)), order="F")
+    for place, term in enumerate(terms):
+        for name in term:
+            matrix[:, place] *= data[name][:, 0]
+    return matrix, tuple(":".join(term) or "Intercept" for term in terms)
+
+
+def _by_patsy(
+    terms: Sequence[Sequence[str]], data: Mapping[str, Any]
+) -> tuple[Floats, tuple[str, ...]]:
+    right = [patsy.Term([patsy.LookupFactor(name) for name in term]) for term in terms]
+    nothing_missing = patsy.NAAction(NA_types=[])
     try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            matrix = patsy.dmatrix(model, data, patsy.EvalEnvironment([]), _NO_MISSING)
+        matrix = patsy.dmatrix(
+            patsy.ModelDesc([], right), data, patsy.EvalEnvironment([]), nothing_missing
+        )
     except (patsy.PatsyError, AttributeError, TypeError, ValueError) as error:
         raise ObstatError(
             f"the right side of the formula cannot be coded "
             f"({getattr(error, 'message', error)}); check the options given to C()"
         ) from None
-    names = tuple(matrix.design_info.column_names)
-    overflowed = ~np.isfinite(matrix).all(axis=0)
-    if overflowed.any():
-        name = names[int(np.argmax(overflowed))]
-        raise ObstatError(f"`{name}` is too large for a float; rescale its columns")
-    return np.asarray(matrix), names
-
-
-_NO_MISSING = patsy.NAAction(NA_types=[])
+    return np.asarray(matrix), tuple(matrix.design_info.column_names)
 
 
 def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:

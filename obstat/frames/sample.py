@@ -1,6 +1,8 @@
 """The clean arrays on which statistics are computed."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,23 @@ from obstat.errors import ObstatError
 from obstat.native import Floats, centred_sum
 
 _MOST_VALUES_COPIED = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """What a statistic reads from the data beside the formula's numbers.
+
+    Attributes
+    ----------
+    numbers, labels
+        Further inputs by name: each a column's name, or one value a row.
+    cells
+        Turns a response whose cells are not numbers into columns that are.
+    """
+
+    numbers: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    cells: Callable[[pd.Series, str], list[pd.Series]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +42,50 @@ class Sample:
         The names of the responses and of the columns of ``x``.
     y_sums
         The sum of ``y - y[0]`` for each response, a by-product of the input check
-        that saves the mean a pass over the data.
+        that saves the mean a pass over the data; None where not known.
     x
         The design matrix, or None for ``~ 1``.
     rows
         The label of each row: its time where given, else the data's index.
+    extras
+        The further inputs that `Needs` named; labels are numbered.
     """
 
     y: tuple[Floats, ...]
     y_names: tuple[str, ...]
-    y_sums: tuple[float, ...]
+    y_sums: tuple[float, ...] | None
     x: Floats | None
     x_names: tuple[str, ...]
     rows: pd.Index
+    extras: Mapping[str, Floats]
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def sums(self) -> tuple[float, ...]:
+        """Return the sum of ``y - y[0]`` for each response."""
+        return self.y_sums or tuple(centred_sum(y, y[0]) for y in self.y)
+
+    def take(self, rows: Any) -> "Sample":
+        """Return the rows that a slice, a mask or an array of places picks."""
+        return replace(
+            self,
+            y=tuple(y[rows] for y in self.y),
+            y_sums=None,
+            x=None if self.x is None else self.x[rows],
+            rows=self.rows[rows],
+            extras={name: values[rows] for name, values in self.extras.items()},
+        )
+
+    def with_responses(self, y: Sequence[Floats], names: Sequence[str]) -> "Sample":
+        """Return the same rows with other responses."""
+        return replace(self, y=tuple(y), y_names=tuple(names), y_sums=None)
 
     def kept(self) -> "KeptSample":
         """Return the sample in a form that a result can hold on to."""
         if len(self) * len(self.y) <= _MOST_VALUES_COPIED:
             return KeptSample(replace(self, y=tuple(y.copy() for y in self.y)), None)
-        return KeptSample(self, _probe(self))
+        return KeptSample(replace(self, y_sums=self.sums()), _probe(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +99,7 @@ class KeptSample:
         """Return the sample, after checking that it is still as it was."""
         sample = self._sample
         if self._probe is not None:
-            sums = tuple(centred_sum(y, y[0]) for y in sample.y)
+            sums = replace(sample, y_sums=None).sums()
             if sums != sample.y_sums or not np.array_equal(_probe(sample), self._probe):
                 raise ObstatError(
                     "the data was changed in place after this result was computed; "

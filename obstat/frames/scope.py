@@ -71,6 +71,11 @@ class Scope:
             value = pd.Series(value, self.table.frame.index, copy=False)
         return value if self.order is None else value.take(self.order, axis=0)
 
+    def given(self, name: str, values: Any) -> Value:
+        """Return an option that holds one value a row, in time order."""
+        values = values if isinstance(values, pd.Series) else np.asarray(values)
+        return Value(name, self._parts(f"{name}=", self.variable(name, values)))
+
     def evaluate(self, code: str) -> Value:
         """Return the value of one factor."""
         name = unquote(code)

@@ -1,15 +1,25 @@
-"""What an interval method needs from a statistic."""
+"""The protocol between statistics and interval methods.
 
+A `Functional` is what the user passes. Shown the sample, it gives an `Estimator`, whose
+one duty is to estimate from any rows. A `Sliding` one can also do many windows at once.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from obstat.errors import Notes
-from obstat.frames.sample import Sample
+from obstat.errors import Notes, ObstatError
+from obstat.frames.options import listing
+from obstat.frames.sample import Needs, Sample
 from obstat.functionals.moments import Moments
 from obstat.native import Floats, Starts
+
+# A fit from fewer rows than this a coefficient has tails too heavy to average.
+ROWS_PER_PARAMETER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +32,67 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A statistic on a whole sample: ``value + residual``.
+    """A statistic on one sample.
 
-    The residual is what rounding to a double lost. It matters when the data lie far
-    from zero, as ``y + 1e9`` does.
+    Parameters
+    ----------
+    names : tuple of str
+        The names of the parameters.
+    value : ndarray
+        One number a parameter.
+    residual : ndarray or float
+        What rounding ``value`` to a double lost. It matters for data far from zero.
+    state : optional
+        Whatever else a fit to similar rows can start from.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from obstat.functionals import Estimate
+    >>> Estimate(("low", "high"), np.array([1.0, 9.0])).names
+    ('low', 'high')
     """
 
+    names: tuple[str, ...]
     value: Floats
-    residual: Floats
+    residual: Floats | float = 0.0
+    state: Any = None
+
+    @classmethod
+    def of_sum(cls, names: tuple[str, ...], base: Floats, rest: Floats) -> "Estimate":
+        """Return ``base + rest``, keeping what the addition rounds away."""
+        value = base + rest
+        return cls(names, value, (base - value) + rest)
+
+
+class Undefined(Exception):
+    """Raised by an estimator for rows that do not determine its value.
+
+    The interval method turns it into an error that names those rows.
+
+    Parameters
+    ----------
+    reason : str
+        Why, as a clause.
+    rows : range, optional
+        The places of the rows, which the interval method fills in.
+
+    Examples
+    --------
+    >>> from obstat.functionals import Undefined
+    >>> Undefined("every value is zero").reason
+    'every value is zero'
+    """
+
+    def __init__(self, reason: str, rows: range | None = None) -> None:
+        super().__init__(reason, rows)
+        self.reason, self.rows = reason, rows
+
+    def at(self, first: int, size: int) -> "Undefined":
+        """Return the same complaint about the window that starts at ``first``."""
+        located = Undefined(self.reason, range(first, first + size))
+        located.__cause__ = self.__cause__
+        return located
 
 
 class Functional(ABC):
@@ -43,27 +106,66 @@ class Functional(ABC):
     """
 
     @property
-    @abstractmethod
     def label(self) -> str:
         """The statistic in words, for summaries."""
+        return type(self).__name__
 
-    def names(self, sample: Sample) -> tuple[str, ...]:
-        """Return the names of the parameters."""
-        return sample.y_names
-
-    @abstractmethod
-    def estimate(self, sample: Sample) -> Estimate:
-        """Return the statistic on all rows."""
+    @property
+    def needs(self) -> Needs:
+        """What the statistic reads from the data beside the formula's numbers."""
+        return Needs()
 
     @abstractmethod
-    def windows(
-        self, sample: Sample, windows: Windows, origin: Floats
-    ) -> Iterator[Floats]:
-        """Yield each window's statistic less ``origin``, as (parameters, windows)."""
+    def prepare(self, sample: Sample) -> tuple["Estimator", Sample]:
+        """Check the formula's shape; return the estimator and the rows for it."""
 
-    def moments(self, sample: Sample, windows: Windows, origin: Floats) -> Moments:
-        """Summarise what `windows` yields."""
-        return Moments.of(self.windows(sample, windows, origin))
+    def _refuse_regressors(self, sample: Sample) -> None:
+        if sample.x is not None:
+            raise ObstatError(
+                f"the {self.label} takes no regressors, but the formula has "
+                f"{listing(sample.x_names)}; write `~ 1`"
+            )
+
+    def _require_one_response(self, sample: Sample) -> None:
+        if len(sample.y) != 1:
+            raise ObstatError(
+                f"the {self.label} takes one response, not {listing(sample.y_names)}; "
+                "fit them one at a time"
+            )
+
+
+class Estimator(Functional):
+    """A statistic that can be computed from any rows; subclass it to add one.
+
+    Examples
+    --------
+    >>> import numpy as np, obstat
+    >>> from obstat.functionals import Estimate, Estimator
+    >>> class GeometricMean(Estimator):
+    ...     def estimate(self, sample, start=None):
+    ...         return Estimate(sample.y_names, np.exp(np.log(sample.y).mean(axis=1)))
+    >>> obstat.ci(range(1, 101), statistic=GeometricMean()).params.round(2).item()
+    37.99
+    """
+
+    #: Whether a fit gains by starting from the previous one.
+    iterative = False
+    #: Whether the estimates are on the scale of the responses, and plot with them.
+    locates = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The values that the parameters can take."""
+        return -math.inf, math.inf
+
+    def prepare(self, sample: Sample) -> tuple["Estimator", Sample]:
+        """Refuse regressors, and use the rows as they are."""
+        self._refuse_regressors(sample)
+        return self, sample
+
+    @abstractmethod
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        """Return the statistic, or raise `Undefined`; ``start`` is a nearby fit."""
 
     def averaged(self, sample: Sample) -> tuple[Floats, ...] | None:
         """Return the series whose means this statistic is, if there are such."""
@@ -71,13 +173,44 @@ class Functional(ABC):
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""
-        return 1
+        return max(1, ROWS_PER_PARAMETER * len(sample.x_names))
 
-    def review(self, sample: Sample, size: int, notes: Notes) -> None:  # noqa: B027
+    def slides(self, sample: Sample) -> bool:
+        """Tell whether a window at every row is cheap."""
+        return False
+
+    def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Note any reason to distrust estimates from ``size`` rows."""
+
+
+class Sliding(Estimator):
+    """An estimator with a kernel for overlapping windows."""
+
+    def slides(self, sample: Sample) -> bool:
+        """Tell whether a window at every row is cheap."""
+        return True
+
+    @abstractmethod
+    def windows(
+        self, sample: Sample, windows: Windows, whole: Estimate
+    ) -> Iterator[Floats]:
+        """Yield each window's statistic less ``whole.value``: (parameters, windows)."""
+
+    def moments(
+        self, sample: Sample, windows: Windows, whole: Estimate
+    ) -> Moments | None:
+        """Summarise what `windows` yields, if that can be done without storing it."""
+        return None
 
 
 def side_by_side(columns: Iterable[Iterator[Floats]]) -> Iterator[Floats]:
     """Stack one stream of chunks a parameter into chunks of (parameters, windows)."""
     for chunks in zip(*columns, strict=True):
         yield chunks[0][None] if len(chunks) == 1 else np.stack(chunks)
+
+
+def per_response(sample: Sample, parts: Sequence[str]) -> tuple[str, ...]:
+    """Name parameters that each response has; one response needs no prefix."""
+    if len(sample.y) == 1:
+        return tuple(parts)
+    return tuple(f"{name}: {part}" for name in sample.y_names for part in parts)

@@ -5,13 +5,27 @@ from typing import Any
 
 from obstat.errors import ObstatError
 from obstat.frames import options
+from obstat.functionals import pairs, shape
 from obstat.functionals.base import Functional
 from obstat.functionals.mean import Mean
+from obstat.functionals.models import Model, model_class
 from obstat.functionals.tails import CVaR, Quantile
+from obstat.functionals.trimmed import TrimmedMean
+from obstat.functionals.user_code import Custom
 
 _PLAIN: dict[str, Callable[[], Functional]] = {
     "mean": Mean,
     "median": lambda: Quantile(0.5),
+    "trimmed_mean": TrimmedMean,
+    "var": shape.Variance,
+    "sd": shape.SD,
+    "skewness": shape.Skewness,
+    "kurtosis": shape.Kurtosis,
+    "sharpe": shape.Sharpe,
+    "autocorrelation": shape.Autocorrelation,
+    "ratio": pairs.Ratio,
+    "correlation": pairs.Correlation,
+    "mann_whitney": pairs.MannWhitney,
 }
 _WITH_LEVEL: dict[str, Callable[[float], Functional]] = {
     "quantile": Quantile,
@@ -21,8 +35,13 @@ _WITH_LEVEL: dict[str, Callable[[float], Functional]] = {
 
 def resolve(statistic: Any, q: Any) -> Functional:
     """Return the functional that the options name."""
+    if isinstance(statistic, type) and issubclass(statistic, Functional):
+        name = statistic.__name__
+        raise ObstatError(f"`statistic` is the class {name}; pass {name}(...) instead")
+    if not isinstance(statistic, Functional) and callable(statistic):
+        statistic = (Model if model_class(statistic) else Custom)(statistic)
     if not isinstance(statistic, Functional):
-        other = "an object from obstat.functionals"
+        other = "a function or an object from obstat.functionals"
         options.choice("statistic", statistic, (*_PLAIN, *_WITH_LEVEL), other)
         if statistic in _WITH_LEVEL:
             if q is None:

@@ -7,14 +7,15 @@ import numpy as np
 
 from obstat import native
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimate, Functional, Windows, side_by_side
+from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
+from obstat.functionals.least_squares import LeastSquares
 from obstat.functionals.moments import Moments
 from obstat.native import Floats
 
 
 @dataclass(frozen=True)
-class Mean(Functional):
-    """The mean of each response; the same as ``statistic="mean"``.
+class Mean(Sliding):
+    """The mean of each response or, with regressors, its least-squares fit.
 
     Examples
     --------
@@ -23,35 +24,47 @@ class Mean(Functional):
     49.5
     """
 
-    label = "mean"
+    locates = True
 
-    def estimate(self, sample: Sample) -> Estimate:
-        """Return the statistic on all rows."""
+    @property
+    def label(self) -> str:
+        """The statistic in words."""
+        return "mean"
+
+    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
+        """Become least squares if there are regressors."""
+        return self if sample.x is None else LeastSquares(), sample
+
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        """Return the mean of each response."""
         first = np.array([y[0] for y in sample.y])
-        rest = np.array(sample.y_sums) / len(sample)
-        value = first + rest
-        return Estimate(value, (first - value) + rest)
-
-    def windows(
-        self, sample: Sample, windows: Windows, origin: Floats
-    ) -> Iterator[Floats]:
-        """Yield each window's mean less ``origin``, in O(n)."""
-        return side_by_side(
-            native.window_means(y, windows.starts, windows.size, centre)
-            for y, centre in zip(sample.y, origin, strict=True)
+        return Estimate.of_sum(
+            sample.y_names, first, np.array(sample.sums()) / len(sample)
         )
 
-    def moments(self, sample: Sample, windows: Windows, origin: Floats) -> Moments:
-        """Summarise the windows' means; in the commonest case none is stored."""
-        if len(sample.y) == 1 and isinstance(windows.starts, range):
-            (y,), (centre,) = sample.y, origin
-            runs = native.window_mean_spreads(y, windows.starts, windows.size, centre)
-            if runs is not None:
-                return Moments.pooled(
-                    Moments(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
-                    for count, mean, norm in runs
-                )
-        return super().moments(sample, windows, origin)
+    def windows(
+        self, sample: Sample, windows: Windows, whole: Estimate
+    ) -> Iterator[Floats]:
+        """Yield each window's mean less the whole sample's, in O(n)."""
+        return side_by_side(
+            native.window_means(y, windows.starts, windows.size, centre)
+            for y, centre in zip(sample.y, whole.value, strict=True)
+        )
+
+    def moments(
+        self, sample: Sample, windows: Windows, whole: Estimate
+    ) -> Moments | None:
+        """Summarise the means of one response without storing any."""
+        if len(sample.y) > 1 or not isinstance(windows.starts, range):
+            return None
+        (y,), (centre,) = sample.y, whole.value
+        runs = native.window_mean_spreads(y, windows.starts, windows.size, centre)
+        if runs is None:
+            return None
+        return Moments.pooled(
+            Moments(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
+            for count, mean, norm in runs
+        )
 
     def averaged(self, sample: Sample) -> tuple[Floats, ...]:
         """Return the responses."""

@@ -9,20 +9,12 @@ import numpy as np
 from obstat import native
 from obstat.errors import Notes
 from obstat.frames import options
+from obstat.frames.counting import count_below
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimate, Functional, Windows, side_by_side
+from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
 from obstat.native import Floats
 
 ENOUGH_TAIL_ROWS = 5
-
-
-def quantile_rank(q: float, rows: int) -> int:
-    """Return the place, from 0, of the smallest value with F(x) >= q."""
-    # 0.07 * 100 rounds to just above 7, but 7 / 100 is 0.07.
-    count = math.ceil(q * rows)
-    if count > 1 and (count - 1) / rows >= q:
-        count -= 1
-    return count - 1 if count / rows >= q else count
 
 
 def rows_holding(count: float, share: float) -> int:
@@ -31,10 +23,11 @@ def rows_holding(count: float, share: float) -> int:
 
 
 @dataclass(frozen=True)
-class _OrderStatistic(Functional):
+class _OrderStatistic(Sliding):
     """v + weight * sum((y - v)+), where y = sign * x and v is its q quantile."""
 
     q: float
+    locates = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", options.probability("q", self.q))
@@ -50,9 +43,9 @@ class _OrderStatistic(Functional):
     def _excess_weight(self, rows: int) -> float:
         return 0.0
 
-    def estimate(self, sample: Sample) -> Estimate:
-        """Return the statistic on all rows."""
-        k, weight = quantile_rank(self.q, len(sample)), self._excess_weight(len(sample))
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        """Return the statistic of each response."""
+        k, weight = count_below(self.q, len(sample)), self._excess_weight(len(sample))
         base, excess = np.zeros((2, len(sample.y)))
         for place, column in enumerate(sample.y):
             y = self._sign * column
@@ -60,18 +53,17 @@ class _OrderStatistic(Functional):
             base[place] = y[k]
             if weight:
                 excess[place] = weight * native.centred_sum(y[k:], y[k])
-        value = base + excess
-        return Estimate(self._sign * value + 0, self._sign * ((base - value) + excess))
+        return Estimate.of_sum(sample.y_names, self._sign * base, self._sign * excess)
 
     def windows(
-        self, sample: Sample, windows: Windows, origin: Floats
+        self, sample: Sample, windows: Windows, whole: Estimate
     ) -> Iterator[Floats]:
-        """Yield each window's statistic less ``origin``, in O(n log n) at most."""
+        """Yield each window's statistic less the whole sample's."""
         size, sign = windows.size, self._sign
-        k, weight = quantile_rank(self.q, size), self._excess_weight(size)
+        k, weight = count_below(self.q, size), self._excess_weight(size)
         for chunk in side_by_side(
             native.window_order(y, windows.starts, size, k, sign * centre, weight, sign)
-            for y, centre in zip(sample.y, origin, strict=True)
+            for y, centre in zip(sample.y, whole.value, strict=True)
         ):
             yield chunk if sign > 0 else -chunk
 
@@ -98,7 +90,7 @@ class Quantile(_OrderStatistic):
     """The smallest value with at least a share ``q`` of the rows at or below it.
 
     This is NumPy's "inverted_cdf" rule, so the median of an even number of rows is
-    the lower of the middle two.
+    the lower of the middle two. With regressors it is quantile regression.
 
     Parameters
     ----------
@@ -117,6 +109,15 @@ class Quantile(_OrderStatistic):
     def label(self) -> str:
         """The statistic in words."""
         return "median" if self.q == 0.5 else f"{self.q:.10g} quantile"
+
+    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
+        """Become quantile regression if there are regressors."""
+        if sample.x is None:
+            return self, sample
+        # It imports SciPy's solvers, which are slow to load.
+        from obstat.functionals.quantile_regression import QuantileRegression
+
+        return QuantileRegression(self.q), sample
 
     def shortest(self, sample: Sample) -> int:
         """Return the rows at which the most extreme one is about this quantile."""

@@ -24,7 +24,9 @@ def simulate(
         shape = (count, dimension, dimension)
         return rng.standard_normal(shape[:2]), np.broadcast_to(np.eye(dimension), shape)
     if geometry.starts is None:
-        geometry = geometry.coarsened(_STARTS_PER_BATCH, _LEAST_STARTS)
+        # The inverse of Q rests on as many modes as it has dimensions.
+        least = max(_LEAST_STARTS, _STARTS_PER_BATCH * dimension)
+        geometry = geometry.coarsened(_STARTS_PER_BATCH, least)
     # Gaps between batches can go to the end of the path without changing the law.
     step, beta = min(geometry.step, 1.0), max(geometry.beta, 1e-30)
     cuts, jumps = _cuts(geometry, step)

@@ -9,7 +9,8 @@ import pandas as pd
 from obstat.errors import ObstatError
 from obstat.frames import options
 from obstat.report import numbers
-from obstat.report.result import Printable, Result
+from obstat.report.protocols import Printable
+from obstat.report.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

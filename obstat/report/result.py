@@ -2,31 +2,24 @@
 
 import functools
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from obstat.frames import options
+from obstat.errors import ObstatError
+from obstat.frames import constraints, options
 from obstat.native import Floats
 from obstat.report import numbers
+from obstat.report.protocols import Pivot, Points, Printable
+from obstat.report.wald import WaldTest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from obstat.report.summary import Summary
-
-
-class Law(Protocol):
-    """A symmetric law of (estimate - truth) / standard error."""
-
-    def sf(self, x: Any) -> Any:
-        """Return the probability of a value above ``x``."""
-
-    def isf(self, q: Any) -> Any:
-        """Return the value with probability ``q`` above it."""
 
 
 @dataclass(frozen=True)
@@ -46,27 +39,18 @@ class Question:
             options.bounds(bounds),
         )
 
+    @property
+    def sides(self) -> int:
+        """The number of finite ends of an interval."""
+        return 2 if self.alternative == "two-sided" else 1
+
     def level(self, alpha: float | None) -> float:
         """Return ``alpha``, or the one asked for at first."""
         return self.alpha if alpha is None else options.probability("alpha", alpha)
 
     def tail(self, alpha: float | None) -> float:
         """Return the probability beyond one finite end of the interval."""
-        return self.level(alpha) / (2 if self.alternative == "two-sided" else 1)
-
-
-class Printable(ABC):
-    """Shows its summary in a terminal and in a notebook."""
-
-    @abstractmethod
-    def summary(self) -> "Summary":
-        """Return the tables and notes."""
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return self.level(alpha) / self.sides
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,8 +74,9 @@ class Result(Printable):
     _centre: Floats
     _errors: Floats
     _correlation: Floats
-    _law: Law
+    _pivot: Pivot
     _question: Question
+    _null: Floats | float = 0.0
 
     @property
     def alpha(self) -> float:
@@ -129,15 +114,95 @@ class Result(Printable):
             matrix = self._errors[:, None] * self._correlation * self._errors
         return pd.DataFrame(matrix, list(self._names), list(self._names))
 
-    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float | None = None, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
         """Return the intervals, with lower ends in column 0 and upper in column 1.
 
         Parameters
         ----------
         alpha : float, optional
             One less the confidence level; by default the fit's own.
+        simultaneous : bool
+            Widen the intervals so that all hold at once with that confidence.
         """
-        return self._interval(*self._ends(self._question.tail(alpha)))
+        question, varying = self._question, self._errors > 0
+        if options.flag("simultaneous", simultaneous) and varying.sum() > 1:
+            among = self._correlation[np.ix_(varying, varying)]
+            return self._interval(
+                self._pivot.joint_points(question.level(alpha), question.sides, among)
+            )
+        return self._interval(self._pivot.points(question.tail(alpha)))
+
+    def t_test(self, r_matrix: Any) -> "Contrast":
+        """Estimate and test linear combinations of the parameters, one at a time.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            As in statsmodels: text such as ``"a = b, c = 1"``, a matrix R with a row
+            for each hypothesis ``R @ params = 0``, or a pair ``(R, q)``.
+
+        Returns
+        -------
+        Contrast
+            A result with a row for each combination. Its p-values test ``q``.
+        """
+        weights, targets = constraints.linear_constraints(r_matrix, self._names)
+        # In units of each row's largest part, so that no square leaves a float's range.
+        parts = weights * self._errors
+        unit = np.abs(parts).max(axis=1, keepdims=True)
+        parts /= np.where(unit == 0, 1, unit)
+        norms = np.sqrt(np.maximum((parts @ self._correlation * parts).sum(axis=1), 0))
+        norms[norms < 1e-7] = 0  # nothing but rounding is left
+        parts /= np.where(norms == 0, np.inf, norms)[:, None]
+        names = tuple(constraints.describe(row, self._names) for row in weights)
+        tested = tuple(f"{n} = {q:z.10g}" for n, q in zip(names, targets, strict=True))
+        return Contrast(
+            nobs=self.nobs,
+            method=self.method,
+            notes=(f"The p-values test {', '.join(tested)}.", *self.notes),
+            constraints=tested,
+            _names=names,
+            _centre=weights @ self._centre,
+            _errors=norms * unit[:, 0],
+            _correlation=parts @ self._correlation @ parts.T,
+            _pivot=self._pivot.combined(parts),
+            _question=Question(self.alpha, self.alternative),
+            _null=targets,
+        )
+
+    def wald_test(self, r_matrix: Any = None, *, n_sims: int | None = None) -> WaldTest:
+        """Test that several linear constraints all hold.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple, optional
+            As for `t_test`. By default, that every parameter but the intercept is 0.
+        n_sims : int, optional
+            The draws of the limit law, where it has no closed form. By default
+            50,000, and fewer for more than four constraints.
+
+        Returns
+        -------
+        WaldTest
+            With ``statistic``, ``pvalue``, ``df`` and ``critical_value(alpha)``.
+        """
+        if r_matrix is None:
+            slopes = [name.rpartition(": ")[2] != "Intercept" for name in self._names]
+            r_matrix = np.eye(len(slopes))[slopes if any(slopes) else slice(None)]
+        n_sims = None if n_sims is None else options.whole("n_sims", n_sims, 99)
+        each = self.t_test(r_matrix)
+        correlation, ratios = each._correlation, each._ratios
+        if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+            raise ObstatError(
+                f"the constraints {options.listing(each.constraints)} cannot be tested "
+                "together: one repeats the others or has no variance, or they "
+                "outnumber the batches; drop some, or use more batches"
+            )
+        statistic = float(ratios @ np.linalg.solve(correlation, ratios))
+        law = each._pivot.wald(correlation, n_sims)
+        return WaldTest(statistic, each.constraints, self.method, self.alpha, law)
 
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """Return one row a parameter, with the column names of R's broom.
@@ -194,6 +259,8 @@ class Result(Printable):
             ("Interval", f"{numbers.percent(level)}, {self.alternative}"),
             *self._facts(level),
         ]
+        if np.isfinite(self._question.bounds).any():
+            facts.append(("Bounds", "{:g} to {:g}".format(*self._question.bounds)))
         return Summary([FactTable(facts, self._title()), Table(rows)], self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -219,21 +286,12 @@ class Result(Printable):
     @property
     def _ratios(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return self._centre / self._errors
+            return (self._centre - self._null) / self._errors
 
-    def _ends(self, tail: float) -> tuple[Floats, Floats]:
-        """Return lower and upper limits that each miss with probability ``tail``."""
-        reach = self._law.isf(tail) * self._errors
-        return self._centre - reach, self._centre + reach
-
-    def _tails_at_zero(self) -> tuple[Floats, Floats]:
-        """Return the tails beyond which zero lies under, and over, those limits."""
-        under, over = self._law.sf(np.stack([self._ratios, -self._ratios]))
-        # 0 / 0 is a zero-width interval at zero, which never leaves it out.
-        return np.nan_to_num(under, nan=1), np.nan_to_num(over, nan=1)
-
-    def _interval(self, low: Floats, high: Floats) -> pd.DataFrame:
-        ends = np.column_stack([low, high])
+    def _interval(self, points: Points) -> pd.DataFrame:
+        ends = np.column_stack(
+            [self._centre - at * self._errors for at in points[::-1]]
+        )
         if self.alternative == "less":
             ends[:, 0] = -math.inf
         if self.alternative == "greater":
@@ -246,11 +304,52 @@ class Result(Printable):
         out = np.ones(len(self._names))
         if not low <= 0 <= high:
             return 0 * out
-        under, over = self._tails_at_zero()
-        sides = 2 if self.alternative == "two-sided" else 1
+        # 0 / 0 is a zero-width interval at zero, which never leaves it out.
+        under, over = np.where(
+            np.isnan(self._ratios), 1, self._pivot.tails(self._ratios)
+        )
+        sides = self._question.sides
         # An interval cut off at zero can leave it out on the other side only.
         if self.alternative != "less" and high > 0:
             out = np.minimum(out, sides * under)
         if self.alternative != "greater" and low < 0:
             out = np.minimum(out, sides * over)
         return out
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Contrast(Result):
+    """Linear combinations of a result's parameters; ``t_test`` makes one.
+
+    It is a result like any other, and has statsmodels' names for a contrast too.
+
+    Attributes
+    ----------
+    constraints : tuple of str
+        The hypotheses that the p-values test.
+    """
+
+    constraints: tuple[str, ...]
+
+    @property
+    def effect(self) -> Floats:
+        """The estimates, as an array."""
+        return self._centre.copy()
+
+    @property
+    def sd(self) -> Floats:
+        """The standard errors, as an array."""
+        return self._errors.copy()
+
+    @property
+    def tvalue(self) -> Any:
+        """The t ratios: an array, or a number if there is one."""
+        return self._ratios.squeeze()[()]
+
+    @property
+    def pvalue(self) -> Any:
+        """The p-values: an array, or a number if there is one."""
+        return self._pvalues.copy().squeeze()[()]
+
+    def _title(self) -> str:
+        return "Linear contrasts"

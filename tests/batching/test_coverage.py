@@ -50,3 +50,29 @@ def test_median_and_cvar(rng, method):
     truth = stats.norm.pdf(stats.norm.ppf(0.7)) / 0.3
     hits = covered(rng, 1000, 2000, truth, statistic="cvar", q=0.7, **options)
     naive.assert_rate(hits, 0.95)
+
+
+def test_the_published_row_for_cvar_with_a_known_quantile(rng):
+    point = stats.norm.ppf(0.7)
+
+    def above(y):
+        return (y * (y > point)).sum(axis=0) / (y > point).sum(axis=0)
+
+    fits = [
+        obstat.ci(rng.normal(size=(1000, 200)), statistic=above, method="OB-I")
+        for _ in range(20)
+    ]
+    low, high = np.concatenate([fit.conf_int() for fit in fits]).T
+    truth = stats.norm.pdf(point) / 0.3
+    naive.assert_rate((low <= truth) & (truth <= high), 0.95)  # standard error 0.0034
+    # Published to three decimals; the standard error of this mean is 0.0003.
+    assert np.mean(high - low) / 2 == pytest.approx(0.070, abs=0.0015)
+
+
+def test_a_slope_with_persistent_regressor_and_errors(rng):
+    def covers():
+        x, noise = naive.ar1(rng, 5000, 0.7), naive.ar1(rng, 5000, 0.7)
+        low, high = obstat.ci("y ~ x", {"x": x, "y": 2 * x + noise}).conf_int().loc["x"]
+        return low <= 2 <= high
+
+    naive.assert_rate([covers() for _ in range(1500)], 0.95)  # standard error 0.0056

@@ -13,6 +13,7 @@ import obstat
 from obstat import ObstatError, ObstatWarning
 from obstat.errors import Notes
 from obstat.frames.design import read_series
+from obstat.frames.sample import Needs
 
 N = 24
 VALUES = np.random.default_rng(0).integers(0, 100, N).astype(float)
@@ -20,7 +21,9 @@ VALUES = np.random.default_rng(0).integers(0, 100, N).astype(float)
 
 def read(formula, data=None, time=None, missing="drop"):
     notes = Notes()
-    sample = read_series(formula, data, time=time, missing=missing, notes=notes)
+    sample = read_series(
+        formula, data, time=time, missing=missing, notes=notes, needs=Needs()
+    )
     return sample, " ".join(notes.lines)
 
 

@@ -1,0 +1,123 @@
+"""A statistic on the windows of one sample: by its kernel, or by refitting each."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from obstat.frames.options import listing
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimate, Estimator, Sliding, Undefined, Windows
+from obstat.functionals.moments import Moments
+from obstat.native import Floats, Starts
+from obstat.parallel import Work
+
+# Iterative fits start from the previous window within a chain, and from the whole
+# sample at its head. Chains are fixed, so that any n_jobs gives the same numbers.
+CHAIN = 8
+
+
+class Evaluation:
+    """An estimator, its sample and its estimate from all rows."""
+
+    def __init__(self, statistic: Estimator, sample: Sample, work: Work) -> None:
+        self.statistic, self.sample, self.work = statistic, sample, work
+        self.whole = statistic.estimate(sample)
+        _check(self.whole, self.whole)
+        self._refits: dict[Windows, Floats] = {}
+
+    def windows(self, windows: Windows) -> Iterator[Floats]:
+        """Yield each window's statistic less ``whole.value``: (parameters, windows)."""
+        if isinstance(self.statistic, Sliding):
+            for chunk in self.statistic.windows(self.sample, windows, self.whole):
+                self.work.advance(chunk.shape[1])
+                yield chunk
+        else:
+            yield self._refitted(windows).copy()
+
+    def deviations(self, windows: Windows) -> Floats:
+        """Return all that `windows` yields, in one array."""
+        return np.hstack(list(self.windows(windows)))
+
+    def moments(self, windows: Windows) -> Moments:
+        """Summarise what `windows` yields."""
+        if isinstance(self.statistic, Sliding):
+            fused = self.statistic.moments(self.sample, windows, self.whole)
+            if fused is not None:
+                return fused
+        return Moments.of(self.windows(windows))
+
+    def recall(self, windows: Windows) -> "Recall":
+        """Return what gives these windows' estimates again, with no user code in it."""
+        whole = replace(self.whole, state=None)
+        if isinstance(self.statistic, Sliding):
+            return Recall(windows, whole, self.statistic)
+        return Recall(windows, whole, self._refitted(windows))
+
+    def _refitted(self, windows: Windows) -> Floats:
+        if windows not in self._refits:
+            starts, length = windows.starts, CHAIN if self.statistic.iterative else 1
+            chains = (starts[i : i + length] for i in range(0, len(starts), length))
+            # Workers have no use for the row labels, which can be slow to send.
+            sample = replace(self.sample, rows=pd.RangeIndex(len(self.sample)))
+            task = functools.partial(
+                _chain, self.statistic, sample, self.whole, windows.size
+            )
+            parts, failures = [], []
+            for part in self.work.map(task, chains, lambda r: isinstance(r, Undefined)):
+                if isinstance(part, Undefined):
+                    failures.append(part)
+                else:
+                    parts.append(part)
+                    self.work.advance(len(part))
+            if failures:
+                raise failures[0]
+            self._refits[windows] = np.concatenate(parts).T
+        return self._refits[windows]
+
+
+@dataclass(frozen=True, eq=False)
+class Recall:
+    """Window estimates for a result to hold: the kernel if quick, else the numbers."""
+
+    windows: Windows
+    whole: Estimate
+    source: Sliding | Floats
+
+    def estimates(self, sample: Sample) -> Floats:
+        """Return the statistic on each window, as (parameters, windows)."""
+        source = self.source
+        if isinstance(source, Sliding):
+            source = np.hstack(list(source.windows(sample, self.windows, self.whole)))
+        return source + self.whole.value[:, None]
+
+
+def _chain(
+    statistic: Estimator, sample: Sample, whole: Estimate, size: int, starts: Starts
+) -> Floats | Undefined:
+    """Fit windows in turn. A failure is returned, so that the first one is reported."""
+    previous, deviations = whole, []
+    for first in map(int, starts):
+        try:
+            with np.errstate(all="ignore"):
+                previous = statistic.estimate(
+                    sample.take(slice(first, first + size)), previous
+                )
+            _check(previous, whole)
+        except Undefined as problem:
+            return problem.at(first, size)
+        deviations.append((previous.value - whole.value) + previous.residual)
+    return np.array(deviations)
+
+
+def _check(estimate: Estimate, whole: Estimate) -> None:
+    if estimate.names != whole.names:
+        raise Undefined(
+            f"it has the parameters {listing(estimate.names)}, where all rows give "
+            f"{listing(whole.names)}"
+        )
+    for name, value in zip(estimate.names, estimate.value.tolist(), strict=True):
+        if not np.isfinite(value):
+            raise Undefined(f"`{name}` is {value}")

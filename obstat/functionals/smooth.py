@@ -1,0 +1,82 @@
+"""The base of statistics that are smooth functions of a few means, and so slide."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat import native
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimate, Sliding, Undefined, Windows
+from obstat.functionals.local import refined
+from obstat.native import Floats, Starts
+
+# Running sums keep about nine digits of a result that is this share of their size.
+LEAST_SHARE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """A series as ``centre + scale * z``, with the windows over which to average."""
+
+    name: str
+    centre: float
+    scale: float
+    z: Floats
+    starts: Starts
+    size: int
+
+    @classmethod
+    def of(cls, name: str, y: Floats, starts: Starts, size: int) -> "Standard":
+        """Standardise ``y``; a constant gets scale 0."""
+        centre, norm = native.spread(np.ascontiguousarray(y))
+        scale = norm / len(y) ** 0.5
+        return cls(name, centre, scale, (y - centre) / (scale or 1), starts, size)
+
+    def mean(self, values: Floats, size: int | None = None) -> Floats:
+        """Return the mean of ``values`` over each window, or over its first rows."""
+        chunks = native.window_means(values, self.starts, size or self.size, 0.0)
+        return np.concatenate(list(chunks))
+
+    def mean_and_variance(self) -> tuple[Floats, Floats]:
+        """Return those of z in each window, with NaN where the variance cancels."""
+        if self.scale == 0:
+            raise Undefined(f"`{self.name}` is constant")
+        mean, squares = self.mean(self.z), self.mean(self.z * self.z)
+        variance = squares - mean * mean
+        trusted = variance > LEAST_SHARE * max(1, squares.max())
+        return mean, np.where(trusted, variance, np.nan)
+
+
+class Smooth(Sliding):
+    """One formula serves the whole sample, as a single window, and all the windows."""
+
+    def _names(self, sample: Sample) -> tuple[str, ...]:
+        return sample.y_names
+
+    @abstractmethod
+    def _values(self, series: list[Standard]) -> list[Floats]:
+        """Return each parameter on each window, with NaN where in doubt."""
+
+    def _kernel(self, sample: Sample, starts: Starts, size: int) -> Floats:
+        named = zip(sample.y_names, sample.y, strict=True)
+        return np.array(
+            self._values([Standard.of(*pair, starts, size) for pair in named])
+        )
+
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        """Return the statistic."""
+        values = self._kernel(sample, range(1), len(sample))
+        return Estimate(self._names(sample), values[:, 0])
+
+    def windows(
+        self, sample: Sample, windows: Windows, whole: Estimate
+    ) -> Iterator[Floats]:
+        """Yield each window's statistic less the whole sample's."""
+        for chunk in refined(self._kernel, sample, windows, whole):
+            yield chunk - whole.value[:, None]
+
+    def shortest(self, sample: Sample) -> int:
+        """Return the fewest rows that give a meaningful estimate."""
+        return 5

@@ -1,0 +1,75 @@
+"""Independent tasks under joblib, and the progress bar."""
+
+import contextlib
+import itertools
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from obstat.errors import ObstatError
+
+QUIET_SECONDS = 2.0
+
+T = TypeVar("T")
+
+
+class Work:
+    """How one call runs: on how many workers, and whether it shows progress."""
+
+    def __init__(self, n_jobs: int | None = None, progress: bool | str = False) -> None:
+        self.n_jobs, self.progress = n_jobs, progress
+        self._bar: Any = None
+        self._settings: dict[str, Any] | None = None
+        self._done, self._due = 0, 0.0
+
+    @contextlib.contextmanager
+    def counting(self, total: int, unit: str) -> Iterator[None]:
+        """Show progress towards ``total`` while the block runs."""
+        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        if self.progress is True or (self.progress and watched):
+            self._settings = {"total": total, "unit": unit, "leave": False}
+            self._done = 0
+            self._due = time.monotonic() + QUIET_SECONDS * (self.progress is not True)
+        try:
+            yield
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+            self._bar = self._settings = None
+
+    def advance(self, steps: int) -> None:
+        """Count steps as done."""
+        self._done += steps
+        if self._bar is not None:
+            self._bar.update(steps)
+        elif self._settings is not None and time.monotonic() >= self._due:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(initial=self._done, **self._settings)
+
+    def map(
+        self,
+        function: Callable[[Any], T],
+        tasks: Iterable[Any],
+        stop: Callable[[T], bool],
+    ) -> Iterator[T]:
+        """Yield the tasks' results in order; none starts after one meets ``stop``."""
+        from joblib import Parallel, delayed
+
+        stopped = False
+        pending = itertools.takewhile(lambda _: not stopped, tasks)
+        try:
+            run = Parallel(self.n_jobs, return_as="generator")
+        except ValueError:  # the backend that the user configured returns only lists
+            run = Parallel(self.n_jobs)
+        try:
+            for result in run(delayed(function)(task) for task in pending):
+                stopped = stopped or stop(result)
+                yield result
+        except pickle.PicklingError as error:
+            raise ObstatError(
+                f"with `n_jobs`={self.n_jobs} the work must be sent to other "
+                "processes, but it cannot be pickled; pass n_jobs=1"
+            ) from error

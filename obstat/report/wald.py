@@ -1,0 +1,60 @@
+"""The result of a joint test."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from obstat.frames import options
+from obstat.report import numbers
+from obstat.report.protocols import Printable, TestLaw
+
+if TYPE_CHECKING:
+    from obstat.report.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WaldTest(Printable):
+    """A test that several linear constraints all hold; ``wald_test`` makes one.
+
+    Attributes
+    ----------
+    statistic : float
+        ``(R b - q)' (R V R')^-1 (R b - q)``, with V from ``cov_params()``.
+    constraints : tuple of str
+        The hypothesis in words.
+    """
+
+    statistic: float
+    constraints: tuple[str, ...]
+    method: str
+    alpha: float
+    _law: TestLaw
+
+    @property
+    def df(self) -> int:
+        """The number of constraints."""
+        return len(self.constraints)
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of a statistic this large if the constraints hold."""
+        return self._law.p_value(self.statistic)
+
+    def critical_value(self, alpha: float | None = None) -> float:
+        """Return the statistic above which the test rejects at level ``alpha``."""
+        level = self.alpha if alpha is None else options.probability("alpha", alpha)
+        return self._law.critical_value(level)
+
+    def summary(self) -> "Summary":
+        """Return a statsmodels ``Summary``, for text, HTML, LaTeX or CSV."""
+        from obstat.report.summary import FactTable, Summary
+
+        facts = [
+            ("Method", self.method),
+            ("Constraints", str(self.df)),
+            ("Law from", self._law.source),
+            ("Statistic", numbers.brief(self.statistic)),
+            (f"Critical value at {self.alpha:g}", numbers.brief(self.critical_value())),
+            ("p-value", f"{self.pvalue:.3g}"),
+        ]
+        hypothesis = f"The hypothesis is {', '.join(self.constraints)}."
+        return Summary([FactTable(facts, "Wald test")], [hypothesis])
