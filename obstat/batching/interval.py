@@ -219,7 +219,7 @@ def _fit(
         raise error from problem.__cause__
 
     fit, names = outcome.fit, evaluation.whole.names
-    review_fit(fit, names, data, question, notes)
+    review_fit(fit, evaluation.whole, data, question, notes)
     if not np.isfinite(question.bounds).any():
         question = replace(question, bounds=statistic.bounds)
     small = plan.is_small and method != "subsampling"

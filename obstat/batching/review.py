@@ -5,26 +5,32 @@ import numpy as np
 from obstat.batching.estimators import Fit
 from obstat.errors import Notes, ObstatError
 from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimate
 from obstat.report.result import Question
 
 
 def review_fit(
-    fit: Fit, names: tuple[str, ...], sample: Sample, question: Question, notes: Notes
+    fit: Fit, whole: Estimate, sample: Sample, question: Question, notes: Notes
 ) -> None:
     """Refuse overflow; note zero-width intervals and the effect of bounds."""
     low, high = question.bounds
     columns = dict(zip(sample.y_names, sample.y, strict=True))
-    for name, centre, sigma in zip(names, fit.centre, fit.sigma, strict=True):
+    rounding = 4 * np.maximum(np.spacing(np.abs(fit.centre)), whole.resolution)
+    flat = fit.sigma / len(sample) ** 0.5 <= rounding
+    for name, centre, sigma, is_flat in zip(
+        whole.names, fit.centre, fit.sigma, flat, strict=True
+    ):
         if not np.isfinite([centre, sigma]).all():
             raise ObstatError(f"the estimates of `{name}` overflow a float; rescale it")
         sources = [name] if name in columns else sample.y_names
-        if sigma == 0 and not any(np.ptp(columns[source]) for source in sources):
+        if is_flat and not any(np.ptp(columns[source]) for source in sources):
             notes.add(f"`{sources[0]}` is constant, so its intervals have zero width.")
-        elif sigma == 0:
+        elif is_flat:
             notes.warn(
-                f"The batches show no variation in the estimate of `{name}`, so its "
-                "interval has zero width. Ties or an exact cycle cause this; it does "
-                "not mean that the estimate is exact."
+                f"The batches agree on `{name}` to within rounding, so its interval "
+                "has next to zero width. Ties, an exact cycle, an exact fit or a "
+                "stalled solver cause this; it does not show that the estimate is "
+                "exact."
             )
         elif not 1e-154 < sigma < 1e154:
             notes.add(

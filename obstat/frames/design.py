@@ -63,6 +63,13 @@ def read_series(
         terms = [[values[code].name for code in term] for term in parsed.terms]
         contrasts = {v.name: v.coding.contrast for v in values.values() if v.coding}
         x, x_names = regressors.design_matrix(terms, factors, contrasts, len(labels))
+    for names in (y_names, x_names):
+        if len(set(names)) < len(names):
+            name = next(name for name in names if names.count(name) > 1)
+            raise ObstatError(
+                f"the formula has two terms named `{name}`; drop one, or rename "
+                "its column"
+            )
     return Sample(y, y_names, y_sums, x, x_names, labels, extras)
 
 

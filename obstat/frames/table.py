@@ -112,7 +112,14 @@ def _native(values: Any) -> Any:
 def _unnamed(data: Any) -> pd.DataFrame | None:
     if isinstance(data, list | tuple | range):
         # Through pandas, so that one stray string does not turn all into text.
-        frame = pd.DataFrame(list(data))
+        lengths = {
+            len(row) for row in data if isinstance(row, list | tuple | np.ndarray)
+        }
+        frame = (
+            pd.Series(data).to_frame("y")
+            if len(lengths) > 1
+            else pd.DataFrame(list(data))
+        )
     elif hasattr(data, "__array__"):
         array = data if isinstance(data, np.ndarray) else np.asarray(data)
         if array.ndim not in (1, 2):

@@ -96,7 +96,7 @@ def _lags(series: Floats, count: int) -> Floats:
 
 
 def _minimize(y: Floats, x: Floats, theta: Floats) -> Floats:
-    """Minimise by trust-region steps, over invertible moving averages.
+    """Minimise by Levenberg-Marquardt, over invertible moving averages.
 
     Each is reached from unbounded numbers by way of its partial autocorrelations.
     Outside that set the errors explode, and the sum of squares has false minima.
@@ -114,15 +114,17 @@ def _minimize(y: Floats, x: Floats, theta: Floats) -> Floats:
         inputs = np.hstack([x, _lags(errors(free), len(slopes)) @ slopes])
         return -lfilter([1.0], polynomial, inputs, axis=0)
 
-    # SciPy's first step is as long as its start, so start it at a fixed offset.
+    # SciPy's first step is in proportion to its start, so start it at a fixed offset.
     offset = np.full(len(theta), 0.2)
     shift = np.append(theta[:k], _angles(theta[k:])) - offset
     found = least_squares(
         lambda u: errors(shift + u),
         offset,
         lambda u: jacobian(shift + u),
+        method="lm",
+        x_scale=1.0,
         xtol=1e-10,
-        ftol=1e-14,
+        ftol=1e-13,
         gtol=1e-10,
         max_nfev=500 * len(theta),
     )

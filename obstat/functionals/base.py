@@ -44,6 +44,8 @@ class Estimate:
         What rounding ``value`` to a double lost. It matters for data far from zero.
     state : optional
         Whatever else a fit to similar rows can start from.
+    resolution : ndarray or float
+        The least standard error that is more than numerical noise.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class Estimate:
     value: Floats
     residual: Floats | float = 0.0
     state: Any = None
+    resolution: Floats | float = 0.0
 
     @classmethod
     def of_sum(cls, names: tuple[str, ...], base: Floats, rest: Floats) -> "Estimate":

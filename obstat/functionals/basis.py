@@ -34,7 +34,7 @@ class Basis:
         reach = np.maximum(high - shift, shift - low)
         if not reach.all():
             j = int(np.argmin(reach))
-            hint = ", as when a factor's level does not occur" * (low[j] in (0, 1))
+            hint = ", as when a factor's level does not occur" * ("[" in names[j])
             raise Undefined(f"`{names[j]}` is always {low[j]:g}{hint}")
         columns -= shift[:, None]
         columns /= reach[:, None]
@@ -51,6 +51,13 @@ class Basis:
         self.z: Floats = (inverse.T @ columns).T
         unscaled = inverse / reach[:, None]
         self.to_x: Floats = unscaled - np.outer(self.constant, shift @ unscaled)
+
+    def resolution(self, responses: Sequence[Floats]) -> Floats:
+        """Return how far rounding in each response can move its coefficients."""
+        reach = np.hypot.reduce(self.to_x, axis=1) * len(self.z) ** 0.5
+        return np.concatenate(
+            [np.spacing(max(y.max(), -y.min())) * reach for y in responses]
+        )
 
     def fit(self, y: Floats) -> tuple[Floats, Floats]:
         """Return the least-squares coefficients of x, and the residuals."""

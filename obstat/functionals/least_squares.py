@@ -18,9 +18,10 @@ _MOST_SLIDING_COLUMNS = 30
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A fit to ``rows`` rows; ``matrix`` holds the basis, then the residuals."""
+    """A fit to some rows; ``matrix`` holds the basis, then the residuals."""
 
     coefficients: Floats
+    resolution: Floats
     to_x: Floats
     matrix: Floats
 
@@ -32,7 +33,9 @@ class _Fit:
         k = len(sample.x_names)
         matrix = np.empty((len(sample), k + len(sample.y)))
         matrix[:, :k], matrix[:, k:] = basis.z, np.transpose(residuals)
-        return cls(np.concatenate(coefficients), basis.to_x, matrix)
+        return cls(
+            np.concatenate(coefficients), basis.resolution(sample.y), basis.to_x, matrix
+        )
 
 
 class LeastSquares(Sliding):
@@ -48,7 +51,10 @@ class LeastSquares(Sliding):
         """Return the coefficients."""
         fit = _Fit.of(sample)
         return Estimate(
-            per_response(sample, sample.x_names), fit.coefficients, state=fit
+            per_response(sample, sample.x_names),
+            fit.coefficients,
+            state=fit,
+            resolution=fit.resolution,
         )
 
     def slides(self, sample: Sample) -> bool:

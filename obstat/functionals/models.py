@@ -27,7 +27,7 @@ _NUMBERS = (
 )
 _LABELS = ("groups", "strata")
 # statsmodels reports a failed fit by these warnings, not by an error.
-_FAILURES = {"ConvergenceWarning", "IterationLimitWarning", "PerfectSeparationWarning"}
+_FAILURES = {"IterationLimitWarning", "PerfectSeparationWarning"}
 
 
 def model_class(candidate: Any) -> tuple[Any, dict[str, Any]] | None:
@@ -127,13 +127,18 @@ class Model(Estimator):
                 model = self._model(y.squeeze(axis=1), x, **extras, **self._settings)
                 result = model.fit(**fit_options)
                 names, values = _flattened(result.params, x.columns)
+                errors = np.ravel(result.bse, order="F") if start is None else 0.0
             except Exception as error:  # the model is of the user's choosing
-                reason = f"statsmodels raised {type(error).__name__}: {error}"
+                reason = f"statsmodels raised {type(error).__name__}: {error}".rstrip(
+                    "."
+                )
                 raise Undefined(reason) from error
         _check_convergence(result, caught, first=start is None)
         # MixedLM starts from a parameter object, which its flat parameters are not.
+        state = getattr(result, "params_object", values.copy())
+        # Batches far closer than the model's own error never left their start.
         return Estimate(
-            names, values, state=getattr(result, "params_object", values.copy())
+            names, values, state=state, resolution=np.nan_to_num(errors) / 1000
         )
 
 
@@ -150,13 +155,16 @@ def _flattened(params: Any, columns: pd.Index) -> tuple[tuple[str, ...], np.ndar
 def _check_convergence(
     result: Any, caught: list[warnings.WarningMessage], first: bool
 ) -> None:
+    reported = getattr(result, "mle_retvals", None) or {}
+    converged = getattr(result, "converged", reported.get("converged"))
+    # A model that says it converged may still have warned on the way, of a retry.
+    failures = _FAILURES if converged else _FAILURES | {"ConvergenceWarning"}
     for warning in caught:
         message = " ".join(str(warning.message).split()).rstrip(".")
-        if warning.category.__name__ in _FAILURES:
+        if warning.category.__name__ in failures:
             raise Undefined(f"no convergence (statsmodels: {message})")
         # statsmodels only warns of an option that it does not know, and goes on.
         if first and "unknown kwargs" in message:
             raise Undefined(f"statsmodels ignored an option ({message})")
-    reported = getattr(result, "mle_retvals", None) or {}
-    if not (reported.get("converged", True) and getattr(result, "converged", True)):
+    if converged is not None and not converged:
         raise Undefined("no convergence")

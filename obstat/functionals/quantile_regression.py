@@ -49,7 +49,11 @@ class QuantileRegression(Estimator):
                 guess = start.value.reshape(len(sample.y), -1)[place]
                 residuals = y - sample.x @ guess
             values.append(guess + to_x @ _solve(z, residuals, self.q, start is None))
-        return Estimate(per_response(sample, sample.x_names), np.concatenate(values))
+        return Estimate(
+            per_response(sample, sample.x_names),
+            np.concatenate(values),
+            resolution=basis.resolution(sample.y),
+        )
 
     def shortest(self, sample: Sample) -> int:
         """Return the rows that put about one in the tail for each coefficient."""

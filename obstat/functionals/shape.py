@@ -79,11 +79,10 @@ class Variance(SD):
 def _skewness_and_kurtosis(series: Standard) -> tuple[Floats, Floats]:
     m, variance = series.mean_and_variance()
     squares = series.z * series.z
-    third, fourth = series.mean(squares * series.z), series.mean(squares * squares)
-    if len(m) > 1:
-        variance[variance**2 < LEAST_SHARE * fourth.max()] = np.nan
+    third, raw = series.mean(squares * series.z), series.mean(squares * squares)
     third -= m * (3 * variance + m * m)
-    fourth -= m * (4 * third + m * (6 * variance + m * m))
+    fourth = raw - m * (4 * third + m * (6 * variance + m * m))
+    variance[fourth < LEAST_SHARE * raw.max()] = np.nan
     return third / (variance * np.sqrt(variance)), fourth / variance**2 - 3
 
 

@@ -36,7 +36,10 @@ def scalar_root(by_row: ByRow, theta: Floats) -> Floats:
     for _ in range(400):
         for side, inner in reached.items():
             outer = inner + side * steps[side]
-            there = f(outer)
+            try:
+                there = f(outer)
+            except Undefined:  # as math.log does, where np.log gives NaN
+                there = math.nan
             if not math.isfinite(there):
                 steps[side] /= 4
             elif np.sign(there) == np.sign(here):

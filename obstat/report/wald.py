@@ -1,5 +1,6 @@
 """The result of a joint test."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -56,5 +57,7 @@ class WaldTest(Printable):
             (f"Critical value at {self.alpha:g}", numbers.brief(self.critical_value())),
             ("p-value", f"{self.pvalue:.3g}"),
         ]
-        hypothesis = f"The hypothesis is {', '.join(self.constraints)}."
-        return Summary([FactTable(facts, "Wald test")], [hypothesis])
+        notes = [f"The hypothesis is {', '.join(self.constraints)}."]
+        if 0 < self.pvalue == self._law.p_value(math.inf):
+            notes.append("No draw was as large, so the true p-value may be smaller.")
+        return Summary([FactTable(facts, "Wald test")], notes)

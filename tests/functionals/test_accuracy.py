@@ -11,6 +11,7 @@ from scipy import stats
 import obstat
 from obstat import functionals as f
 from obstat.functionals.quantile_regression import _solve
+from obstat.functionals.smooth import Standard
 
 
 def exact_least_squares(x, y):
@@ -83,6 +84,20 @@ def test_moments_in_windows_unlike_the_rest(rng, name, kind):
     assert_allclose(
         fit.batch_estimates().iloc[at, 0], expected, rtol=1e-7, atol=1e-7 + rounding
     )
+
+
+def test_a_huge_kurtosis_is_not_taken_for_cancellation(rng, monkeypatch):
+    y, calls, standardise = rng.normal(size=800_000), [], Standard.of
+    y[300_000] = 1e6
+
+    def counted(*arguments):
+        calls.append(1)
+        assert len(calls) < 20  # not one pass over the rows for each window
+        return standardise(*arguments)
+
+    monkeypatch.setattr(Standard, "of", counted)
+    got = obstat.ci(y, statistic="kurtosis").batch_estimates()["y"]
+    assert got[200_000] == pytest.approx(stats.kurtosis(y[200_000:400_000]))
 
 
 def test_constant_stretches_have_exactly_zero_variance(rng):

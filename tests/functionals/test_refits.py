@@ -98,6 +98,7 @@ def test_prefixes_that_fail_are_left_out_of_every_batch_with_a_note(data):
     ("formula", "statistic", "message"),
     [
         ("y ~ x + I(2 * x)", "mean", r"whole sample: `I\(2 \* x\)` is a linear"),
+        ("y + `y` + Q('y') ~ 1", "mean", "two terms named `y`"),
         ("y ~ x", "var", "takes no regressors"),
         ("y ~ x", f.CVaR(0.9), "takes no regressors"),
         ("y ~ x", f.CDF(0), "takes no regressors"),
@@ -177,9 +178,19 @@ def test_too_few_tail_rows_earn_a_warning(data, formula, statistic):
         obstat.ci(formula, data, statistic=statistic, batches=5)
 
 
-def test_a_point_beyond_the_data_earns_a_warning(data):
-    with pytest.warns(ObstatWarning, match="zero width"):
-        obstat.ci("y ~ 1", data, statistic=f.CDF(99))
+@pytest.mark.parametrize(
+    ("formula", "statistic"),
+    [
+        ("y ~ 1", f.CDF(99)),
+        ("I(0.3 * x) ~ x", "mean"),
+        ("I(t % 7 > 0) ~ x", "median"),
+        ("I(0.1 * (t % 5)) ~ 1", "mean"),
+    ],
+)
+def test_batches_that_agree_to_rounding_earn_a_warning(data, formula, statistic):
+    with pytest.warns(ObstatWarning, match="zero width") as caught:
+        fit = obstat.ci(formula, data, statistic=statistic)
+    assert len(caught) == len(fit.params)
 
 
 def test_intervals_stay_in_the_statistics_range(rng):

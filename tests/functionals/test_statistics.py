@@ -1,5 +1,6 @@
 """Each statistic against SciPy or statsmodels, on all rows and on each window."""
 
+import math
 import pickle
 from functools import partial
 
@@ -185,7 +186,7 @@ CASES = {
     ),
     "root": (
         "hours ~ 1",
-        f.Root(lambda t, y: np.log(y / t), 0.001),
+        f.Root(lambda t, y: np.log(y) - math.log(t), 0.001),
         lambda d: stats.gmean(d.hours),
         1e-9,
     ),
@@ -375,6 +376,13 @@ def test_other_models(formula, model, settings):
     assert_allclose(
         fit.batch_estimates().iloc[-1], np.ravel(theirs.params, "F"), atol=1e-3
     )
+
+
+def test_a_solver_that_never_moves_earns_a_warning():
+    # There are no extra zeros, and the likelihood flattens as their share falls.
+    counts = np.random.default_rng(0).binomial(6, 0.3, N)
+    with pytest.warns(obstat.ObstatWarning, match="inflate_const"):
+        obstat.ci(counts, statistic=sm.ZeroInflatedPoisson, batches=4)
 
 
 def test_row_options_follow_sorting_and_dropping():
