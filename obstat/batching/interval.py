@@ -16,6 +16,7 @@ from obstat.batching.subsampling import Subsampling
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
 from obstat.frames.design import read_series
+from obstat.frames.question import Question
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional, Undefined, Windows
 from obstat.functionals.evaluation import Evaluation
@@ -23,7 +24,6 @@ from obstat.functionals.lookup import resolve
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
 from obstat.parallel import Work
-from obstat.report.result import Question
 
 
 def ci(
@@ -213,9 +213,7 @@ def _fit(
     try:
         outcome = run(plan, windows, notes)
     except Undefined as problem:
-        error = undefined.on_a_batch(
-            problem, label, sample.rows, plan, windows.size, attempt
-        )
+        error = undefined.on_a_batch(problem, label, data, plan, windows.size, attempt)
         raise error from problem.__cause__
 
     fit, names = outcome.fit, evaluation.whole.names

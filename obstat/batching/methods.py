@@ -6,10 +6,10 @@ from typing import Any, Protocol
 from obstat.batching.estimators import Fit
 from obstat.batching.plan import Plan
 from obstat.errors import Notes
+from obstat.frames.question import Question
 from obstat.functionals.base import Windows
 from obstat.functionals.evaluation import Evaluation
 from obstat.report.protocols import Pivot
-from obstat.report.result import Question
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ from obstat.batching.methods import Outcome
 from obstat.batching.plan import Plan
 from obstat.errors import Notes
 from obstat.frames import options
+from obstat.frames.question import Question
 from obstat.functionals.base import Windows
 from obstat.functionals.evaluation import Evaluation
 from obstat.laws.distributions import OBT
 from obstat.laws.geometry import FLAT, Geometry, centring_factor
 from obstat.laws.pivots import LimitPivot
 from obstat.laws.weights import Weight
-from obstat.report.result import Question
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from obstat.batching.estimators import Fit
 from obstat.errors import Notes, ObstatError
+from obstat.frames.question import Question
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate
-from obstat.report.result import Question
 
 
 def review_fit(

@@ -12,12 +12,12 @@ from obstat.batching.methods import Outcome
 from obstat.batching.plan import Plan, spread_evenly
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
+from obstat.frames.question import Question
 from obstat.functionals.base import Undefined, Windows
 from obstat.functionals.evaluation import Evaluation
 from obstat.functionals.moments import Moments
 from obstat.laws.pivots import EmpiricalPivot
-from obstat.native import Floats, Ints
-from obstat.report.result import Question
+from obstat.native import Floats
 
 # A window is studentized by this many batches, each a quarter of it.
 PIECES, _QUARTER = 7, 4
@@ -65,20 +65,20 @@ class Subsampling:
         deviations = evaluation.deviations(windows)
         moments = Moments.of([deviations]).about(residual)
         shrink = self._shrink(windows.size, rows)
+        spread = (moments.norm / math.sqrt(moments.count))[:, None]
+        scales, errors = spread, spread[:, 0] * shrink
         if self.studentize:
+            everything = Windows(range(1), rows)
             scales = _scales(evaluation, windows, deviations)
-            errors = _scales(evaluation, Windows(range(1), rows), residual[:, None])[
-                :, 0
-            ]
-        else:
-            scales = (moments.norm / math.sqrt(moments.count))[:, None]
-            errors = scales[:, 0] * shrink
+            errors = _scales(evaluation, everything, residual[:, None])[:, 0]
         deviations = deviations - residual[:, None]
-        flat = ((scales == 0) & (deviations != 0)).any(axis=0)
+        # Running sums leave a trace of rounding where the parts agree exactly.
+        unscaled = scales <= 1e-10 * spread
+        flat = (unscaled & (np.abs(deviations) > 1e-10 * spread)).any(axis=0)
         if flat.any():
             problem = Undefined("its parts all agree, so it cannot be studentized")
             raise problem.at(int(windows.starts[int(flat.argmax())]), windows.size)
-        roots = deviations / np.where(scales == 0, 1, scales)
+        roots = deviations / np.where(unscaled, np.inf, scales)
         fit = Fit(whole.value, errors * math.sqrt(rows), moments.correlation)
         self._review(windows, rows, question, notes)
         details = {
@@ -142,11 +142,8 @@ def _scales(evaluation: Evaluation, windows: Windows, deviations: Floats) -> Flo
     needed = np.zeros(len(evaluation.sample), bool)
     for place in places:
         needed[starts + place] = True
-    inner: Ints = np.flatnonzero(needed)
-    pieces, position = (
-        evaluation.deviations(Windows(inner, size)),
-        np.cumsum(needed) - 1,
-    )
+    pieces = evaluation.deviations(Windows(np.flatnonzero(needed), size))
+    position = np.cumsum(needed) - 1
     norm = np.zeros_like(deviations)
     for place in places:
         norm = np.hypot(norm, pieces[:, position[starts + place]] - deviations)

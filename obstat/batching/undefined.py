@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import pandas as pd
-
 from obstat.batching.plan import Plan
 from obstat.errors import ObstatError
 from obstat.frames.columns import span_name
+from obstat.frames.options import listing
+from obstat.frames.sample import Sample
 from obstat.functionals.base import Undefined
 
 _BETAS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -24,7 +24,7 @@ def on_all_rows(problem: Undefined, label: str) -> ObstatError:
 def on_a_batch(
     problem: Undefined,
     label: str,
-    rows: pd.Index,
+    sample: Sample,
     plan: Plan,
     size: int,
     attempt: Callable[[Plan], object],
@@ -35,7 +35,7 @@ def on_a_batch(
         f"no beta up to {_BETAS[-1]} avoids this, so simplify the model or the data"
     )
     for beta in _BETAS:
-        if int(beta * len(rows)) > size:
+        if int(beta * len(sample)) > size:
             try:
                 attempt(replace(plan, beta=beta, size=None))
             except (Undefined, ObstatError):
@@ -43,6 +43,16 @@ def on_a_batch(
             remedy = f"beta={beta} would do"
             break
     return ObstatError(
-        f"the {label} is undefined on {span_name(rows, problem.rows)}: "
-        f"{problem.reason}; {remedy}"
+        f"the {label} is undefined on {span_name(sample.rows, problem.rows)}: "
+        f"{problem.reason}{_absent_levels(sample, problem.rows)}; {remedy}"
     )
+
+
+def _absent_levels(sample: Sample, rows: range) -> str:
+    """Name a factor's levels that the rows lack; the first has no column to blame."""
+    for name, factor in sample.factors.items():
+        present = set(factor[rows.start : rows.stop].unique())
+        absent = [level for level in factor.unique() if level not in present]
+        if absent:
+            return f" (`{name}` is never {listing(absent)} there)"
+    return ""

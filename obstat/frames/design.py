@@ -70,7 +70,8 @@ def read_series(
                 f"the formula has two terms named `{name}`; drop one, or rename "
                 "its column"
             )
-    return Sample(y, y_names, y_sums, x, x_names, labels, extras)
+    levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
+    return Sample(y, y_names, y_sums, x, x_names, labels, extras, levels)
 
 
 def _table_and_formula(

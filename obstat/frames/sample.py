@@ -49,6 +49,8 @@ class Sample:
         The label of each row: its time where given, else the data's index.
     extras
         The further inputs that `Needs` named; labels are numbered.
+    factors
+        The factors behind ``x``, for messages; `take` drops them.
     """
 
     y: tuple[Floats, ...]
@@ -58,6 +60,7 @@ class Sample:
     x_names: tuple[str, ...]
     rows: pd.Index
     extras: Mapping[str, Floats]
+    factors: Mapping[str, pd.Categorical]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -75,6 +78,7 @@ class Sample:
             x=None if self.x is None else self.x[rows],
             rows=self.rows[rows],
             extras={name: values[rows] for name, values in self.extras.items()},
+            factors={},
         )
 
     def with_responses(self, y: Sequence[Floats], names: Sequence[str]) -> "Sample":

@@ -61,7 +61,7 @@ def as_table(data: Any, arrays: bool = False) -> Table:
         frame = _named(data)
         if frame is None and arrays:
             frame = _unnamed(data)
-    except (TypeError, ValueError) as error:
+    except (OverflowError, TypeError, ValueError) as error:
         raise ObstatError(
             f"the data cannot be read as a table ({error}); pass columns of one "
             "length, as in a pandas DataFrame"

@@ -34,8 +34,7 @@ class Basis:
         reach = np.maximum(high - shift, shift - low)
         if not reach.all():
             j = int(np.argmin(reach))
-            hint = ", as when a factor's level does not occur" * ("[" in names[j])
-            raise Undefined(f"`{names[j]}` is always {low[j]:g}{hint}")
+            raise Undefined(f"`{names[j]}` is always {low[j]:g}")
         columns -= shift[:, None]
         columns /= reach[:, None]
 
@@ -45,8 +44,7 @@ class Basis:
         dependent = np.abs(np.diag(r)) <= floor
         if dependent.any():
             name = names[int(np.argmax(dependent))]
-            hint = ", as when a factor's level does not occur" * ("[" in name)
-            raise Undefined(f"`{name}` is a linear combination of earlier terms{hint}")
+            raise Undefined(f"`{name}` is a linear combination of earlier terms")
         inverse = np.linalg.inv(r)
         self.z: Floats = (inverse.T @ columns).T
         unscaled = inverse / reach[:, None]

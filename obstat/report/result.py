@@ -11,6 +11,7 @@ import pandas as pd
 
 from obstat.errors import ObstatError
 from obstat.frames import constraints, options
+from obstat.frames.question import Question
 from obstat.native import Floats
 from obstat.report import numbers
 from obstat.report.protocols import Pivot, Points, Printable
@@ -20,37 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from obstat.report.summary import Summary
-
-
-@dataclass(frozen=True)
-class Question:
-    """What the user asked of the interval."""
-
-    alpha: float = 0.05
-    alternative: str = "two-sided"
-    bounds: tuple[float, float] = (-math.inf, math.inf)
-
-    @classmethod
-    def checked(cls, alpha: Any, alternative: Any, bounds: Any = None) -> "Question":
-        """Check the options."""
-        return cls(
-            options.probability("alpha", alpha),
-            options.choice("alternative", alternative, options.ALTERNATIVES),
-            options.bounds(bounds),
-        )
-
-    @property
-    def sides(self) -> int:
-        """The number of finite ends of an interval."""
-        return 2 if self.alternative == "two-sided" else 1
-
-    def level(self, alpha: float | None) -> float:
-        """Return ``alpha``, or the one asked for at first."""
-        return self.alpha if alpha is None else options.probability("alpha", alpha)
-
-    def tail(self, alpha: float | None) -> float:
-        """Return the probability beyond one finite end of the interval."""
-        return self.level(alpha) / self.sides
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -149,13 +119,7 @@ class Result(Printable):
             A result with a row for each combination. Its p-values test ``q``.
         """
         weights, targets = constraints.linear_constraints(r_matrix, self._names)
-        # In units of each row's largest part, so that no square leaves a float's range.
-        parts = weights * self._errors
-        unit = np.abs(parts).max(axis=1, keepdims=True)
-        parts /= np.where(unit == 0, 1, unit)
-        norms = np.sqrt(np.maximum((parts @ self._correlation * parts).sum(axis=1), 0))
-        norms[norms < 1e-7] = 0  # nothing but rounding is left
-        parts /= np.where(norms == 0, np.inf, norms)[:, None]
+        errors, parts = _standardized(weights * self._errors, self._correlation)
         names = tuple(constraints.describe(row, self._names) for row in weights)
         tested = tuple(f"{n} = {q:z.10g}" for n, q in zip(names, targets, strict=True))
         return Contrast(
@@ -165,7 +129,7 @@ class Result(Printable):
             constraints=tested,
             _names=names,
             _centre=weights @ self._centre,
-            _errors=norms * unit[:, 0],
+            _errors=errors,
             _correlation=parts @ self._correlation @ parts.T,
             _pivot=self._pivot.combined(parts),
             _question=Question(self.alpha, self.alternative),
@@ -315,6 +279,16 @@ class Result(Printable):
         if self.alternative != "greater" and low < 0:
             out = np.minimum(out, sides * over)
         return out
+
+
+def _standardized(parts: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+    """Return the standard errors of ``parts @ ratios``, and the parts over them."""
+    # In units of each row's largest part, so that no square leaves a float's range.
+    unit = np.abs(parts).max(axis=1)
+    parts = parts / np.where(unit == 0, 1, unit)[:, None]
+    norms = np.sqrt(np.maximum((parts @ correlation * parts).sum(axis=1), 0))
+    norms[norms < 1e-7] = 0  # nothing but rounding is left
+    return norms * unit, parts / np.where(norms == 0, np.inf, norms)[:, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

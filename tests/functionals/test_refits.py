@@ -40,7 +40,8 @@ def fails_when_flat(y):
 @pytest.mark.parametrize(
     ("formula", "statistic", "reason"),
     [
-        ("y ~ g", "mean", r"`g\[T.c\]` is always 0, as when a factor's level"),
+        ("y ~ g", "mean", r"`g\[T.c\]` is always 0 \(`g` is never 'c'"),
+        ("y ~ C(g, Treatment('c'))", "mean", "linear combination.* is never 'c'"),
         ("y ~ x + twin", "mean", "`twin` is a linear combination"),
         ("y ~ flat", "median", "`flat` is always 0"),
         ("flat ~ 1", "skewness", "`flat` is constant"),
