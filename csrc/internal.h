@@ -45,6 +45,29 @@ static inline obs_spread spread_from(double base, double unit, int64_t count, do
     return (obs_spread){base + shift * unit, centred < 0 ? 0 : sqrt(centred) * unit};
 }
 
+/* Replace four values by their running sums, rounding as the vector form does. */
+static inline void running_sums(double *d)
+{
+    d[1] += d[0];
+    d[3] += d[2];
+    d[2] += d[1];
+    d[3] += d[1];
+}
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+#define AVX2 __attribute__((target("avx2")))
+
+static inline int has_avx2(void) { return __builtin_cpu_supports("avx2"); }
+
+AVX2 static inline __m256d running_sums_avx2(__m256d d)
+{
+    const __m256d zero = _mm256_setzero_pd();
+    d += _mm256_unpacklo_pd(zero, d);
+    return d + _mm256_blend_pd(zero, _mm256_permute4x64_pd(d, 0x55), 0xc);
+}
+#endif
+
 /* slide.c: move a window n times by one row. With z the change of its sum so far,
  * gives the last z and the sums of z and z^2, and stores each z unless out is NULL. */
 typedef struct {

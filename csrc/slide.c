@@ -16,10 +16,7 @@ static progress portable(const double *old, const double *new, int64_t stride, i
         double d[4];
         for (int j = 0; j < 4; j++)
             d[j] = new[j * stride] - old[j * stride];
-        d[1] += d[0];
-        d[3] += d[2];
-        d[2] += d[1];
-        d[3] += d[1];
+        running_sums(d);
         for (int j = 0; j < 4; j++) {
             double z = p.z + d[j];
             p.sum[j] += z;
@@ -32,26 +29,22 @@ static progress portable(const double *old, const double *new, int64_t stride, i
     return p;
 }
 
-#if defined(__GNUC__) && defined(__x86_64__)
-#include <immintrin.h>
-
-__attribute__((target("avx2"))) static progress avx2(const double *old, const double *new,
-                                                     int64_t n, double *restrict out)
+#ifdef AVX2
+AVX2 static progress avx2(const double *old, const double *new, int64_t n,
+                          double *restrict out)
 {
     const __m256d zero = _mm256_setzero_pd();
     __m256d carried = zero, sum = zero, squares = zero;
     for (int64_t i = 0; i < n; i += 4) {
         READ_AHEAD(old + i);
         READ_AHEAD(new + i);
-        __m256d d = _mm256_sub_pd(_mm256_loadu_pd(new + i), _mm256_loadu_pd(old + i));
-        d = _mm256_add_pd(d, _mm256_unpacklo_pd(zero, d));
-        d = _mm256_add_pd(d, _mm256_blend_pd(zero, _mm256_permute4x64_pd(d, 0x55), 0xc));
-        __m256d z = _mm256_add_pd(carried, d);
-        sum = _mm256_add_pd(sum, z);
-        squares = _mm256_add_pd(squares, _mm256_mul_pd(z, z));
+        __m256d d = running_sums_avx2(_mm256_loadu_pd(new + i) - _mm256_loadu_pd(old + i));
+        __m256d z = carried + d;
+        sum += z;
+        squares += z * z;
         if (out)
             _mm256_storeu_pd(out + i, z);
-        carried = _mm256_add_pd(carried, _mm256_permute4x64_pd(d, 0xff));
+        carried += _mm256_permute4x64_pd(d, 0xff);
     }
     progress p;
     p.z = _mm256_cvtsd_f64(carried);
@@ -64,8 +57,8 @@ __attribute__((target("avx2"))) static progress avx2(const double *old, const do
 static progress fastest(const double *old, const double *new, int64_t stride, int64_t n,
                         double *out)
 {
-#if defined(__GNUC__) && defined(__x86_64__)
-    if (stride == 1 && __builtin_cpu_supports("avx2"))
+#ifdef AVX2
+    if (stride == 1 && has_avx2())
         return avx2(old, new, n, out);
 #endif
     return portable(old, new, stride, n, out);

@@ -1,5 +1,6 @@
 import sys
 import types
+from functools import partial
 
 import numpy as np
 import pytest
@@ -60,7 +61,13 @@ def test_fused_spread_of_means(count, size, stride):
 def test_the_vector_and_portable_paths_round_alike(count, size):
     # Only contiguous columns take the vector path.
     strided = np.random.default_rng(count).normal(size=2 * (count + size))[::2]
-    for kernel in (native.window_means, native.window_mean_spreads):
+    polynomials = [
+        partial(
+            native.window_polynomial, leave=ends, enter=ends[::-1] if ends[3] else ends
+        )
+        for ends in ([0.3, 0.1, 0, 0], [0.3, 0.1, 0.7, 0.2])
+    ]
+    for kernel in (native.window_means, native.window_mean_spreads, *polynomials):
         results = [
             list(kernel(x, range(count), size, 0.3)) for x in (strided, strided.copy())
         ]
