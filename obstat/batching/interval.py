@@ -13,7 +13,7 @@ from obstat.batching.plan import Plan
 from obstat.batching.result import BatchResult
 from obstat.batching.review import review_fit
 from obstat.batching.subsampling import Subsampling
-from obstat.errors import Notes, ObstatError
+from obstat.errors import Notes
 from obstat.frames import options
 from obstat.frames.design import read_series
 from obstat.frames.question import Question
@@ -150,8 +150,8 @@ def ci(
         notes.add(f"method='auto' chose OB-I{size}.")
 
     area_weight = weight_for(method, weight)
-    _refuse_unless(method, "OB-III", prefixes=prefixes)
-    _refuse_unless(
+    options.refuse_unless(method, "OB-III", prefixes=prefixes)
+    options.refuse_unless(
         method, "subsampling", studentize=studentize, symmetric=symmetric, rate=rate
     )
     seed = 0 if rng is None else int(options.generator(rng).integers(2**63))
@@ -172,15 +172,6 @@ def ci(
         result = _fit(functional, sample, method, runner, plan, question, work, notes)
     notes.issue()
     return result
-
-
-def _refuse_unless(method: str, owner: str, **given: Any) -> None:
-    for name, value in given.items():
-        if method != owner and value is not None and value is not False:
-            raise ObstatError(
-                f"`{name}`={options.show(value)} applies to {owner} only, not to "
-                f"{method}; drop it, or pass method={owner!r}"
-            )
 
 
 def _fit(

@@ -100,7 +100,7 @@ class Plan:
                 f"batches of under 2 rows; that beta needs at least {needed:,} rows"
                 + (", so raise it" if rows >= 8 else "")
             )
-        return min(size, rows - 1)
+        return size
 
 
 def _refuse_both(what: str, **given: Any) -> None:

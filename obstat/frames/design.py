@@ -41,7 +41,8 @@ def read_series(
         gaps.add(str(labels.name), labels.isna())
 
     y_names, y, y_sums = zip(*_responses(parsed, scope, gaps, needs), strict=True)
-    values = {c: scope.evaluate(c) for term in parsed.terms for c in term}
+    codes = dict.fromkeys(code for term in parsed.terms for code in term)
+    values = {code: scope.evaluate(code) for code in codes}
     factors = {v.name: regressors.as_regressor(v) for v in values.values()}
     for value in values.values():
         absent = pd.isna(factors[value.name]).reshape(len(table), -1).any(axis=1)

@@ -59,6 +59,16 @@ def refuse(option: str, wanted: str, value: Any, remedy: str = "") -> ObstatErro
     return ObstatError(f"{message}; {remedy}" if remedy else message)
 
 
+def refuse_unless(method: str, owner: str, **given: Any) -> None:
+    """Refuse options that were given, unless the method is their owner."""
+    for name, value in given.items():
+        if method != owner and value is not None and value is not False:
+            raise ObstatError(
+                f"`{name}`={show(value)} applies to {owner} only, not to "
+                f"{method}; drop it, or pass method={owner!r}"
+            )
+
+
 def choice(option: str, value: Any, allowed: Sequence[str], other: str = "") -> str:
     """Return ``value`` if it is allowed; ``other`` names what else the caller takes."""
     if isinstance(value, str) and value in allowed:

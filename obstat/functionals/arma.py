@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat import native
 from obstat.frames import options
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
 from obstat.functionals.basis import Basis
+from obstat.functionals.smooth import Standard
 from obstat.native import Floats
 
 MAX_ORDER = 100
@@ -72,11 +72,10 @@ class ARMA(Estimator):
             raise Undefined(
                 f"{len(sample)} rows cannot determine {len(names)} parameters"
             )
-        centre, norm = native.spread(np.ascontiguousarray(sample.y[0]))
-        if norm == 0:
-            raise Undefined(f"`{sample.y_names[0]}` is constant")
-        scale = norm / len(sample) ** 0.5
-        z = (sample.y[0] - centre) / scale
+        series = Standard.of(sample.y_names[0], sample.y[0], range(1), len(sample))
+        centre, scale, z = series.centre, series.scale, series.z
+        if scale == 0:
+            raise Undefined(f"`{series.name}` is constant")
         x = np.column_stack([np.ones(len(z) - p), _lags(z, p)[p:]])
         theta = np.append(Basis(x, names).fit(z[p:])[0], np.zeros(q))
         if q:

@@ -155,6 +155,8 @@ class Estimator(Functional):
     iterative = False
     #: Whether the estimates are on the scale of the responses, and plot with them.
     locates = False
+    #: Whether the formula may have a right side other than 1.
+    takes_regressors = False
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -162,8 +164,9 @@ class Estimator(Functional):
         return -math.inf, math.inf
 
     def prepare(self, sample: Sample) -> tuple["Estimator", Sample]:
-        """Refuse regressors, and use the rows as they are."""
-        self._refuse_regressors(sample)
+        """Use the rows as they are."""
+        if not self.takes_regressors:
+            self._refuse_regressors(sample)
         return self, sample
 
     @abstractmethod

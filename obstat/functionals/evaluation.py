@@ -35,7 +35,7 @@ class Evaluation:
                 self.work.advance(chunk.shape[1])
                 yield chunk
         else:
-            yield self._refitted(windows).copy()
+            yield self._refitted(windows)
 
     def deviations(self, windows: Windows) -> Floats:
         """Return all that `windows` yields, in one array."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from obstat import native
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, per_response
+from obstat.functionals.base import Estimate, Sliding, Windows, per_response
 from obstat.functionals.basis import Basis
 from obstat.functionals.local import refined
 from obstat.native import Floats, Starts
@@ -42,10 +42,7 @@ class LeastSquares(Sliding):
     """The coefficients of each response on the regressors."""
 
     label = "least squares fit"
-
-    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Use the rows as they are."""
-        return self, sample
+    takes_regressors = True
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the coefficients."""

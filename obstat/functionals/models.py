@@ -67,6 +67,7 @@ class Model(Estimator):
     """
 
     iterative = True
+    takes_regressors = True
 
     def __init__(
         self,
@@ -100,10 +101,6 @@ class Model(Estimator):
     def needs(self) -> Needs:
         """The options that run along the rows."""
         return self._needs
-
-    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Use the rows as they are."""
-        return self, sample
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""

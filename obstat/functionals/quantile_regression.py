@@ -26,15 +26,12 @@ class QuantileRegression(Estimator):
 
     q: float
     iterative = True
+    takes_regressors = True
 
     @property
     def label(self) -> str:
         """The statistic in words."""
         return f"{self.q:.10g} quantile regression"
-
-    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Use the rows as they are."""
-        return self, sample
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the coefficients."""

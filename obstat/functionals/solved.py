@@ -21,6 +21,7 @@ class _Solved(Estimator):
     start: float | Sequence[float]
     names: Sequence[str] | None = None
     iterative = True
+    takes_regressors = True
 
     def __post_init__(self) -> None:
         user_code.require_callable("function", self.function)
@@ -33,10 +34,6 @@ class _Solved(Estimator):
     @property
     def _names(self) -> tuple[str, ...]:
         return user_code.parameter_names(self.names, "theta", len(self._first))
-
-    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Use the rows as they are."""
-        return self, sample
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""

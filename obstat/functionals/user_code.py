@@ -95,6 +95,7 @@ class Custom(Estimator):
 
     function: Callable[..., Any]
     names: Sequence[str] | None = None
+    takes_regressors = True
 
     def __post_init__(self) -> None:
         require_callable("function", self.function)
@@ -103,10 +104,6 @@ class Custom(Estimator):
     def label(self) -> str:
         """The statistic in words."""
         return f"statistic {name_of(self.function)}()"
-
-    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Use the rows as they are."""
-        return self, sample
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Call the function."""
@@ -123,10 +120,9 @@ class Custom(Estimator):
             )
         values = values.ravel()
         given = labels if self.names is None else self.names
-        if given is None:
-            given = {len(sample.x_names): sample.x_names}.get(len(values))
-        if given is None and sample.x is None and len(values) == len(sample.y):
-            given = sample.y_names
+        usual = sample.y_names if sample.x is None else sample.x_names
+        if given is None and len(values) == len(usual):
+            given = usual
         try:
             return Estimate(
                 parameter_names(given, name_of(self.function), len(values)), values

@@ -42,10 +42,7 @@ def weight_for(method: str, weight: Any) -> Weight | None:
         options.choice("weight", weight, tuple(_POLYNOMIALS), "a function on [0, 1]")
     if method != "OB-III":
         if callable(weight) or weight != "constant":
-            raise ObstatError(
-                f"`weight`={options.show(weight)} applies to OB-III only, not to "
-                f"{method}; drop it, or pass method='OB-III'"
-            )
+            options.refuse_unless(method, "OB-III", weight=weight)
         return None
     return (
         Weight("custom", weight, *_scaled(weight))
