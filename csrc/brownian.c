@@ -1,7 +1,7 @@
 /* Brownian paths and linear forms of them. */
 #include <math.h>
 
-#include "internal.h"
+#include "random.h"
 
 /* The ziggurat of Marsaglia and Tsang (2000): 256 layers of equal area cover
  * exp(-x^2 / 2); the lowest is a rectangle up to TAIL_START and the tail beyond. */

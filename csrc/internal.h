@@ -26,6 +26,18 @@ static inline double lane_total(const double *lane)
            ((lane[4] + lane[5]) + (lane[6] + lane[7]));
 }
 
+static inline double dot(const double *a, const double *b, int64_t n)
+{
+    double lane[LANES] = {0};
+    int64_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        FOR_LANES(j) lane[j] += a[i + j] * b[i + j];
+    double sum = lane_total(lane);
+    for (; i < n; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
 static inline int64_t window_start(const obs_windows *w, int64_t i)
 {
     return w->starts ? w->starts[i] : w->first + i * w->step;
@@ -74,54 +86,5 @@ typedef struct {
     double last, sum, squares;
 } slid;
 slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out);
-
-/* xoshiro256++ (Blackman and Vigna 2021), seeded through SplitMix64. */
-typedef struct {
-    uint64_t s[4];
-} stream;
-
-static inline uint64_t split_mix(uint64_t z)
-{
-    z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-    z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
-    return z ^ (z >> 31);
-}
-
-/* Each word depends on the whole key, so near keys give unrelated streams. */
-static inline stream stream_open(const uint64_t *seed, int64_t replicate)
-{
-    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
-    stream g;
-    for (uint64_t i = 0; i < 4; i++) {
-        uint64_t counter = 4 * (uint64_t)replicate + i + 1;
-        g.s[i] = split_mix(split_mix(seed[0] + golden * counter) ^ seed[1]);
-    }
-    return g;
-}
-
-static inline uint64_t rotate_left(uint64_t x, int k)
-{
-    return (x << k) | (x >> (64 - k));
-}
-
-static inline uint64_t stream_next(stream *g)
-{
-    uint64_t *s = g->s;
-    uint64_t result = rotate_left(s[0] + s[3], 23) + s[0];
-    uint64_t shifted = s[1] << 17;
-    s[2] ^= s[0];
-    s[3] ^= s[1];
-    s[1] ^= s[2];
-    s[0] ^= s[3];
-    s[2] ^= shifted;
-    s[3] = rotate_left(s[3], 45);
-    return result;
-}
-
-/* Uniform on (0, 1]. */
-static inline double stream_uniform(stream *g)
-{
-    return (double)(int64_t)((stream_next(g) >> 11) + 1) * 0x1p-53;
-}
 
 #endif

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 2
+#define OBSTAT_INTERFACE 3
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -130,5 +130,108 @@ typedef struct {
  * forms to out (count x forms); `path` is work space (points). */
 void obs_brownian(const uint64_t *seed, int64_t first, int64_t count,
                   const obs_path_forms *f, double *path, double *ends, double *out);
+
+/* ---- draws.c ---- */
+
+enum {
+    OBS_DRAWS,      /* units with replacement, within strata */
+    OBS_DIRICHLET,  /* flat Dirichlet weights that sum to each stratum's size */
+    OBS_RADEMACHER, /* multipliers of mean 0 and variance 1, with 2, 2 and 6 values */
+    OBS_MAMMEN,
+    OBS_WEBB,
+    OBS_FIXED, /* blocks of consecutive units, joined until there are enough */
+    OBS_MOVING,
+    OBS_CIRCULAR,
+    OBS_STATIONARY
+};
+
+/* Some resamples of `units` units, which are rows or clusters of rows. Resample r
+ * comes from the stream keyed by (seed, numbers[r]); a negative number stands for
+ * the sample itself.
+ *
+ * A kernel that takes `covariance` skips it if NULL. Otherwise it writes, for each
+ * resample, that resample's own estimate of the covariance of its d results: from
+ * its units within strata or, under blocks, from `batches` consecutive parts. */
+typedef struct {
+    uint64_t seed[2];
+    int64_t count;
+    const int64_t *numbers;
+    int64_t kind;
+    int64_t units;
+    int64_t strata;
+    const int64_t *stratum_edges; /* stratum h is units edges[h] to edges[h + 1] - 1 */
+    double block;                 /* the length of a block, or its mean */
+    int64_t batches;
+} obs_resamples;
+
+/* out (count x units) = the units drawn. A stratum's draws take its own places. */
+void obs_resample_units(const obs_resamples *s, int64_t *out);
+
+/* out (count x units) = how often each unit is drawn, or its weight or multiplier. */
+void obs_resample_weights(const obs_resamples *s, double *out);
+
+/* The length of the work space for a kernel with d results. */
+int64_t obs_resample_work(const obs_resamples *s, int64_t d, int with_covariance);
+
+/* ---- resample_sums.c ---- */
+
+/* sums (count x d) = the weighted sums of `values`, which has a row for each unit.
+ * Under blocks it holds their running sums instead, after a row of zeros. */
+void obs_resample_sums(const obs_resamples *s, const obs_matrix *values, double *work,
+                       double *sums, double *covariance);
+
+/* ---- resample_order.c ---- */
+
+/* Series, each sorted, with the unit that each value belongs to. */
+typedef struct {
+    int64_t series;
+    int64_t length;
+    const double *values;
+    const int64_t *unit;
+} obs_sorted;
+
+/* The mean of the quantile function from `low` to `high`, or its value if they are
+ * equal. With `whole`, as many whole rows as fit below `low` are cut from each end.
+ * The covariance is that of the mean from `wide_low` to `wide_high`. */
+typedef struct {
+    double low, high, wide_low, wide_high;
+    int whole;
+} obs_levels;
+
+/* out (count x series) = that mean, for each series. */
+void obs_resample_order(const obs_resamples *s, const obs_sorted *x,
+                        const obs_levels *levels, double *work, double *out,
+                        double *covariance);
+
+/* out (count) = the place among `units` sorted values of the k-th smallest (from 0)
+ * of as many draws. It has the law that OBS_DRAWS gives, not the same draws. */
+void obs_resample_ranks(const obs_resamples *s, int64_t k, int64_t *out);
+
+/* ---- resample_wins.c ---- */
+
+/* out (count) = the chance that a value with side 1 exceeds one with side 0, ties
+ * counting half; NaN if a side has no weight. x holds one series. */
+void obs_resample_wins(const obs_resamples *s, const obs_sorted *x, const int64_t *side,
+                       double *work, double *out, double *covariance);
+
+/* ---- resample_regression.c ---- */
+
+/* Column-major: k orthonormal regressors, then the residuals of each response. */
+typedef struct {
+    const double *columns;
+    int64_t rows;
+    int64_t k;
+    int64_t responses;
+    const int64_t *unit; /* of each row, or NULL if rows are units */
+    int fixed;           /* keep the regressors, and draw or multiply the residuals */
+} obs_regression;
+
+/* out (count x responses x k) = the coefficients of the resampled residuals, or NaN
+ * where ill-conditioned. `cross` (count x k x (k + responses)) gets the upper triangle
+ * of their normal equations, and `covariance` is that of the right sides. `scratch`
+ * holds (rows + k) * (responses + 1) + k * k values, and `drawn` holds rows. */
+void obs_resample_least_squares(const obs_resamples *s, const obs_regression *m,
+                                double *scratch, int64_t *drawn, double *cross,
+                                double *work, double *out, double *covariance);
 
 #endif

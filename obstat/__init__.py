@@ -18,23 +18,29 @@ if TYPE_CHECKING:
     from obstat.batching.interval import ci
     from obstat.laws.distributions import ob_chi2, ob_t
     from obstat.report.comparison import compare
+    from obstat.resampling.bootstrap import bootstrap
+    from obstat.resampling.pivot import pivot
 
 __all__ = [
     "ObstatError",
     "ObstatWarning",
+    "bootstrap",
     "ci",
     "compare",
     "functionals",
     "ob_chi2",
     "ob_t",
+    "pivot",
 ]
 
 # Each name is imported on first use, so that `import obstat` costs nothing.
 _HOMES = {
+    "bootstrap": "obstat.resampling.bootstrap",
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
     "ob_chi2": "obstat.laws.distributions",
     "ob_t": "obstat.laws.distributions",
+    "pivot": "obstat.resampling.pivot",
 }
 
 

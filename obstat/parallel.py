@@ -1,11 +1,12 @@
-"""Independent tasks under joblib, and the progress bar."""
+"""Independent tasks on threads or under joblib, and the progress bar."""
 
 import contextlib
 import itertools
+import os
 import pickle
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from obstat.errors import ObstatError
@@ -48,6 +49,27 @@ class Work:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(initial=self._done, **self._settings)
+
+    def threaded(self, kernel: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[T]:
+        """Yield, in order, the results of tasks that spend their time in C."""
+        workers = min(self._threads(), len(tasks))
+        if workers < 2:
+            yield from map(kernel, tasks)
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        # Leaving early, as on Ctrl-C, cancels the tasks that have not begun.
+        with ThreadPoolExecutor(workers) as pool:
+            yield from pool.map(kernel, tasks)
+
+    def _threads(self) -> int:
+        affinity = getattr(os, "sched_getaffinity", None)
+        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+        if self.n_jobs is not None:
+            return self.n_jobs if self.n_jobs > 0 else cores + 1 + self.n_jobs
+        # joblib and batch schedulers set this to share out the cores.
+        share = os.environ.get("OMP_NUM_THREADS", "")
+        return min(cores, int(share)) if share.isdecimal() else cores
 
     def map(
         self,

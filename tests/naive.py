@@ -6,6 +6,8 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import lfilter
 
+import obstat
+
 WEIGHTS = {
     "constant": lambda t: math.sqrt(12),
     "quadratic": lambda t: math.sqrt(840) * (3 * t * t - 3 * t + 0.5),
@@ -72,3 +74,16 @@ def assert_rate(hits, nominal):
     error = math.sqrt(nominal * (1 - nominal) / len(hits))
     rate = np.mean(hits)
     assert abs(rate - nominal) < 3.5 * error, f"{rate:.4f}, standard error {error:.4f}"
+
+
+def rows_drawn(n, **options):
+    """The rows of each resample that these options and their seed give a function."""
+    seen = []
+
+    def record(rows):
+        seen.append(rows.astype(int))
+        return 0.0
+
+    options |= {"statistic": record, "interval": "cheap"}
+    obstat.bootstrap(np.arange(n), **options)
+    return seen[1:]

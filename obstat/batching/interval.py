@@ -1,7 +1,6 @@
 """``obstat.ci``: overlapping-batch intervals for a statistic of a time series."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from obstat.functionals.lookup import resolve
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
 from obstat.parallel import Work
+from obstat.report.scaled import Scaled, Spread
 
 
 def ci(
@@ -190,7 +190,7 @@ def _fit(
         label, windows = statistic.label, plan.windows(rows, statistic.slides(sample))
         evaluation = Evaluation(statistic, sample, work)
     except Undefined as problem:
-        raise undefined.on_all_rows(problem, label) from problem.__cause__
+        raise problem.on_all_rows(label) from problem.__cause__
 
     def run(plan: Plan, windows: Windows, notes: Notes) -> Outcome:
         total = len(windows.starts) * runner.passes(evaluation, windows)
@@ -208,20 +208,18 @@ def _fit(
         raise error from problem.__cause__
 
     fit, names = outcome.fit, evaluation.whole.names
-    review_fit(fit, evaluation.whole, data, question, notes)
-    if not np.isfinite(question.bounds).any():
-        question = replace(question, bounds=statistic.bounds)
+    review_fit(fit, evaluation.whole, data, notes)
+    question = question.fitted(names, fit.centre, statistic.bounds, notes)
     small = plan.is_small and method != "subsampling"
+    spread = Spread(fit.centre, fit.sigma / math.sqrt(rows), fit.correlation)
     return BatchResult(
         nobs=rows,
         method=method,
         notes=tuple(notes.lines),
         beta=0.0 if small else windows.size / rows,
         _names=names,
-        _centre=fit.centre,
-        _errors=fit.sigma / math.sqrt(rows),
-        _correlation=fit.correlation,
-        _pivot=outcome.pivot,
+        _spread=spread,
+        _confidence=Scaled(spread, outcome.pivot),
         _question=question,
         _label=label,
         _settings=tuple(outcome.details.items()),

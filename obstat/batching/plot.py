@@ -1,7 +1,7 @@
 """The plot of a batch interval."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ import pandas as pd
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Windows
 from obstat.native import Floats, Ints
-from obstat.report import numbers, plots
+from obstat.report import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PANELS, _MOST_POINTS, _MOST_MARKERS = 8, 4000, 30
+_MOST_POINTS, _MOST_MARKERS = 4000, 30
 
 
 def plot_batches(
@@ -28,7 +28,7 @@ def plot_batches(
     ax: "Axes | None",
 ) -> "Axes":
     """Draw a panel for each row of ``tidy``, and return the first."""
-    axes = plots.panels(ax, min(len(tidy), _MOST_PANELS))
+    axes = plots.panels(ax, min(len(tidy), plots.MOST_PANELS))
     clock, clock_name = _clock(sample.rows)
     columns = dict(zip(sample.y_names, sample.y, strict=True)) if series else {}
     middles = np.asarray(windows.starts) + windows.size // 2
@@ -48,34 +48,11 @@ def plot_batches(
             markersize=4,
             label="batch estimates, at mid-batch",
         )
-        _draw_interval(panel, row, alpha)
+        plots.draw_interval(panel, row, alpha, "y")
         panel.set_xlim(clock[0], clock[-1])
         panel.set_ylabel(plots.plain(row.term, 28))
     axes[-1].set_xlabel(plots.plain(clock_name))
-    if len(axes) < len(tidy):
-        title += f" (first {len(axes)} of {len(tidy)} parameters)"
-    axes[0].set_title(plots.plain(title, 70), pad=24)
-    axes[0].legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        borderaxespad=0,
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-    )
-    return axes[0]
-
-
-def _draw_interval(ax: "Axes", row: Any, alpha: float) -> None:
-    ax.axhline(row.estimate, color=plots.ESTIMATE, label="estimate")
-    ends = np.array([row.conf_low, row.conf_high])
-    for end in ends[np.isfinite(ends)]:
-        ax.axhline(end, color=plots.ESTIMATE, linewidth=0.6)
-    limits = ax.get_ylim()
-    label = f"{numbers.percent(alpha)} interval"
-    low, high = np.clip(ends, *limits)
-    ax.axhspan(low, high, color=plots.ESTIMATE, alpha=0.18, linewidth=0, label=label)
-    ax.set_ylim(limits)
+    return plots.head(axes, title, len(tidy))
 
 
 def _clock(rows: pd.Index) -> tuple[pd.Index, str]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from obstat.frames import options
 from obstat.frames.sample import KeptSample
 from obstat.functionals.evaluation import Recall
 from obstat.report.result import Result
+from obstat.report.scaled import Scaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +34,7 @@ class BatchResult(Result):
     """
 
     beta: float
+    _confidence: Scaled
     _label: str
     _settings: tuple[tuple[str, Any], ...]
     _locates: bool
@@ -44,7 +45,7 @@ class BatchResult(Result):
     def sigma2(self) -> pd.Series:
         """The long-run variance of each estimate: ``nobs * bse**2``."""
         with np.errstate(over="ignore", under="ignore"):
-            return self._series(self.nobs * self._errors * self._errors)
+            return self._series(self.nobs * self._spread.errors * self._spread.errors)
 
     @property
     def batch_size(self) -> int:
@@ -74,7 +75,7 @@ class BatchResult(Result):
         alpha : float, optional
             One less the confidence level; by default the fit's own.
         """
-        low, high = self._pivot.points(self._question.tail(alpha))
+        low, high = self._confidence.pivot.points(self._question.tail(alpha))
         above, below = -float(np.min(low)), float(np.max(high))
         return {"less": above, "greater": below}.get(
             self.alternative, max(above, below)
@@ -110,9 +111,7 @@ class BatchResult(Result):
         """
         from obstat.batching.plot import plot_batches
 
-        places = list(range(len(self._names)))
-        if term is not None:
-            places = [self._names.index(options.choice("term", term, self._names))]
+        places = self._places(term)
         sample = self._sample.open()
         return plot_batches(
             self.tidy().iloc[places],

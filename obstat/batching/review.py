@@ -4,16 +4,12 @@ import numpy as np
 
 from obstat.batching.estimators import Fit
 from obstat.errors import Notes, ObstatError
-from obstat.frames.question import Question
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate
 
 
-def review_fit(
-    fit: Fit, whole: Estimate, sample: Sample, question: Question, notes: Notes
-) -> None:
-    """Refuse overflow; note zero-width intervals and the effect of bounds."""
-    low, high = question.bounds
+def review_fit(fit: Fit, whole: Estimate, sample: Sample, notes: Notes) -> None:
+    """Refuse overflow, and note zero-width intervals."""
     columns = dict(zip(sample.y_names, sample.y, strict=True))
     rounding = 4 * np.maximum(np.spacing(np.abs(fit.centre)), whole.resolution)
     flat = fit.sigma / len(sample) ** 0.5 <= rounding
@@ -36,9 +32,4 @@ def review_fit(
             notes.add(
                 f"The variance of `{name}` is outside the range of a float, so use "
                 "bse, not sigma2 or cov_params()."
-            )
-        if not low <= centre <= high:
-            notes.warn(
-                f"The estimate of `{name}`, {centre:.6g}, lies outside `bounds` and "
-                "is reported at the nearer bound."
             )

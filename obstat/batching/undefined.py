@@ -13,14 +13,6 @@ from obstat.functionals.base import Undefined
 _BETAS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
-def on_all_rows(problem: Undefined, label: str) -> ObstatError:
-    """Return the error for a statistic that fails before any batch is taken."""
-    return ObstatError(
-        f"the {label} is undefined on the whole sample: {problem.reason}; correct "
-        "the data, the formula or the statistic"
-    )
-
-
 def on_a_batch(
     problem: Undefined,
     label: str,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from obstat import native
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, options, ordering, regressors
+from obstat.frames import columns, grouping, options, ordering, regressors
 from obstat.frames.formula import Formula, parse, quote
 from obstat.frames.missing import Gaps
 from obstat.frames.sample import Needs, Sample
@@ -21,17 +21,23 @@ MAX_RESPONSES = 2_000
 
 
 def read_series(
-    formula: Any, data: Any, *, time: Any, missing: str, notes: Notes, needs: Needs
+    formula: Any,
+    data: Any,
+    *,
+    time: Any,
+    missing: str,
+    notes: Notes,
+    needs: Needs,
+    ordered: bool = True,
 ) -> Sample:
-    """Return the rows as a series, in time order.
+    """Return the rows, in time order; unless ``ordered``, gaps in them do no harm.
 
     An array, Series or frame may stand in place of ``formula`` and ``data``.
     """
     options.choice("missing", missing, ("drop", "raise"))
-    table, parsed = _table_and_formula(formula, data, time, needs)
+    table, parsed = table_and_formula(formula, data, time, needs)
     gaps = Gaps()
     if time is None:
-        ordering.check_index_order(table, notes)
         scope = Scope(table, None, caller_namespace())
         labels = scope.index
     else:
@@ -48,22 +54,31 @@ def read_series(
         absent = pd.isna(factors[value.name]).reshape(len(table), -1).any(axis=1)
         gaps.add(value.name, absent, value.gaps)
     extras = dict(_extras(needs, scope, gaps))
+    groups = {
+        option: grouping.labels(option, given, scope, gaps)
+        for option, given in needs.groups.items()
+    }
 
-    kept = gaps.rows_kept(scope.index, missing, notes)
+    if time is None and (ordered or gaps.lagged):
+        ordering.check_index_order(table, notes)
+    kept = gaps.rows_kept(scope.index, missing, notes, ordered)
     if kept is not None:
         labels, y = labels[kept], tuple(column[kept] for column in y)
         y_sums = tuple(map(_centred_sum, y))
         extras = {name: extra[kept] for name, extra in extras.items()}
         factors = {name: factor[kept] for name, factor in factors.items()}
+        groups = {option: group[kept] for option, group in groups.items()}
     for name, total in zip(y_names, y_sums, strict=True):
         if not math.isfinite(total):
             raise ObstatError(f"the sum of `{name}` overflows a float; rescale it")
 
-    x, x_names = None, tuple[str, ...]()
+    x, x_names, x_terms = None, tuple[str, ...](), tuple[int, ...]()
     if factors:
         terms = [[values[code].name for code in term] for term in parsed.terms]
         contrasts = {v.name: v.coding.contrast for v in values.values() if v.coding}
-        x, x_names = regressors.design_matrix(terms, factors, contrasts, len(labels))
+        x, x_names, x_terms = regressors.design_matrix(
+            terms, factors, contrasts, len(labels)
+        )
     for names in (y_names, x_names):
         if len(set(names)) < len(names):
             name = next(name for name in names if names.count(name) > 1)
@@ -72,12 +87,15 @@ def read_series(
                 "its column"
             )
     levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
-    return Sample(y, y_names, y_sums, x, x_names, labels, extras, levels)
+    return Sample(
+        y, y_names, y_sums, x, x_names, labels, extras, levels, x_terms, groups
+    )
 
 
-def _table_and_formula(
+def table_and_formula(
     formula: Any, data: Any, time: Any, needs: Needs
 ) -> tuple[Table, Formula]:
+    """Parse the formula against the data's column names, reading no row."""
     if isinstance(formula, str):
         if data is None:
             raise ObstatError(
@@ -91,10 +109,13 @@ def _table_and_formula(
         remedy = "the formula comes first and the data second"
         raise options.refuse("formula", "text such as 'y ~ 1'", formula, remedy)
 
-    # A column that orders or weights the rows is not among "every other column".
+    # A column that orders, weights or groups the rows is not "every other column".
+    grouped = [
+        part for given in needs.groups.values() for part in grouping.parts(given, table)
+    ]
     spoken_for = {
         str(given if isinstance(given, str | int) else given.name)
-        for given in (time, *needs.numbers.values(), *needs.labels.values())
+        for given in (time, *needs.numbers.values(), *needs.labels.values(), *grouped)
         if isinstance(given, str | int | pd.Series | pd.Index)
     }
     others = [name for name in table.names if name not in spoken_for]

@@ -28,9 +28,16 @@ class Gaps:
         if missing.any():
             self._missing[name] = missing
 
-    def rows_kept(self, index: pd.Index, policy: str, notes: Notes) -> Any:
+    @property
+    def lagged(self) -> bool:
+        """Whether the formula looks back in time."""
+        return bool(self._before_start.any())
+
+    def rows_kept(
+        self, index: pd.Index, policy: str, notes: Notes, ordered: bool
+    ) -> Any:
         """Return a slice or mask of the complete rows, or None if all are."""
-        if not self._missing and not self._before_start.any():
+        if not self._missing and not self.lagged:
             return None
         rows = len(index)
         missing = np.zeros(rows, bool)
@@ -60,11 +67,12 @@ class Gaps:
         inside = np.flatnonzero(~kept[first:stop])
         if inside.size == 0:
             return slice(first, stop)
-        notes.warn(
-            f"The series has gaps: {plural(inside.size, 'dropped row')} inside it "
-            f"(first: {row_name(index, first + int(inside[0]))}). The rows on either "
-            "side of a gap are treated as neighbours."
-        )
+        if ordered:
+            notes.warn(
+                f"The series has gaps: {plural(inside.size, 'dropped row')} inside it "
+                f"(first: {row_name(index, first + int(inside[0]))}). The rows on "
+                "either side of a gap are treated as neighbours."
+            )
         return kept
 
     def _by_name(self) -> str:

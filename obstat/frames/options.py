@@ -200,3 +200,10 @@ def generator(rng: Any) -> np.random.Generator:
     except (TypeError, ValueError):
         wanted = "None, a whole number from 0 up or a numpy.random.Generator"
         raise refuse("rng", wanted, rng) from None
+
+
+def seeded(rng: Any) -> tuple[np.random.Generator, int | None]:
+    """Return that generator, and the whole number that repeats it if there is one."""
+    if rng is None:
+        rng = int(np.random.default_rng().integers(2**32))
+    return generator(rng), int(rng) if isinstance(rng, numbers.Integral) else None

@@ -1,9 +1,11 @@
 """The level, side and bounds of an interval."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from obstat.errors import Notes
 from obstat.frames import options
 
 
@@ -36,3 +38,21 @@ class Question:
     def tail(self, alpha: float | None) -> float:
         """Return the probability beyond one finite end of the interval."""
         return self.level(alpha) / self.sides
+
+    def fitted(
+        self,
+        names: Sequence[str],
+        estimates: Iterable[float],
+        natural: tuple[float, float],
+        notes: Notes,
+    ) -> "Question":
+        """Warn of estimates out of bounds; with none given, take the ``natural``."""
+        low, high = self.bounds
+        for name, estimate in zip(names, estimates, strict=True):
+            if not low <= estimate <= high:
+                notes.warn(
+                    f"The estimate of `{name}`, {estimate:.6g}, lies outside `bounds` "
+                    "and is reported at the nearer bound."
+                )
+        given = math.isfinite(low) or math.isfinite(high)
+        return self if given else replace(self, bounds=natural)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from obstat.native import Floats
 
 MAX_COLUMNS = 50_000
 MAX_CELLS = 2_000_000_000
+
+Design: TypeAlias = tuple[Floats, tuple[str, ...], tuple[int, ...]]
 
 
 def as_regressor(value: Value) -> Floats | pd.Categorical:
@@ -45,8 +47,11 @@ def design_matrix(
     factors: Mapping[str, Floats | pd.Categorical],
     contrasts: Mapping[str, Any],
     rows: int,
-) -> tuple[Floats, tuple[str, ...]]:
-    """Return the matrix and its column names; ``terms`` name their ``factors``."""
+) -> Design:
+    """Return the matrix, its columns' names and the term of each column.
+
+    ``terms`` name their ``factors``.
+    """
     data = {
         name: _coded(name, values, contrasts.get(name))
         for name, values in factors.items()
@@ -54,30 +59,29 @@ def design_matrix(
     _check_size(terms, data, rows)
     plain = all(isinstance(v, np.ndarray) and v.shape[1] == 1 for v in data.values())
     with np.errstate(over="ignore", invalid="ignore"):
-        matrix, names = (
+        matrix, names, owners = (
             _products(terms, data, rows) if plain else _by_patsy(terms, data)
         )
     overflowed = ~np.isfinite(matrix).all(axis=0)
     if overflowed.any():
         name = names[int(np.argmax(overflowed))]
         raise ObstatError(f"`{name}` is too large for a float; rescale its columns")
-    return matrix, names
+    return matrix, names, owners
 
 
 def _products(
     terms: Sequence[Sequence[str]], data: Mapping[str, Floats], rows: int
-) -> tuple[Floats, tuple[str, ...]]:
+) -> Design:
     """Multiply plain numeric columns, which need no coding and so no patsy."""
     matrix = np.ones((rows, len(terms)), order="F")
     for place, term in enumerate(terms):
         for name in term:
             matrix[:, place] *= data[name][:, 0]
-    return matrix, tuple(":".join(term) or "Intercept" for term in terms)
+    names = tuple(":".join(term) or "Intercept" for term in terms)
+    return matrix, names, tuple(range(len(terms)))
 
 
-def _by_patsy(
-    terms: Sequence[Sequence[str]], data: Mapping[str, Any]
-) -> tuple[Floats, tuple[str, ...]]:
+def _by_patsy(terms: Sequence[Sequence[str]], data: Mapping[str, Any]) -> Design:
     right = [patsy.Term([patsy.LookupFactor(name) for name in term]) for term in terms]
     nothing_missing = patsy.NAAction(NA_types=[])
     try:
@@ -89,7 +93,9 @@ def _by_patsy(
             f"the right side of the formula cannot be coded "
             f"({getattr(error, 'message', error)}); check the options given to C()"
         ) from None
-    return np.asarray(matrix), tuple(matrix.design_info.column_names)
+    spans = enumerate(matrix.design_info.term_slices.values())
+    owners = tuple(term for term, span in spans for _ in range(span.start, span.stop))
+    return np.asarray(matrix), tuple(matrix.design_info.column_names), owners
 
 
 def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:

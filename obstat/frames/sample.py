@@ -23,11 +23,14 @@ class Needs:
         Further inputs by name: each a column's name, or one value a row.
     cells
         Turns a response whose cells are not numbers into columns that are.
+    groups
+        Labels that the interval method needs and the statistic does not, by option.
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, Any] = field(default_factory=dict)
     cells: Callable[[pd.Series, str], list[pd.Series]] | None = None
+    groups: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,10 @@ class Sample:
         The further inputs that `Needs` named; labels are numbered.
     factors
         The factors behind ``x``, for messages; `take` drops them.
+    x_terms
+        The number of the formula's term behind each column of ``x``.
+    groups
+        The labels that `Needs` named as groups; `take` drops them.
     """
 
     y: tuple[Floats, ...]
@@ -61,6 +68,8 @@ class Sample:
     rows: pd.Index
     extras: Mapping[str, Floats]
     factors: Mapping[str, pd.Categorical]
+    x_terms: tuple[int, ...] = ()
+    groups: Mapping[str, pd.Categorical] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -79,6 +88,7 @@ class Sample:
             rows=self.rows[rows],
             extras={name: values[rows] for name, values in self.extras.items()},
             factors={},
+            groups={},
         )
 
     def with_responses(self, y: Sequence[Floats], names: Sequence[str]) -> "Sample":

@@ -1,13 +1,15 @@
 """ARMA parameters by conditional least squares."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from obstat.frames import options
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
 from obstat.functionals.basis import Basis
+from obstat.functionals.lagged import as_places
 from obstat.functionals.smooth import Standard
 from obstat.native import Floats
 
@@ -41,6 +43,7 @@ class ARMA(Estimator):
     p: int
     q: int = 0
     iterative = True
+    reads_order = True
 
     def __post_init__(self) -> None:
         for name in ("p", "q"):
@@ -63,8 +66,16 @@ class ARMA(Estimator):
         """Return the fewest rows that give a meaningful estimate."""
         return _ROWS_PER_PARAMETER * (1 + self.p + self.q)
 
+    def for_resampling(self, sample: Sample) -> tuple[Functional, Sample]:
+        """Let each row keep its own past."""
+        return _ARMAAt(self, self.prepare(sample)[1]), as_places(sample)
+
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Minimise the conditional sum of squares."""
+        return self._fit(sample, slice(None), start)
+
+    def _fit(self, sample: Sample, used: Any, start: Estimate | None) -> Estimate:
+        """Minimise the squares of the ``used`` errors; error 0 is that of row p."""
         p, q = self.p, self.q
         names = ("Intercept", *(f"ar.L{j + 1}" for j in range(p)))
         names += tuple(f"ma.L{j + 1}" for j in range(q))
@@ -77,13 +88,33 @@ class ARMA(Estimator):
         if scale == 0:
             raise Undefined(f"`{series.name}` is constant")
         x = np.column_stack([np.ones(len(z) - p), _lags(z, p)[p:]])
-        theta = np.append(Basis(x, names).fit(z[p:])[0], np.zeros(q))
+        theta = np.append(Basis(x[used], names).fit(z[p:][used])[0], np.zeros(q))
         if q:
             if start is not None:
                 theta = np.append(0, start.value[1:])
-            theta = _minimize(z[p:], x, theta)
+            theta = _minimize(z[p:], x, used, theta)
         theta[0] = scale * theta[0] + centre * (1 - theta[1 : p + 1].sum())
         return Estimate(names, theta)
+
+
+@dataclass(frozen=True, eq=False)
+class _ARMAAt(Estimator):
+    """The fit to one series that counts the errors at given places."""
+
+    model: ARMA
+    series: Sample
+    iterative = True
+
+    @property
+    def label(self) -> str:
+        return self.model.label
+
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        p, q = self.model.p, self.model.q
+        used = sample.y[0][sample.y[0] >= p].astype(np.int64) - p
+        if len(used) <= 1 + p + q:
+            raise Undefined(f"{len(used)} rows cannot determine {1 + p + q} parameters")
+        return self.model._fit(self.series, used, start)
 
 
 def _lags(series: Floats, count: int) -> Floats:
@@ -94,7 +125,7 @@ def _lags(series: Floats, count: int) -> Floats:
     return out
 
 
-def _minimize(y: Floats, x: Floats, theta: Floats) -> Floats:
+def _minimize(y: Floats, x: Floats, used: Any, theta: Floats) -> Floats:
     """Minimise by Levenberg-Marquardt, over invertible moving averages.
 
     Each is reached from unbounded numbers by way of its partial autocorrelations.
@@ -117,9 +148,9 @@ def _minimize(y: Floats, x: Floats, theta: Floats) -> Floats:
     offset = np.full(len(theta), 0.2)
     shift = np.append(theta[:k], _angles(theta[k:])) - offset
     found = least_squares(
-        lambda u: errors(shift + u),
+        lambda u: errors(shift + u)[used],
         offset,
-        lambda u: jacobian(shift + u),
+        lambda u: jacobian(shift + u)[used],
         method="lm",
         x_scale=1.0,
         xtol=1e-10,

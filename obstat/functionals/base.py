@@ -1,7 +1,8 @@
 """The protocol between statistics and interval methods.
 
 A `Functional` is what the user passes. Shown the sample, it gives an `Estimator`, whose
-one duty is to estimate from any rows. A `Sliding` one can also do many windows at once.
+one duty is to estimate from any rows. A `Sliding` one can also do many windows at once,
+and one with a `Reduction` many resamples.
 """
 
 import math
@@ -16,6 +17,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames.options import listing
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.moments import Moments
+from obstat.functionals.reductions.base import Reduction
 from obstat.native import Floats, Starts
 
 # A fit from fewer rows than this a coefficient has tails too heavy to average.
@@ -97,6 +99,13 @@ class Undefined(Exception):
         located.__cause__ = self.__cause__
         return located
 
+    def on_all_rows(self, label: str) -> ObstatError:
+        """Return the error for a statistic that fails on the sample itself."""
+        return ObstatError(
+            f"the {label} is undefined on the whole sample: {self.reason}; correct "
+            "the data, the formula or the statistic"
+        )
+
 
 class Functional(ABC):
     """The base of all statistics.
@@ -107,6 +116,9 @@ class Functional(ABC):
     >>> isinstance(functionals.CVaR(0.95), functionals.Functional)
     True
     """
+
+    #: Whether it measures how each row depends on those before it.
+    reads_order = False
 
     @property
     def label(self) -> str:
@@ -121,6 +133,10 @@ class Functional(ABC):
     @abstractmethod
     def prepare(self, sample: Sample) -> tuple["Estimator", Sample]:
         """Check the formula's shape; return the estimator and the rows for it."""
+
+    def for_resampling(self, sample: Sample) -> tuple["Functional", Sample]:
+        """Return a form of the statistic that rows in any order determine."""
+        return self, sample
 
     def _refuse_regressors(self, sample: Sample) -> None:
         if sample.x is not None:
@@ -157,6 +173,8 @@ class Estimator(Functional):
     locates = False
     #: Whether the formula may have a right side other than 1.
     takes_regressors = False
+    #: Whether each response has parameters of its own, which no other affects.
+    separable = False
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -184,6 +202,10 @@ class Estimator(Functional):
     def slides(self, sample: Sample) -> bool:
         """Tell whether a window at every row is cheap."""
         return False
+
+    def reduction(self, sample: Sample) -> Reduction | None:
+        """Return the form in which C computes it on resamples, if there is one."""
+        return None
 
     def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Note any reason to distrust estimates from ``size`` rows."""

@@ -25,7 +25,7 @@ class Evaluation:
     def __init__(self, statistic: Estimator, sample: Sample, work: Work) -> None:
         self.statistic, self.sample, self.work = statistic, sample, work
         self.whole = statistic.estimate(sample)
-        _check(self.whole, self.whole)
+        check(self.whole, self.whole)
         self._refits: dict[Windows, Floats] = {}
 
     def windows(self, windows: Windows) -> Iterator[Floats]:
@@ -105,14 +105,15 @@ def _chain(
                 previous = statistic.estimate(
                     sample.take(slice(first, first + size)), previous
                 )
-            _check(previous, whole)
+            check(previous, whole)
         except Undefined as problem:
             return problem.at(first, size)
         deviations.append((previous.value - whole.value) + previous.residual)
     return np.array(deviations)
 
 
-def _check(estimate: Estimate, whole: Estimate) -> None:
+def check(estimate: Estimate, whole: Estimate) -> None:
+    """Raise `Undefined` unless the estimate is finite and has the whole's names."""
     if estimate.names != whole.names:
         raise Undefined(
             f"it has the parameters {listing(estimate.names)}, where all rows give "

@@ -10,6 +10,7 @@ from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Sliding, Windows, per_response
 from obstat.functionals.basis import Basis
 from obstat.functionals.local import refined
+from obstat.functionals.reductions.linear import Linear
 from obstat.native import Floats, Starts
 
 # Each window costs the cube of this.
@@ -53,6 +54,11 @@ class LeastSquares(Sliding):
             state=fit,
             resolution=fit.resolution,
         )
+
+    def reduction(self, sample: Sample) -> Linear:
+        """Return the form in which C computes it on resamples."""
+        assert sample.x is not None
+        return Linear(Basis(sample.x, sample.x_names), sample.y)
 
     def slides(self, sample: Sample) -> bool:
         """Tell whether a window at every row is cheap."""

@@ -10,6 +10,7 @@ from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
 from obstat.functionals.least_squares import LeastSquares
 from obstat.functionals.moments import Moments
+from obstat.functionals.reductions.means import OfMeans
 from obstat.native import Floats
 
 
@@ -25,6 +26,7 @@ class Mean(Sliding):
     """
 
     locates = True
+    separable = True
 
     @property
     def label(self) -> str:
@@ -65,6 +67,10 @@ class Mean(Sliding):
             Moments(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
             for count, mean, norm in runs
         )
+
+    def reduction(self, sample: Sample) -> OfMeans:
+        """Return the form in which C computes it on resamples."""
+        return OfMeans.plain(sample.y)
 
     def averaged(self, sample: Sample) -> tuple[Floats, ...]:
         """Return the responses."""

@@ -18,7 +18,7 @@ class Moments:
     Roots are kept because squares leave the range of a double first.
     """
 
-    count: int
+    count: float
     centre: Floats
     norm: Floats
     correlation: Floats
@@ -36,6 +36,15 @@ class Moments:
             unit = _share(chunk - mean[:, None], norm[:, None])
             correlation = unit @ unit.T
         return cls(chunk.shape[1], mean, norm, correlation)
+
+    @classmethod
+    def weighted(cls, chunk: Floats, weights: Floats) -> "Moments":
+        """Summarise one chunk whose values count ``weights`` times each."""
+        total, moved = float(weights.sum()), chunk - chunk[:, :1]
+        shift = moved @ weights / total
+        moved = (moved - shift[:, None]) * np.sqrt(weights)
+        about_zero = cls._of_chunk(moved).about(np.zeros(len(chunk)))
+        return cls(total, chunk[:, 0] + shift, about_zero.norm, about_zero.correlation)
 
     @classmethod
     def pooled(cls, parts: Iterable["Moments"]) -> "Moments":

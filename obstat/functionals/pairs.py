@@ -9,6 +9,7 @@ from obstat.errors import ObstatError
 from obstat.frames.options import listing
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.reductions.wins import Wins
 from obstat.functionals.smooth import LEAST_SHARE, Smooth, Standard
 from obstat.native import Floats
 
@@ -45,6 +46,7 @@ class Ratio(Smooth):
     """
 
     label = "ratio of means"
+    separable = False
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Find the two series."""
@@ -80,6 +82,7 @@ class Correlation(Smooth):
 
     label = "correlation"
     bounds = (-1.0, 1.0)
+    separable = False
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Find the series."""
@@ -145,3 +148,11 @@ class MannWhitney(Estimator):
         first, second = np.sort(first), np.sort(second)
         wins = sum(second.searchsorted(first, side).sum() for side in ("left", "right"))
         return Estimate((name,), np.array([wins / (2 * first.size * second.size)]))
+
+    def reduction(self, sample: Sample) -> Wins:
+        """Return the form in which C computes it on resamples."""
+        rows = np.arange(len(sample))
+        if sample.x is not None:
+            return Wins(sample.y[0], sample.x[:, 0].astype(np.int64), rows)
+        side = np.repeat([1, 0], len(sample))
+        return Wins(np.concatenate(sample.y), side, np.tile(rows, 2))

@@ -8,13 +8,14 @@ import numpy as np
 
 from obstat.frames import options
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Undefined, per_response
+from obstat.functionals.base import Functional, Undefined, per_response
+from obstat.functionals.lagged import AutocorrelationAt, as_places
 from obstat.functionals.smooth import LEAST_SHARE, Smooth, Standard
 from obstat.native import Floats
 
 
 def _deviation(series: Standard, ddof: int) -> Floats:
-    if series.size <= ddof:
+    if np.min(series.size) <= ddof:
         raise Undefined(f"it takes more than {options.plural(ddof, 'row')}")
     if series.scale == 0:
         return np.zeros(len(series.starts))
@@ -180,6 +181,7 @@ class Autocorrelation(Smooth):
 
     lags: int | Sequence[int] = 1
     bounds = (-1.0, 1.0)
+    reads_order = True
 
     def __post_init__(self) -> None:
         lags = [options.whole("lags", k, 1) for k in options.points("lags", self.lags)]
@@ -197,6 +199,18 @@ class Autocorrelation(Smooth):
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""
         return max(self._each) + super().shortest(sample)
+
+    def for_resampling(self, sample: Sample) -> tuple[Functional, Sample]:
+        """Let each row keep its products with later ones."""
+        self._refuse_regressors(sample)
+        names = self.estimate(sample).names
+        series = {
+            name: Standard.of(name, y, range(1), len(sample)).z
+            for name, y in zip(sample.y_names, sample.y, strict=True)
+        }
+        return AutocorrelationAt(series, self._each, names, self.label), as_places(
+            sample
+        )
 
     def _names(self, sample: Sample) -> tuple[str, ...]:
         if isinstance(self.lags, int):

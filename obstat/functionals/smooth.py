@@ -1,8 +1,9 @@
 """The base of statistics that are smooth functions of a few means, and so slide."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,13 @@ from obstat import native
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Sliding, Undefined, Windows
 from obstat.functionals.local import refined
+from obstat.functionals.reductions.means import OfMeans
 from obstat.native import Floats, Starts
 
 # Running sums keep about nine digits of a result that is this share of their size.
 LEAST_SHARE = 1e-5
+# Past this, the series that a resample averages would dwarf the data.
+_MOST_CELLS, _MOST_PARAMETERS_A_RESPONSE = 1 << 24, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +53,20 @@ class Standard:
         return mean, np.where(trusted, variance, np.nan)
 
 
+@dataclass(frozen=True, eq=False)
+class _Traced(Standard):
+    """A series whose means come from ``average``, in the order they are asked for."""
+
+    average: Callable[[Floats], Floats]
+
+    def mean(self, values: Floats, size: int | None = None) -> Floats:
+        return self.average(values)
+
+
 class Smooth(Sliding):
-    """One formula serves the whole sample, as a single window, and all the windows."""
+    """One formula serves the whole sample, all its windows and its resamples."""
+
+    separable = True
 
     def _names(self, sample: Sample) -> tuple[str, ...]:
         return sample.y_names
@@ -76,6 +92,39 @@ class Smooth(Sliding):
         """Yield each window's statistic less the whole sample's."""
         for chunk in refined(self._kernel, sample, windows, whole):
             yield chunk - whole.value[:, None]
+
+    def reduction(self, sample: Sample) -> OfMeans | None:
+        """Run the formula once to learn what it averages; replay it on other means."""
+        n, count = len(sample), len(self._names(sample))
+        if n * count > _MOST_CELLS and count > _MOST_PARAMETERS_A_RESPONSE * len(
+            sample.y
+        ):
+            return None
+        named = zip(sample.y_names, sample.y, strict=True)
+        series, features = [Standard.of(*pair, range(1), n) for pair in named], []
+
+        def record(values: Floats) -> Floats:
+            features.append(values)
+            return values.mean(keepdims=True)
+
+        self._values([_Traced(**vars(one), average=record) for one in series])
+        scales = [(one.name, one.centre, one.scale) for one in series]
+
+        def formula(means: Floats, rows: Any) -> Floats:
+            columns = iter(means.T.copy())
+            # The series are emptied, since their means are known.
+            traced: list[Standard] = [
+                _Traced(
+                    *s, np.empty(0), range(len(means)), rows, lambda _: next(columns)
+                )
+                for s in scales
+            ]
+            try:
+                return np.array(self._values(traced)).T
+            except Undefined:
+                return np.full((len(means), count), np.nan)
+
+        return OfMeans(np.column_stack(features or [np.zeros(n)]), formula)
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""

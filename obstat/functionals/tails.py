@@ -12,6 +12,7 @@ from obstat.frames import options
 from obstat.frames.counting import count_below
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
+from obstat.functionals.reductions.order import Between
 from obstat.native import Floats
 
 ENOUGH_TAIL_ROWS = 5
@@ -28,6 +29,7 @@ class _OrderStatistic(Sliding):
 
     q: float
     locates = True
+    separable = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", options.probability("q", self.q))
@@ -123,6 +125,10 @@ class Quantile(_OrderStatistic):
         """Return the rows at which the most extreme one is about this quantile."""
         return rows_holding(0.5, self._tail_share)
 
+    def reduction(self, sample: Sample) -> Between:
+        """Return the form in which C computes it on resamples."""
+        return Between(sample.y, self.q, self.q)
+
 
 @dataclass(frozen=True)
 class CVaR(_OrderStatistic):
@@ -172,3 +178,8 @@ class CVaR(_OrderStatistic):
     def shortest(self, sample: Sample) -> int:
         """Return the rows of which one is in the tail."""
         return rows_holding(1, self._tail_share)
+
+    def reduction(self, sample: Sample) -> Between:
+        """Return the form in which C computes it on resamples."""
+        levels = (self.q, 1.0) if self.tail == "upper" else (0.0, 1 - self.q)
+        return Between(sample.y, *levels)

@@ -8,6 +8,7 @@ from obstat import native
 from obstat.frames import options
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator
+from obstat.functionals.reductions.order import Between
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class TrimmedMean(Estimator):
 
     proportion: float = 0.1
     locates = True
+    separable = True
 
     def __post_init__(self) -> None:
         if not (options.is_number(self.proportion) and 0 <= self.proportion < 0.5):
@@ -51,3 +53,7 @@ class TrimmedMean(Estimator):
                 native.centred_sum(kept, kept[0]) / len(kept),
             )
         return Estimate.of_sum(sample.y_names, base, rest)
+
+    def reduction(self, sample: Sample) -> Between:
+        """Return the form in which C computes it on resamples."""
+        return Between(sample.y, self.proportion, 1 - self.proportion, whole=True)

@@ -4,6 +4,8 @@ from obstat.native.brownian import brownian_forms
 from obstat.native.core import Floats, Ints, Starts, segments
 from obstat.native.order import window_order
 from obstat.native.regression import window_least_squares
+from obstat.native.resample import Regression, Sorted, Summands, resample_ranks
+from obstat.native.scheme import BLOCKS, MULTIPLIERS, ORIGINAL, Scheme
 from obstat.native.sums import (
     centred_sum,
     spread,
@@ -13,11 +15,19 @@ from obstat.native.sums import (
 )
 
 __all__ = [
+    "BLOCKS",
+    "MULTIPLIERS",
+    "ORIGINAL",
     "Floats",
     "Ints",
+    "Regression",
+    "Scheme",
+    "Sorted",
     "Starts",
+    "Summands",
     "brownian_forms",
     "centred_sum",
+    "resample_ranks",
     "segments",
     "spread",
     "window_least_squares",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 DATA, DETAIL, ESTIMATE = "#b0b0b0", "#d55e00", "#0072b2"
+MOST_PANELS = 8
 
 
 def panels(ax: "Axes | None", count: int = 1, height: float = 3.8) -> list["Axes"]:
@@ -38,6 +39,35 @@ def panels(ax: "Axes | None", count: int = 1, height: float = 3.8) -> list["Axes
 def plain(text: Any, width: int = 40) -> str:
     """Wrap a label, and keep matplotlib from reading it as mathematics."""
     return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def head(axes: list["Axes"], title: str, parameters: int) -> "Axes":
+    """Put the title and the legend above the first panel, and return it."""
+    if len(axes) < parameters:
+        title += f" (first {len(axes)} of {parameters} parameters)"
+    axes[0].set_title(plain(title, 70), pad=24)
+    axes[0].legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        borderaxespad=0,
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+    return axes[0]
+
+
+def draw_interval(ax: "Axes", row: Any, alpha: float, axis: str) -> None:
+    """Mark the estimate and the interval of a tidy row, on the "x" or the "y" axis."""
+    line, span = (ax.axvline, ax.axvspan) if axis == "x" else (ax.axhline, ax.axhspan)
+    line(row.estimate, color=ESTIMATE, label="estimate")
+    ends = np.array([row.conf_low, row.conf_high])
+    for end in ends[np.isfinite(ends)]:
+        line(end, color=ESTIMATE, linewidth=0.6)
+    limits = ax.get_xlim() if axis == "x" else ax.get_ylim()
+    label = f"{numbers.percent(alpha)} interval"
+    span(*np.clip(ends, *limits), color=ESTIMATE, alpha=0.18, linewidth=0, label=label)
+    ax.set(**{f"{axis}lim": limits})
 
 
 def forest(tidy: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":

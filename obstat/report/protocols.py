@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from obstat.report.summary import Summary
 
 Points: TypeAlias = tuple[Floats | float, Floats | float]
+Ends: TypeAlias = tuple[Floats, Floats]
 
 
 class TestLaw(Protocol):
@@ -42,6 +43,25 @@ class Pivot(Protocol):
 
     def wald(self, correlation: Floats, n_sims: int | None) -> TestLaw:
         """Return the law of ``ratios' correlation^-1 ratios``."""
+
+
+class Confidence(Protocol):
+    """The intervals and tests of one fit, in the parameters' own units."""
+
+    def ends(self, tail: float) -> Ends:
+        """Return the ends that the truth passes with probability ``tail`` each."""
+
+    def joint_ends(self, alpha: float, sides: int) -> Ends:
+        """Return `ends` that hold for all parameters at once."""
+
+    def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
+        """Return the tails past which `ends` leave ``null`` below, and above."""
+
+    def combined(self, weights: Floats) -> "Confidence":
+        """Return the confidence for ``weights @ parameters``."""
+
+    def wald(self, null: Floats | float, n_sims: int | None) -> tuple[float, TestLaw]:
+        """Return the statistic that tests ``null`` jointly, and its law."""
 
 
 class Printable(ABC):

@@ -14,7 +14,8 @@ from obstat.frames import constraints, options
 from obstat.frames.question import Question
 from obstat.native import Floats
 from obstat.report import numbers
-from obstat.report.protocols import Pivot, Points, Printable
+from obstat.report.protocols import Confidence, Printable
+from obstat.report.scaled import Spread
 from obstat.report.wald import WaldTest
 
 if TYPE_CHECKING:
@@ -41,10 +42,8 @@ class Result(Printable):
     method: str
     notes: tuple[str, ...]
     _names: tuple[str, ...]
-    _centre: Floats
-    _errors: Floats
-    _correlation: Floats
-    _pivot: Pivot
+    _spread: Spread
+    _confidence: Confidence
     _question: Question
     _null: Floats | float = 0.0
 
@@ -61,12 +60,12 @@ class Result(Printable):
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return self._series(np.clip(self._centre, *self._question.bounds))
+        return self._series(np.clip(self._spread.centre, *self._question.bounds))
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return self._series(self._errors)
+        return self._series(self._spread.errors)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -80,8 +79,9 @@ class Result(Printable):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates."""
+        errors = self._spread.errors
         with np.errstate(over="ignore", under="ignore"):
-            matrix = self._errors[:, None] * self._correlation * self._errors
+            matrix = errors[:, None] * self._spread.correlation * errors
         return pd.DataFrame(matrix, list(self._names), list(self._names))
 
     def conf_int(
@@ -96,13 +96,7 @@ class Result(Printable):
         simultaneous : bool
             Widen the intervals so that all hold at once with that confidence.
         """
-        question, varying = self._question, self._errors > 0
-        if options.flag("simultaneous", simultaneous) and varying.sum() > 1:
-            among = self._correlation[np.ix_(varying, varying)]
-            return self._interval(
-                self._pivot.joint_points(question.level(alpha), question.sides, among)
-            )
-        return self._interval(self._pivot.points(question.tail(alpha)))
+        return self._interval(self._confidence, alpha, simultaneous)
 
     def t_test(self, r_matrix: Any) -> "Contrast":
         """Estimate and test linear combinations of the parameters, one at a time.
@@ -119,7 +113,6 @@ class Result(Printable):
             A result with a row for each combination. Its p-values test ``q``.
         """
         weights, targets = constraints.linear_constraints(r_matrix, self._names)
-        errors, parts = _standardized(weights * self._errors, self._correlation)
         names = tuple(constraints.describe(row, self._names) for row in weights)
         tested = tuple(f"{n} = {q:z.10g}" for n, q in zip(names, targets, strict=True))
         return Contrast(
@@ -128,10 +121,8 @@ class Result(Printable):
             notes=(f"The p-values test {', '.join(tested)}.", *self.notes),
             constraints=tested,
             _names=names,
-            _centre=weights @ self._centre,
-            _errors=errors,
-            _correlation=parts @ self._correlation @ parts.T,
-            _pivot=self._pivot.combined(parts),
+            _spread=self._spread.combined(weights)[0],
+            _confidence=self._confidence.combined(weights),
             _question=Question(self.alpha, self.alternative),
             _null=targets,
         )
@@ -157,15 +148,14 @@ class Result(Printable):
             r_matrix = np.eye(len(slopes))[slopes if any(slopes) else slice(None)]
         n_sims = None if n_sims is None else options.whole("n_sims", n_sims, 99)
         each = self.t_test(r_matrix)
-        correlation, ratios = each._correlation, each._ratios
-        if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+        try:
+            statistic, law = each._confidence.wald(each._null, n_sims)
+        except np.linalg.LinAlgError:
             raise ObstatError(
                 f"the constraints {options.listing(each.constraints)} cannot be tested "
                 "together: one repeats the others or has no variance, or they "
-                "outnumber the batches; drop some, or use more batches"
-            )
-        statistic = float(ratios @ np.linalg.solve(correlation, ratios))
-        law = each._pivot.wald(correlation, n_sims)
+                "outnumber the batches or resamples; drop some, or use more of those"
+            ) from None
         return WaldTest(statistic, each.constraints, self.method, self.alpha, law)
 
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
@@ -225,7 +215,8 @@ class Result(Printable):
         ]
         if np.isfinite(self._question.bounds).any():
             facts.append(("Bounds", "{:g} to {:g}".format(*self._question.bounds)))
-        return Summary([FactTable(facts, self._title()), Table(rows)], self.notes)
+        tables = [Table(part) for part in (rows, *self._more_tables(level))]
+        return Summary([FactTable(facts, self._title()), *tables], self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each estimate with its interval, and return the axes."""
@@ -240,22 +231,36 @@ class Result(Printable):
         """Return what the summary's head shows of this kind of result."""
         return []
 
+    def _more_tables(self, alpha: float) -> list[list[list[str]]]:
+        """Return the rows of any tables that follow the estimates."""
+        return []
+
     def _details(self) -> dict[str, Any]:
         """Return what `glance` shows of this kind of result."""
         return {}
+
+    def _places(self, term: str | None) -> list[int]:
+        """Return the place of one parameter, or of all."""
+        if term is None:
+            return list(range(len(self._names)))
+        return [self._names.index(options.choice("term", term, self._names))]
 
     def _series(self, values: Floats) -> pd.Series:
         return pd.Series(values, list(self._names), copy=True)
 
     @property
     def _ratios(self) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return (self._centre - self._null) / self._errors
+        return self._spread.ratios(self._null)
 
-    def _interval(self, points: Points) -> pd.DataFrame:
-        ends = np.column_stack(
-            [self._centre - at * self._errors for at in points[::-1]]
-        )
+    def _interval(
+        self, confidence: Confidence, alpha: float | None, simultaneous: bool
+    ) -> pd.DataFrame:
+        question = self._question
+        if options.flag("simultaneous", simultaneous):
+            pair = confidence.joint_ends(question.level(alpha), question.sides)
+        else:
+            pair = confidence.ends(question.tail(alpha))
+        ends = np.column_stack(pair)
         if self.alternative == "less":
             ends[:, 0] = -math.inf
         if self.alternative == "greater":
@@ -268,10 +273,7 @@ class Result(Printable):
         out = np.ones(len(self._names))
         if not low <= 0 <= high:
             return 0 * out
-        # 0 / 0 is a zero-width interval at zero, which never leaves it out.
-        under, over = np.where(
-            np.isnan(self._ratios), 1, self._pivot.tails(self._ratios)
-        )
+        under, over = self._confidence.tails(self._null)
         sides = self._question.sides
         # An interval cut off at zero can leave it out on the other side only.
         if self.alternative != "less" and high > 0:
@@ -279,16 +281,6 @@ class Result(Printable):
         if self.alternative != "greater" and low < 0:
             out = np.minimum(out, sides * over)
         return out
-
-
-def _standardized(parts: Floats, correlation: Floats) -> tuple[Floats, Floats]:
-    """Return the standard errors of ``parts @ ratios``, and the parts over them."""
-    # In units of each row's largest part, so that no square leaves a float's range.
-    unit = np.abs(parts).max(axis=1)
-    parts = parts / np.where(unit == 0, 1, unit)[:, None]
-    norms = np.sqrt(np.maximum((parts @ correlation * parts).sum(axis=1), 0))
-    norms[norms < 1e-7] = 0  # nothing but rounding is left
-    return norms * unit, parts / np.where(norms == 0, np.inf, norms)[:, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -308,12 +300,12 @@ class Contrast(Result):
     @property
     def effect(self) -> Floats:
         """The estimates, as an array."""
-        return self._centre.copy()
+        return self._spread.centre.copy()
 
     @property
     def sd(self) -> Floats:
         """The standard errors, as an array."""
-        return self._errors.copy()
+        return self._spread.errors.copy()
 
     @property
     def tvalue(self) -> Any:

@@ -1,0 +1,1 @@
+"""Statistics on resamples, drawn and reduced in one pass by the C core."""

@@ -1,0 +1,87 @@
+"""Smooth functions of the means of a few series."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obstat.functionals.reductions import base
+from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.native import Floats, Ints, Scheme, Summands
+
+_STEP = 2.0**-20
+_CELLS = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class OfMeans(Reduction):
+    """``origin + formula(means, rows)``, for means of the columns of ``features``.
+
+    The features are of about unit size. The formula takes (samples, features) means
+    and the rows of each sample, and gives (samples, parameters), NaN where in doubt.
+    """
+
+    features: Floats
+    formula: Callable[[Floats, Any], Floats]
+    origin: Floats | float = 0.0
+
+    @classmethod
+    def plain(cls, series: Sequence[Floats]) -> "OfMeans":
+        """Return the means themselves."""
+        features = np.empty((len(series[0]), len(series)))
+        origin, unit = np.empty((2, len(series)))
+        for j, y in enumerate(series):
+            # Taken about one of its values, counts and tied data add up exactly.
+            probe = np.sort(y[:: len(y) // 256 + 1])
+            origin[j] = probe[len(probe) // 2]
+            np.subtract(y, origin[j], out=features[:, j])
+            unit[j] = base.binary_unit(features[:, j])
+        features /= unit
+        return cls(features, lambda means, rows: means * unit, origin)
+
+    def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
+        """Return what computes it on the scheme's resamples."""
+        (n, width), table = self.features.shape, self.features
+        if scheme.clusters is not None:
+            table = np.column_stack([scheme.by_unit(table), np.diff(scheme.clusters)])
+        summands = Summands.of(scheme, table)
+
+        def run(numbers: Ints) -> Replicates:
+            sums, covariance = summands.sums(numbers, studentize)
+            rows = n if scheme.clusters is None else sums[:, -1]
+            means = sums[:, :width] / np.reshape(rows, (-1, 1))
+            values = self.origin + self.formula(means, rows)
+            if covariance is None:
+                return Replicates(values)
+            slopes = self._slopes(means, rows) / np.reshape(rows, (-1, 1, 1))
+            if scheme.clusters is not None:
+                slopes = np.concatenate([slopes, -slopes @ means[..., None]], axis=2)
+            return Replicates.linear(values, slopes, covariance)
+
+        return Kernel(run, base.cost(scheme, width, studentize, skips=True))
+
+    def influence(self) -> Floats:
+        """Return how far deleting each row lowers it, up to a constant."""
+        n, width = self.features.shape
+        means = self.features.mean(axis=0, keepdims=True)
+        whole, step = self.formula(means, n), _CELLS // width + 1
+        out = np.empty((n, whole.shape[1]))
+        for first in range(0, n, step):
+            moves = (means - self.features[first : first + step]) / (n - 1)
+            out[first : first + step] = whole - self.formula(means + moves, n - 1)
+        # A row that holds nearly all of a variance leaves too few digits without it.
+        lost = ~np.isfinite(out).all(axis=0)
+        if lost.any():
+            slopes = self._slopes(means, n)[0, lost]
+            out[:, lost] = (self.features - means) @ slopes.T / (n - 1)
+        return out
+
+    def _slopes(self, means: Floats, rows: Any) -> Floats:
+        """Differentiate the formula: (samples, parameters, features)."""
+        moves = _STEP * np.eye(means.shape[1])
+        rises = [
+            self.formula(means + move, rows) - self.formula(means - move, rows)
+            for move in moves
+        ]
+        return np.stack(rises, axis=-1) / (2 * _STEP)

@@ -1,0 +1,47 @@
+"""The Mann-Whitney probability."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat import native
+from obstat.functionals.reductions import base
+from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.native import Floats, Ints, Scheme
+
+_COST_OF_SCAN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Wins(Reduction):
+    """The chance that a value with side 1 exceeds one with side 0.
+
+    Value i belongs to row ``rows[i]``.
+    """
+
+    values: Floats
+    side: Ints
+    rows: Ints
+
+    def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
+        """Return what computes it on the scheme's resamples."""
+        order = np.argsort(self.values)
+        unit, side = scheme.unit_of_rows()[self.rows[order]], self.side[order]
+        source = native.Sorted(scheme, self.values[order][None], unit[None])
+
+        def run(numbers: Ints) -> Replicates:
+            chances, covariance = source.wins(numbers, side, studentize)
+            return Replicates.linear(chances, np.eye(1), covariance)
+
+        return Kernel(run, _COST_OF_SCAN * base.cost(scheme, 1, studentize))
+
+    def influence(self) -> Floats:
+        """Return how far deleting each row lowers it, to first order."""
+        order = np.argsort(self.values)
+        values, sides, out = self.values[order], self.side[order], np.empty(len(order))
+        for side, sign in ((1, 1), (0, -1)):
+            own, other = values[sides == side], values[sides != side]
+            below = sum(other.searchsorted(own, end) for end in ("left", "right"))
+            share = sign * below / (2 * len(other))
+            out[sides == side] = (share - np.mean(share)) / max(len(own) - 1, 1)
+        return np.bincount(self.rows[order], out)[:, None].astype(np.float64)

@@ -1,0 +1,51 @@
+"""Student's t and the normal, as the law of t ratios."""
+
+import math
+from dataclasses import dataclass
+
+from obstat.laws import joint
+from obstat.laws.distributions import ob_t
+from obstat.native import Floats
+
+
+@dataclass(frozen=True)
+class StudentPivot:
+    """Student's t with ``degrees`` of freedom; the normal by default."""
+
+    degrees: float = math.inf
+
+    def points(self, tail: float) -> tuple[float, float]:
+        """Return the values with probability ``tail`` below and above them."""
+        from scipy import special
+
+        if self.degrees == math.inf:
+            point = float(special.ndtri(tail))
+        else:
+            point = float(special.stdtrit(self.degrees, tail))
+        return point, -point
+
+    def tails(self, ratios: Floats) -> tuple[Floats, Floats]:
+        """Return the probabilities of a value above, and below, each ratio."""
+        from scipy import special
+
+        if self.degrees == math.inf:
+            return special.ndtr(-ratios), special.ndtr(ratios)
+        return special.stdtr(self.degrees, -ratios), special.stdtr(self.degrees, ratios)
+
+    def joint_points(
+        self, alpha: float, sides: int, correlation: Floats
+    ) -> tuple[float, float]:
+        """Return `points` that hold for all parameters at once."""
+        if self.degrees < math.inf:
+            # Few degrees leave the correlations unknown, and Bonferroni needs none.
+            return self.points(alpha / (sides * len(correlation)))
+        point = joint.largest_ratio(ob_t("OB-I", 0), correlation, alpha, sides, 0)
+        return -point, point
+
+    def combined(self, weights: Floats) -> "StudentPivot":
+        """Return the law for ``weights @ ratios``, which have unit variance too."""
+        return self
+
+    def wald(self, correlation: Floats, n_sims: int | None) -> joint.Hotelling:
+        """Return the law of ``ratios' correlation^-1 ratios``."""
+        return joint.Hotelling(len(correlation), self.degrees)

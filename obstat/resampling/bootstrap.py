@@ -1,0 +1,191 @@
+"""``obstat.bootstrap``: intervals from resamples, for any statistic."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from obstat.errors import Notes
+from obstat.frames import options
+from obstat.frames.design import read_series
+from obstat.frames.question import Question
+from obstat.functionals.lookup import resolve
+from obstat.native import BLOCKS
+from obstat.resampling import review
+from obstat.resampling.intervals import Intervals
+from obstat.resampling.preparation import Setup, set_up
+from obstat.resampling.result import BootstrapResult
+from obstat.resampling.settings import Settings, check_count
+
+
+def bootstrap(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    statistic: Any = "mean",
+    q: float | None = None,
+    scheme: str = "iid",
+    block_size: float | str = "auto",
+    interval: str | None = None,
+    n_resamples: int = 9999,
+    strata: Any = None,
+    cluster: Any = None,
+    multipliers: str | None = None,
+    max_failed: float = 0.1,
+    bounds: tuple[float | None, float | None] | None = None,
+    time: Any = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    missing: str = "drop",
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> BootstrapResult:
+    """Estimate a statistic, with a confidence interval from resamples of the rows.
+
+    Parameters
+    ----------
+    formula : str, array, Series or DataFrame
+        A formula such as ``"y ~ 1"`` or ``"y ~ x"``. Data given in its place means
+        ``~ 1`` for each column.
+    data : DataFrame or dict of columns
+        The rows; for a block scheme, in time order unless ``time`` is given.
+    statistic : str, callable or obstat.functionals.Functional
+        Any that `obstat.ci` takes. With regressors, "mean" is least squares.
+    q : float, optional
+        The level of "quantile" or "cvar".
+    scheme : str
+        For independent rows: "iid" draws them and "bayesian" weights them; for least
+        squares, "residual" draws the residuals and "wild" multiplies them. For a
+        series: "stationary", "circular", "moving" or "fixed" blocks of rows.
+        "asynchronous" draws rows separately for each block of columns.
+    block_size : "auto" or number
+        The rows in a block, their mean number under "stationary", or the columns
+        under "asynchronous". "auto" is the rule of Politis and White.
+    interval : {"percentile", "basic", "normal", "studentized", "bca", "cheap"}
+        By default "bca" for "iid", "percentile" for "bayesian", "normal" for
+        "asynchronous" and otherwise "studentized". "cheap" is valid from one
+        resample on.
+    n_resamples : int
+        The number of resamples.
+    strata : str, list of str or array, optional
+        Columns or labels of groups that keep their sizes in every resample.
+    cluster : str, list of str or array, optional
+        Columns or labels of groups whose rows are drawn, or multiplied, together.
+    multipliers : {"rademacher", "mammen", "webb"}, optional
+        For "wild". By default random signs, or Webb's six values if there are under
+        12 rows or clusters.
+    max_failed : float
+        The share of resamples on which the statistic may be undefined, as when a
+        factor's level is absent. They are left out and reported; more is an error.
+    bounds : (low, high), optional
+        Limits that the true value is known to obey, with None for an open end.
+        Estimates and intervals are cut to them. By default the statistic's own range.
+    time : str or array, optional
+        A column, an index level or values by which to sort the rows.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "less", "greater"}
+        "less" gives an upper limit and "greater" a lower one.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+    rng : optional
+        Anything that `numpy.random.default_rng` accepts. One seed gives one result
+        for any ``n_jobs``. By default a new seed, which the summary shows.
+    n_jobs : int, optional
+        The threads for a statistic that C computes, by default one a core; else the
+        joblib workers, by default one. -1 is every core.
+    progress : "auto" or bool
+        Whether to show a progress bar; "auto" does after two seconds, on a terminal
+        or in a notebook.
+
+    Returns
+    -------
+    BootstrapResult
+        Print it, or use ``params``, ``bse``, ``conf_int()``, ``replicates``,
+        ``bias``, ``plot()``.
+
+    Raises
+    ------
+    ObstatError
+        For bad input; the message names the column or option and the remedy.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> from statsmodels.datasets import engel
+    >>> fit = obstat.bootstrap("foodexp ~ income", engel.load_pandas().data, rng=0)
+    >>> fit.conf_int().loc["income"].round(2).tolist()
+    [0.38, 0.57]
+    """
+    notes, work = Notes(), options.work(n_jobs, progress)
+    question = Question.checked(alpha, alternative, bounds)
+    groups = {"strata": strata, "cluster": cluster}
+    settings = Settings.checked(
+        scheme,
+        interval,
+        n_resamples,
+        max_failed,
+        block_size=block_size,
+        multipliers=multipliers,
+        **groups,
+    )
+    check_count(settings.interval, settings.count, question.tail(None))
+    functional, (generator, seed) = resolve(statistic, q), options.seeded(rng)
+    groups = {name: given for name, given in groups.items() if given is not None}
+    sample = read_series(
+        formula,
+        data,
+        time=time,
+        missing=missing,
+        notes=notes,
+        needs=replace(functional.needs, groups=groups),
+        ordered=scheme in BLOCKS or functional.reads_order,
+    )
+    first, second = generator.integers(2**64, size=2, dtype=np.uint64).tolist()
+    # Overflow shows in the replicates, which are checked.
+    with np.errstate(all="ignore"):
+        setup = set_up(functional, sample, settings, (first, second), work, notes)
+        result = _fit(setup, settings, question, seed, notes)
+    notes.issue()
+    return result
+
+
+def _fit(
+    setup: Setup, settings: Settings, question: Question, seed: int | None, notes: Notes
+) -> BootstrapResult:
+    job, name = setup.job, settings.interval
+    refitter, names = job.refitter, job.refitter.whole.names
+    review.review_design(refitter.scheme, setup.reduction, name, notes)
+    intervals = Intervals(job, name, setup.reduction, setup.influence)
+    if intervals.first_failure is not None:
+        notes.warn(
+            f"The {job.label} is undefined on {intervals.failed:,} of {job.count:,} "
+            f"resamples (first: {intervals.first_failure.reason}). They are left out; "
+            f"to avoid that, {job.remedy(intervals.first_failure)}."
+        )
+    evidence = intervals.evidence
+    check_count(name, evidence.count, question.tail(None))
+    review.review_replicates(
+        evidence, names, setup.reduction, refitter.statistic.iterative, notes
+    )
+    review.review_interval(intervals[name], names, question, notes)
+    question = question.fitted(names, evidence.estimate, setup.bounds, notes)
+    return BootstrapResult(
+        nobs=len(refitter.sample),
+        method="bootstrap",
+        notes=tuple(notes.lines),
+        scheme=settings.scheme,
+        interval=name,
+        block_size=setup.block_size,
+        n_resamples=settings.count,
+        n_failed=intervals.failed,
+        seed=seed,
+        _names=names,
+        _spread=evidence.spread,
+        _confidence=intervals[name],
+        _question=question,
+        _label=job.label,
+        _settings=tuple(setup.facts.items()),
+        _intervals=intervals,
+    )

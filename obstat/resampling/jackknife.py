@@ -1,0 +1,61 @@
+"""The jackknife behind BCa's acceleration."""
+
+import math
+
+import numpy as np
+
+from obstat.native import Floats, Ints, Scheme
+from obstat.resampling.job import Job
+
+# A statistic with no kernel is refitted about this often, and thrice in any stratum.
+GROUPS, _LEAST_GROUPS = 200, 3
+
+
+def of_rows(influence: Floats, scheme: Scheme) -> Floats:
+    """Add the rows' influence within each cluster or block, and centre it."""
+    if scheme.is_blocks or scheme.clusters is not None:
+        influence = influence - influence.mean(axis=0)
+    if scheme.is_blocks:
+        starts = np.arange(0, scheme.units, math.ceil(scheme.block))
+        return np.add.reduceat(influence, starts)
+    return scheme.centred(scheme.by_unit(influence))
+
+
+def by_refitting(job: Job) -> Floats:
+    """Return the centred influence of groups of units, each deleted in turn."""
+    refitter, work = job.refitter, job.work
+    strata = _groups(refitter.scheme)
+    groups, values = [group for stratum in strata for group in stratum], []
+    with work.counting(len(groups), " deletions"):
+        for value in work.map(refitter.without, groups, lambda _: False):
+            values.append(value)
+            work.advance(1)
+    parts = []
+    for part in np.split(np.array(values), np.cumsum([len(s) for s in strata])[:-1]):
+        part = part[~np.isnan(part[:, 0])]
+        part = part - part[:1]
+        if len(part):
+            parts.append((part.mean(axis=0) - part) * (1 - 1 / len(part)))
+    return np.concatenate(parts or [np.zeros((1, len(refitter.whole.names)))])
+
+
+def _groups(scheme: Scheme) -> list[list[Ints]]:
+    """Return, for each stratum, the groups of units to delete."""
+    if scheme.is_blocks:
+        count = min(scheme.units // math.ceil(scheme.block), GROUPS)
+        return [np.array_split(np.arange(scheme.units), max(count, 2))]
+    # At random, since the rows may be sorted.
+    rng, strata = np.random.default_rng(scheme.seed), []
+    for first, size in zip(scheme.strata, np.diff(scheme.strata), strict=False):
+        count = min(size, max(_LEAST_GROUPS, math.ceil(GROUPS * size / scheme.units)))
+        if size > 1:
+            strata.append(np.array_split(first + rng.permutation(size), count))
+    return strata
+
+
+def acceleration(influence: Floats) -> Floats:
+    """Return a sixth of the skewness of the influence's sum; NaN if it is constant."""
+    with np.errstate(all="ignore"):
+        z = influence / np.abs(influence).max(axis=0)
+        squares = z * z
+        return np.einsum("ij,ij->j", squares, z) / (6 * squares.sum(axis=0) ** 1.5)

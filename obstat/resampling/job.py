@@ -1,0 +1,199 @@
+"""All the resamples of one call: by a kernel on threads, or refitted under joblib."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from obstat.errors import ObstatError
+from obstat.frames.counting import count_within
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Undefined
+from obstat.functionals.basis import Basis
+from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.functionals.reductions.linear import Linear
+from obstat.native import Ints
+from obstat.parallel import Work
+from obstat.resampling.refits import AbsentLevel, Refitter
+
+# Studentized resamples keep their correlations up to this many parameters and cells.
+MOST_CORRELATED, _MOST_CELLS = 16, 50_000_000
+# Nanoseconds of one task; rows that one task of refits reads, and its most resamples.
+_TASK, _TASK_ROWS, _TASK_REFITS = 4e6, 1 << 18, 32
+_COLUMNS_A_TASK = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The replicates that are defined, and why the first of the others is not."""
+
+    replicates: Replicates
+    failed: int
+    first_failure: Undefined | None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One statistic, sample and scheme. With ``fixed``, residuals are resampled."""
+
+    refitter: Refitter
+    label: str
+    count: int
+    max_failed: float
+    fixed: bool
+    work: Work
+
+    def arranged(self) -> Sample:
+        """Return the rows in the scheme's order."""
+        sample, scheme = self.refitter.sample, self.refitter.scheme
+        moved = len(scheme.strata) > 2 or scheme.clusters is not None
+        return sample.take(self.refitter.order) if moved else sample
+
+    def reduction(self) -> Reduction | None:
+        """Return the statistic in the form that C takes, if it has one."""
+        sample = self.arranged()
+        if not self.fixed:
+            return self.refitter.statistic.reduction(sample)
+        if sample.x is None:
+            sample = replace(sample, x=np.ones((len(sample), 1)), x_names=("1",))
+        assert sample.x is not None
+        return Linear(Basis(sample.x, sample.x_names), sample.y, fixed=True)
+
+    def run(
+        self, reduction: Reduction | None, studentize: bool
+    ) -> tuple[Outcome, Replicates | None]:
+        """Return the replicates and, if studentizing, the sample's own errors."""
+        kernel = self._kernel(reduction, studentize)
+        original = None
+        if studentize:
+            original = self._outcome(kernel, np.array([-1]), True).replicates
+        with self.work.counting(self.count, " resamples"):
+            return self._outcome(kernel, np.arange(self.count), studentize), original
+
+    def _kernel(self, reduction: Reduction | None, studentize: bool) -> Kernel | None:
+        refitter, scheme = self.refitter, self.refitter.scheme
+        if reduction is None:
+            return None
+        wide = studentize and len(refitter.sample.y) > MOST_CORRELATED
+        if (
+            refitter.statistic.separable
+            and not self.fixed
+            and (wide or refitter.columns)
+        ):
+            return self._by_column(studentize)
+        if refitter.columns:
+            return None
+        quick = None if studentize else reduction.shortcut(scheme)
+        return quick or reduction.kernel(scheme, studentize)
+
+    def _by_column(self, studentize: bool) -> Kernel:
+        """Reduce each response alone, from the draws of its block of columns."""
+        refitter, sample, kernels = self.refitter, self.arranged(), []
+        for name, y in zip(sample.y_names, sample.y, strict=True):
+            reduction = refitter.statistic.reduction(sample.with_responses([y], [name]))
+            assert reduction is not None
+            kernels.append(reduction.kernel(refitter.scheme, studentize))
+
+        def run(numbers: Ints) -> Replicates:
+            streams = [numbers] * len(kernels)
+            if refitter.columns:
+                streams = list(
+                    refitter.columns.streams(refitter.scheme, numbers).T.copy()
+                )
+            parts = [k.run(s) for k, s in zip(kernels, streams, strict=True)]
+            errors = [part.errors for part in parts if part.errors is not None]
+            values = np.hstack([part.values for part in parts])
+            return Replicates(values, np.hstack(errors) if errors else None)
+
+        return Kernel(run, kernels[0].cost * max(1, len(kernels) / _COLUMNS_A_TASK))
+
+    def _outcome(
+        self, kernel: Kernel | None, numbers: Ints, studentize: bool
+    ) -> Outcome:
+        parts, places = [], []
+        pending = np.arange(len(numbers))
+        if kernel is not None:
+            fused = Replicates.joined(list(self._fused(kernel, numbers)))
+            defined = fused.defined()
+            if defined.all():
+                return Outcome(fused, 0, None)
+            # What a kernel doubts is refitted: it may only be ill-conditioned.
+            parts, places = [fused.take(pending[defined])], [pending[defined]]
+            pending = pending[~defined]
+        refitted, failures = self._refitted(
+            numbers[pending], studentize, kernel is None
+        )
+        defined = np.flatnonzero(refitted.defined())
+        order = np.argsort(np.concatenate([*places, pending[defined]]))
+        replicates = Replicates.joined([*parts, refitted.take(defined)]).take(order)
+        return Outcome(
+            replicates, len(numbers) - len(order), next(iter(failures), None)
+        )
+
+    def _fused(self, kernel: Kernel, numbers: Ints) -> Iterator[Replicates]:
+        def task(part: Ints) -> Replicates:
+            with np.errstate(all="ignore"):
+                return self._trimmed(kernel.run(part))
+
+        for part in self.work.threaded(task, _split(numbers, _TASK / kernel.cost)):
+            self.work.advance(len(part.values))
+            yield part
+
+    def _refitted(
+        self, numbers: Ints, studentize: bool, counted: bool
+    ) -> tuple[Replicates, list[Undefined]]:
+        if self.fixed:
+            raise ObstatError(f"the resampled {self.label} overflows; rescale the data")
+        size = min(_TASK_ROWS / len(self.refitter.sample), _TASK_REFITS)
+        tasks = _split(numbers, 1 if studentize else size)
+        allowed = 0 if numbers[0] < 0 else count_within(self.max_failed, self.count)
+        parts: list[Replicates] = []
+        failures: list[Undefined] = []
+        task = functools.partial(self.refitter.run, studentize)
+        # Tasks under way are awaited but not counted, so any n_jobs reports alike.
+        for part, more in self.work.map(task, tasks, lambda _: len(failures) > allowed):
+            if len(failures) <= allowed:
+                parts.append(self._trimmed(part))
+                # Only the first keeps its traceback, and the resample in it.
+                failures.extend([Undefined(f.reason) if failures else f for f in more])
+                self.work.advance(len(part.values) * counted)
+        if len(failures) > allowed:
+            last = int(numbers[sum(len(part.values) for part in parts) - 1])
+            raise self._too_many(failures, last + 1) from failures[0].__cause__
+        return Replicates.joined(parts), failures
+
+    def _trimmed(self, part: Replicates) -> Replicates:
+        width = part.values.shape[1]
+        few = width <= MOST_CORRELATED and self.count * width**2 <= _MOST_CELLS
+        return part if few else replace(part, correlation=None)
+
+    def _too_many(self, failures: Sequence[Undefined], tried: int) -> ObstatError:
+        first = failures[0]
+        if tried == 0:
+            return ObstatError(
+                f"the {self.label} cannot be studentized: {first.reason}; pass "
+                "another `interval`"
+            )
+        return ObstatError(
+            f"the {self.label} is undefined on {len(failures):,} of the first "
+            f"{tried:,} resamples, more than `max_failed`={self.max_failed:g} of "
+            f"{self.count:,} allows (first: {first.reason}); {self.remedy(first)}"
+        )
+
+    def remedy(self, failure: Undefined) -> str:
+        """Say how to avoid a failure."""
+        scheme = self.refitter.scheme
+        if not isinstance(failure, AbsentLevel):
+            return "simplify the statistic, or use more rows"
+        if scheme.is_blocks or scheme.clusters is not None:
+            wild = ", or pass scheme='wild'" * (not scheme.is_blocks)
+            return f"pool the factor's rare levels{wild}"
+        return "pass that factor as `strata`, or pool its rare levels"
+
+
+def _split(numbers: Ints, size: float) -> list[Ints]:
+    """Cut into tasks that depend on the work alone, not on the workers."""
+    edges = [*range(0, len(numbers), max(1, int(size))), len(numbers)]
+    return [numbers[a:b] for a, b in itertools.pairwise(edges)]

@@ -1,0 +1,184 @@
+"""Intervals whose ends are order statistics: percentile, basic, studentized and BCa.
+
+Each replicate offers one candidate end. Of B, the k-th from the outside leaves a tail
+of k / (B + 1), and BCa shifts that level. Ends and p-values both come from the one
+function `_Side.level`, so they always agree.
+"""
+
+import bisect
+import functools
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from obstat.frames.counting import count_within
+from obstat.native import Floats
+from obstat.report.protocols import Ends, TestLaw
+from obstat.resampling import jackknife, joint
+from obstat.resampling.evidence import Evidence
+from obstat.resampling.settings import check_count
+
+_NORMAL = NormalDist()
+# Past this share of resamples with no standard error, the ends would be infinite.
+_MOST_UNSCALED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """One parameter's candidates for a lower end, rising; an upper end is mirrored."""
+
+    candidates: Floats
+    bias: float = math.nan  # z0, or NaN for no correction
+    acceleration: float = 0.0
+
+    def mirrored(self) -> "_Side":
+        return _Side(-self.candidates[::-1], -self.bias, -self.acceleration)
+
+    def level(self, k: int) -> float:
+        """Return the least tail at which candidate k, from 1, is the end."""
+        slots = len(self.candidates) + 1
+        if math.isnan(self.bias) or k == 1:
+            return k / slots
+        w = _NORMAL.inv_cdf(k / slots) - self.bias
+        stretch = 1 + self.acceleration * w
+        z = w / stretch - self.bias if stretch > 0 else math.copysign(math.inf, w)
+        return max(_NORMAL.cdf(z), 1 / slots)
+
+    def rank(self, tail: float) -> int:
+        ranks = range(1, len(self.candidates) + 1)
+        return bisect.bisect_right(ranks, tail, key=self.level)
+
+    def end(self, tail: float) -> float:
+        return float(self.candidates[self.rank(tail) - 1])
+
+    def tail(self, null: float) -> float:
+        """Return the tail past which the end is above ``null``."""
+        k = int(np.searchsorted(self.candidates, null, "right")) + 1
+        return 1.0 if k > len(self.candidates) else math.nextafter(self.level(k), 0)
+
+    def monte_carlo_error(self, tail: float) -> float:
+        """Return the spread of the end's rank, times the candidates' spacing there."""
+        count, k = len(self.candidates), self.rank(tail)
+        share = k / (count + 1)
+        variance = share * (1 - share)
+        if not math.isnan(self.bias):
+            # z0 is a share of the same replicates, and the level moves with it.
+            z, below = _NORMAL.inv_cdf(share), _NORMAL.cdf(self.bias)
+            gain = 1 + (1 + self.acceleration * (z - self.bias)) ** 2
+            gain *= _NORMAL.pdf(z) / _NORMAL.pdf(self.bias)
+            variance += gain**2 * below * (1 - below)
+            variance -= 2 * gain * (min(share, below) - share * below)
+        ranks = math.sqrt(count * max(variance, 0))
+        reach = math.ceil(2 * ranks)
+        low, high = max(k - 1 - reach, 0), min(k - 1 + reach, count - 1)
+        rise = float(self.candidates[high]) - float(self.candidates[low])
+        return ranks * rise / max(high - low, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Ordered:
+    """One of the four intervals; where it is undefined, the percentile interval."""
+
+    name: str
+    evidence: Evidence
+
+    @functools.cached_property
+    def ratios(self) -> Floats:
+        """The studentized replicates; NaN for a parameter that has too few."""
+        replicates, original = self.evidence.replicates, self.evidence.original
+        assert original is not None
+        assert replicates.errors is not None
+        moves, scale = replicates.values - self.evidence.estimate, original.errors
+        # Less than this is what rounding leaves of the errors of a constant.
+        errors = np.where(replicates.errors > 1e-7 * scale, replicates.errors, 0)
+        with np.errstate(all="ignore"):
+            ratios = np.where(moves == 0, 0, moves / errors)
+        usable = scale > 1e-7 * self.evidence.spread.errors
+        usable &= np.isinf(ratios).mean(axis=0) <= _MOST_UNSCALED
+        return np.where(usable, ratios, np.nan)
+
+    @functools.cached_property
+    def corrections(self) -> Floats:
+        """BCa's z0 and acceleration, as two rows; NaN where they are undefined."""
+        evidence = self.evidence
+        out = np.full((2, len(evidence.estimate)), np.nan)
+        if self.name == "bca":
+            assert evidence.influence is not None
+            out[1] = jackknife.acceleration(evidence.influence)
+            # A tie with the estimate counts half.
+            signs = np.sign(evidence.replicates.values - evidence.estimate)
+            for j, share in enumerate((1 - signs.mean(axis=0)) / 2):
+                if 0 < share < 1 and math.isfinite(out[1, j]):
+                    out[0, j] = _NORMAL.inv_cdf(share)
+        return out
+
+    @property
+    def undefined(self) -> np.ndarray:
+        """Which parameters vary, yet fall back on the percentile interval."""
+        varying = self.evidence.spread.errors > 0
+        if self.name == "studentized":
+            return varying & np.isnan(self.ratios[0])
+        return varying & np.isnan(self.corrections[0]) & (self.name == "bca")
+
+    def _candidates(self) -> Floats:
+        estimate, values = self.evidence.estimate, self.evidence.replicates.values
+        if self.name == "basic":
+            return estimate - (values - estimate)
+        if self.name == "studentized":
+            assert self.evidence.original is not None
+            ends = estimate - self.ratios * self.evidence.original.errors
+            return np.where(np.isnan(ends), values, ends)
+        return values
+
+    @functools.cached_property
+    def _sides(self) -> list[tuple[_Side, _Side]]:
+        rising = np.sort(np.ascontiguousarray(self._candidates().T), axis=1)
+        lower = map(_Side, rising, *self.corrections.tolist())
+        return [(side, side.mirrored()) for side in lower]
+
+    def ends(self, tail: float) -> Ends:
+        """Return the ends that the truth passes with probability ``tail`` each."""
+        check_count(self.name, self.evidence.count, tail)
+        low, high = np.array([[s.end(tail) for s in pair] for pair in self._sides]).T
+        return low, 0.0 - high
+
+    def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
+        """Return the tails past which `ends` leave ``null`` below, and above."""
+        nulls = zip(self._sides, np.broadcast_to(null, len(self._sides)), strict=True)
+        under, over = np.array([(a.tail(x), b.tail(-x)) for (a, b), x in nulls]).T
+        return under, over
+
+    def attained(self, tail: float) -> float:
+        """Return the tail that the replicates allow, which is at most ``tail``."""
+        slots = self.evidence.count + 1
+        check_count(self.name, slots - 1, tail)
+        return tail if self.name == "bca" else count_within(tail, slots) / slots
+
+    def outermost(self, tail: float) -> np.ndarray:
+        """Tell, as (parameters, 2), which ends are the most extreme replicate."""
+        return np.array([[s.rank(tail) == 1 for s in pair] for pair in self._sides])
+
+    def monte_carlo_errors(self, tail: float) -> Ends:
+        """Return the standard deviation of each end from one seed to the next."""
+        errors = [[s.monte_carlo_error(tail) for s in pair] for pair in self._sides]
+        low, high = np.array(errors).T
+        return low, high
+
+    def joint_ends(self, alpha: float, sides: int) -> Ends:
+        """Return `ends` that hold for all parameters at once."""
+        varying = self._candidates()[:, self.evidence.spread.errors > 0]
+        low, high = joint.common_tails(varying, alpha, sides)
+        return self.ends(low)[0], self.ends(high)[1]
+
+    def combined(self, weights: Floats) -> "Ordered":
+        """Return the same kind of interval for ``weights @ parameters``."""
+        return Ordered(self.name, self.evidence.combined(weights))
+
+    def wald(self, null: Floats | float, n_sims: int | None) -> tuple[float, TestLaw]:
+        """Return the statistic that tests ``null`` jointly, and its law."""
+        studentized = self.name == "studentized" and not np.isnan(self.ratios).any()
+        if studentized and self.evidence.replicates.correlation is not None:
+            return joint.studentized_wald(self.evidence, self.ratios, null)
+        return joint.wald(self.evidence, null)

@@ -1,0 +1,139 @@
+"""From a sample and checked options to a job, with what the data must decide."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimator, Functional, Undefined
+from obstat.functionals.evaluation import check
+from obstat.functionals.least_squares import LeastSquares
+from obstat.functionals.reductions.base import Reduction
+from obstat.native import BLOCKS, Floats, Scheme
+from obstat.parallel import Work
+from obstat.resampling import dependence
+from obstat.resampling.columns import ColumnBlocks, Unprepared
+from obstat.resampling.job import Job
+from obstat.resampling.layout import Layout
+from obstat.resampling.refits import Refitter
+from obstat.resampling.settings import RESIDUAL_SCHEMES, Settings
+
+# A resample of blocks is studentized by batches of this many blocks, and no fewer.
+BLOCKS_A_BATCH, LEAST_BATCHES = 3, 8
+# Under this many clusters, signs alone give too few different resamples.
+_FEW_CLUSTERS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A job, and what was learnt in making it that running it needs too."""
+
+    job: Job
+    reduction: Reduction | None
+    influence: Floats | None
+    bounds: tuple[float, float]
+    block_size: float | None
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the result reports of the design."""
+        scheme, facts = self.job.refitter.scheme, dict[str, Any]()
+        if len(scheme.strata) > 2:
+            facts["n_strata"] = len(scheme.strata) - 1
+        if scheme.clusters is not None:
+            facts["n_clusters"] = scheme.units
+        if self.job.fixed and scheme.kind != "draws":
+            facts["multipliers"] = scheme.kind
+        return facts
+
+
+def set_up(
+    functional: Functional,
+    data: Sample,
+    settings: Settings,
+    seed: tuple[int, int],
+    work: Work,
+    notes: Notes,
+) -> Setup:
+    """Estimate on all rows, and settle how they are resampled."""
+    layout, label = Layout.of(len(data), data.groups), functional.label
+    try:
+        functional, rows = functional.for_resampling(data)
+        statistic, sample = functional.prepare(rows)
+        label, whole = statistic.label, statistic.estimate(sample)
+        check(whole, whole)
+    except Undefined as problem:
+        raise problem.on_all_rows(label) from problem.__cause__
+    settings.check_size(len(whole.names))
+    fixed, bounds = settings.scheme in RESIDUAL_SCHEMES, statistic.bounds
+    if fixed:
+        _require_least_squares(statistic, sample, settings.scheme)
+    scheme = Scheme(_kind(settings, layout), seed, layout.strata, layout.clusters)
+
+    size, columns = settings.block_size, None
+    if settings.scheme == "asynchronous":
+        columns = ColumnBlocks.of(data.take(layout.order), scheme, size, notes)
+        size = columns.size
+        if sample is not rows:
+            statistic, sample = Unprepared(functional), rows
+    # A copy, since intervals may be computed later; and labels are slow to take.
+    sample = replace(
+        sample.take(np.arange(len(sample))), rows=pd.RangeIndex(len(sample))
+    )
+    whole = whole if statistic.iterative else replace(whole, state=None)
+    factors = {name: f.remove_unused_categories() for name, f in data.factors.items()}
+    refitter = Refitter(
+        statistic, sample, whole, scheme, layout.order, factors, columns
+    )
+    job = Job(refitter, label, settings.count, settings.max_failed, fixed, work)
+
+    reduction = job.reduction()
+    influence = None if reduction is None else reduction.influence()
+    in_time = _series(job, influence, data, holds_series=rows is not data)
+    if settings.scheme in BLOCKS:
+        series = in_time or list(zip(data.y_names, data.y, strict=True))
+        size = dependence.block_size(size, settings.scheme, series, len(data), notes)
+        batches = max(LEAST_BATCHES, int(len(data) / (BLOCKS_A_BATCH * size)))
+        scheme = replace(scheme, block=size, batches=min(batches, len(data)))
+        job = replace(job, refitter=replace(refitter, scheme=scheme))
+    elif scheme.clusters is None:
+        dependence.note_autocorrelation(in_time, "pass scheme='stationary'", notes)
+    return Setup(job, reduction, influence, bounds, size)
+
+
+def _kind(settings: Settings, layout: Layout) -> str:
+    if settings.scheme == "wild":
+        few = layout.strata[-1] < _FEW_CLUSTERS
+        return settings.multipliers or ("webb" if few else "rademacher")
+    if settings.scheme in BLOCKS:
+        return settings.scheme
+    return "dirichlet" if settings.scheme == "bayesian" else "draws"
+
+
+def _require_least_squares(statistic: Estimator, sample: Sample, scheme: str) -> None:
+    if not isinstance(statistic, LeastSquares) and statistic.averaged(sample) is None:
+        raise ObstatError(
+            f"scheme={scheme!r} resamples least-squares residuals, so it cannot give "
+            f"the {statistic.label}; pass scheme='iid', which resamples whole rows"
+        )
+
+
+def _series(
+    job: Job, influence: Floats | None, data: Sample, holds_series: bool
+) -> list[tuple[str, Floats]]:
+    """Return the series whose memory matters; beside a model, its influence alone."""
+    refitter, names, columns = job.refitter, [], []
+    if influence is not None:
+        names, columns = list(refitter.whole.names), list(influence.T)
+    is_mean = refitter.statistic.averaged(refitter.sample) is not None
+    if not holds_series and (influence is None or (data.x is None and not is_mean)):
+        names, columns = (
+            [*data.y_names, *names],
+            [*(y[refitter.order] for y in data.y), *columns],
+        )
+    if len(refitter.scheme.strata) > 2 and refitter.scheme.clusters is None:
+        columns = [refitter.scheme.centred(y[:, None])[:, 0] for y in columns]
+    return list(zip(names, columns, strict=True))

@@ -1,0 +1,141 @@
+"""What the user should know before trusting a bootstrap interval."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames.counting import count_within
+from obstat.frames.options import listing, plural
+from obstat.frames.question import Question
+from obstat.functionals.reductions.base import Reduction
+from obstat.functionals.reductions.linear import Linear
+from obstat.functionals.reductions.order import Between
+from obstat.functionals.tails import ENOUGH_TAIL_ROWS
+from obstat.native import Scheme
+from obstat.resampling.evidence import Evidence
+from obstat.resampling.ordered import Ordered
+
+_FEW_CLUSTERS, _FEW_EVEN_STUDENTIZED = 30, 8
+_MOST_VARIANCE_LOST = 0.1
+_PILE, _TAIL, _ENOUGH_REPLICATES = 0.3, 0.25, 50
+_FALLBACKS = {
+    "bca": "BCa is undefined for {}, because no deletion of rows moves the estimate "
+    "or every replicate lies on one side of it; the percentile interval is given.",
+    "studentized": "The studentized interval is undefined for {}, because ties leave "
+    "the sample or many resamples with no standard error; the percentile interval is "
+    "given.",
+}
+
+
+def review_design(
+    scheme: Scheme, reduction: Reduction | None, interval: str, notes: Notes
+) -> None:
+    """Note too few clusters, strata too small, and statistics that few rows set."""
+    studentized, strata = interval == "studentized", len(scheme.strata) - 1
+    least = _FEW_EVEN_STUDENTIZED if studentized else _FEW_CLUSTERS
+    if scheme.clusters is not None and scheme.units < least:
+        remedy = "" if studentized else " With few, interval='studentized' does better."
+        notes.warn(
+            f"There are only {scheme.units} clusters, so the interval may miss too "
+            f"often.{remedy}"
+        )
+    singles = int(np.count_nonzero(np.diff(scheme.strata) == 1))
+    if singles:
+        notes.warn(
+            f"In {singles:,} of the {strata:,} strata there is only one thing to draw, "
+            "so their share of the variance is left out; pool them."
+        )
+    if strata > max(2, _MOST_VARIANCE_LOST * scheme.units) and not studentized:
+        notes.warn(
+            f"Strata this small hide about {strata / scheme.units:.0%} of the "
+            "variance, so the interval is too narrow; pool them, or pass "
+            "interval='studentized'."
+        )
+    if isinstance(reduction, Linear) and reduction.fixed and scheme.kind != "draws":
+        exact = int(np.isinf(reduction.freedom).sum())
+        if exact:
+            notes.warn(
+                f"The fit passes exactly through {plural(exact, 'row')}, as for a "
+                "level that occurs once. Coefficients that rest on such a row get "
+                "intervals that are too narrow."
+            )
+    if isinstance(reduction, Between):
+        share = min(reduction.high, 1 - reduction.low)
+        if share <= _TAIL and share * scheme.rows < ENOUGH_TAIL_ROWS * (1 - 1e-9):
+            notes.warn(
+                f"The tail holds only about {share * scheme.rows:.2g} rows, and no "
+                "resample can pass the data's range, so the interval may miss too "
+                f"often. It needs {ENOUGH_TAIL_ROWS} or more."
+            )
+
+
+def review_replicates(
+    evidence: Evidence,
+    names: tuple[str, ...],
+    reduction: Reduction | None,
+    iterative: bool,
+    notes: Notes,
+) -> None:
+    """Refuse overflow; note replicates that are constant, piled up or off centre."""
+    errors, count = evidence.spread.errors, evidence.count
+    if not np.isfinite(errors).all():
+        name = names[int(np.argmin(np.isfinite(errors)))]
+        raise ObstatError(f"the replicates of `{name}` overflow a float; rescale it")
+    signs = np.sign(evidence.replicates.values - evidence.estimate)
+    flat = ~signs.any(axis=0)
+    if flat.any():
+        stalled = " A solver that never leaves its start does this." * iterative
+        (notes.warn if iterative else notes.add)(
+            f"Every resample gives the same {_some(names, flat)}, so the interval has "
+            f"zero width. That reflects these rows; others may differ.{stalled}"
+        )
+    if count < _ENOUGH_REPLICATES:
+        return
+    one_sided = (signs.min(axis=0) == 0) | (signs.max(axis=0) == 0)
+    piled = ~flat & one_sided & ((signs == 0).mean(axis=0) > _PILE)
+    # Tied quantiles pile up harmlessly, and `review_design` has checked their tail.
+    if piled.any() and not isinstance(reduction, Between):
+        notes.warn(
+            f"The replicates of {_some(names, piled)} pile up at the estimate and "
+            "never pass it, as for a minimum or a maximum. The bootstrap is unreliable "
+            "for such a statistic."
+        )
+    biased = np.abs(evidence.deviations.centre) > errors * (1 + 3 / math.sqrt(count))
+    if (biased & ~piled).any():
+        notes.warn(
+            f"The bias of {_some(names, biased & ~piled)} is more than its standard "
+            "error: resamples differ from the data in a way that the statistic feels, "
+            "so the interval may be misplaced."
+        )
+
+
+def fallback(interval: object, names: tuple[str, ...]) -> str | None:
+    """Say for which parameters the percentile interval stands in, if any."""
+    if isinstance(interval, Ordered) and interval.undefined.any():
+        return _FALLBACKS[interval.name].format(_some(names, interval.undefined))
+    return None
+
+
+def review_interval(
+    interval: object, names: tuple[str, ...], question: Question, notes: Notes
+) -> None:
+    """Note a fallback, and BCa running out of replicates."""
+    text = fallback(interval, names)
+    if text:
+        notes.add(text)
+    if isinstance(interval, Ordered) and interval.name == "bca":
+        tail = question.tail(None)
+        used = [question.alternative != side for side in ("less", "greater")]
+        far = (interval.outermost(tail) & used).any(axis=1)
+        if far.any() and count_within(tail, interval.evidence.count + 1) > 1:
+            notes.add(
+                f"BCa puts an end for {_some(names, far)} at the most extreme "
+                "replicate; more resamples may widen the interval."
+            )
+
+
+def _some(names: tuple[str, ...], chosen: Any) -> str:
+    picked = [name for name, taken in zip(names, chosen, strict=True) if taken]
+    return f"`{picked[0]}`" if len(picked) == 1 else listing(picked)
