@@ -1,21 +1,6 @@
 /* Resamples as indices and as weights. */
 #include "draws.h"
 
-int tiles_next(tiles *t)
-{
-    t->first += t->size;
-    if (t->first == t->units)
-        return 0;
-    if (t->first == *t->edge)
-        t->left = *++t->edge - t->first;
-    int64_t ahead = *t->edge - t->first;
-    t->size = ahead < TILE + SPILL ? ahead : TILE;
-    t->draws = t->size == ahead ? t->left
-                                : binomial_draw(&t->g, t->left, TILE / (double)ahead);
-    t->left -= t->draws;
-    return 1;
-}
-
 runs runs_open(const obs_resamples *s, int64_t number)
 {
     int64_t n = s->units, size = (int64_t)s->block, starts = n;
@@ -23,7 +8,8 @@ runs runs_open(const obs_resamples *s, int64_t number)
         starts = (n + size - 1) / size;
     if (s->kind == OBS_MOVING)
         starts = n - size + 1;
-    runs r = {stream_open(s->seed, number), s->kind, n, starts, size, n, 0, 0, 0, 0};
+    runs r = {.g = stream_open(s->seed, number), .kind = s->kind, .units = n, .left = n,
+              .starts = starts, .size = size, .lengths = s->lengths};
     if (s->block > 1)
         r.per_decay = 1 / log1p(-1 / s->block);
     if (number < 0)
@@ -31,27 +17,19 @@ runs runs_open(const obs_resamples *s, int64_t number)
     return r;
 }
 
-static ALWAYS_INLINE void count_tile(tiles *t, int whole, double *restrict w)
-{
-    const dice d = dice_of(t->size);
-    stream g = t->g;
-    int64_t face[FACES], left = t->draws;
-    clear(w, t->size);
-    for (; tile_roll(&g, d, whole, face), left >= FACES; left -= FACES)
-        for (int j = 0; j < FACES; j++)
-            w[face[j]] += 1;
-    for (int j = 0; j < FACES; j++)
-        w[face[j]] += j < left;
-    t->g = g;
-}
-
 static void count_draws(const obs_resamples *s, int64_t number, double *w)
 {
-    for (tiles t = tiles_open(s, number); tiles_next(&t);)
-        if (t.size == TILE)
-            count_tile(&t, 1, w + t.first);
-        else
-            count_tile(&t, 0, w + t.first);
+    tiles t;
+    tiles_open(&t, s, number);
+    for (int64_t n, cleared = 0; (n = tiles_next(&t)) || cleared < s->units;) {
+        /* Clearing a tile just before its draws brings it into the cache. */
+        int64_t stop = n ? t.first + t.size : s->units;
+        clear(w + cleared, stop - cleared);
+        cleared = stop;
+        double *tile = w + t.first;
+        for (int64_t i = 0; i < n; i++)
+            tile[t.face[i]] += 1;
+    }
 }
 
 static void count_runs(const obs_resamples *s, int64_t number, double *w)
@@ -109,12 +87,13 @@ void draw_weights(const obs_resamples *s, int64_t number, double *w)
         multipliers(s, stream_open(s->seed, number), w);
 }
 
-static void shuffle(stream *g, int64_t *x, int64_t n)
+static stream shuffle(stream g, int64_t *x, int64_t n)
 {
     for (int64_t i = 1; i < n; i++) {
-        int64_t j = stream_below(g, i + 1), moved = x[i];
+        int64_t j = stream_below(&g, i + 1), moved = x[i];
         x[i] = x[j], x[j] = moved;
     }
+    return g;
 }
 
 void draw_units(const obs_resamples *s, int64_t number, int64_t *out)
@@ -125,19 +104,15 @@ void draw_units(const obs_resamples *s, int64_t number, int64_t *out)
                 *out++ = r.start + i;
         return;
     }
-    tiles t = tiles_open(s, number);
-    for (int64_t *next = out, face[FACES]; tiles_next(&t);) {
-        const dice d = dice_of(t.size);
-        for (int64_t left = t.draws; left >= 0; left -= FACES) {
-            tile_roll(&t.g, d, t.size == TILE, face);
-            for (int j = 0; j < FACES && j < left; j++)
-                *next++ = t.first + face[j];
-        }
-    }
+    tiles t;
+    tiles_open(&t, s, number);
+    for (int64_t n, *next = out; (n = tiles_next(&t)); next += n)
+        for (int64_t i = 0, first = t.first; i < n; i++)
+            next[i] = first + t.face[i];
     /* Draws came tile by tile, and here their order matters. */
     for (const int64_t *edge = s->stratum_edges; *edge < s->units; edge++)
-        if (edge[1] - edge[0] >= TILE + SPILL)
-            shuffle(&t.g, out + edge[0], edge[1] - edge[0]);
+        if (edge[1] - edge[0] >= ONE_TILE)
+            t.g = shuffle(t.g, out + edge[0], edge[1] - edge[0]);
 }
 
 void obs_resample_units(const obs_resamples *s, int64_t *out)

@@ -11,37 +11,25 @@ static inline int is_blocks(const obs_resamples *s) { return s->kind >= OBS_FIXE
 
 static inline void clear(double *x, int64_t n) { memset(x, 0, (size_t)n * sizeof *x); }
 
-/* OBS_DRAWS cuts a stratum into tiles that fit the first cache, and shares its draws
- * among them by the multinomial law. The last tile takes up to SPILL more units. */
-enum { TILE = 2048, SPILL = 256 };
+/* tiles.c: OBS_DRAWS cuts a stratum into tiles that fit the first cache, and shares its
+ * draws among them by the multinomial law. A stratum under ONE_TILE is not cut. */
+enum { ONE_TILE = 512, HANDFUL = 1024, STREAMS = 4 };
 
 typedef struct {
-    stream g;
+    const obs_resamples *s;
     const int64_t *edge; /* the end of this stratum */
-    int64_t units, left; /* in all; the draws that the stratum still has to make */
-    int64_t first, size, draws;
+    stream g;
+    uint64_t wide[4][STREAMS]; /* more streams side by side, once `widened` */
+    int widened;
+    int64_t first, size;        /* of this tile */
+    int64_t in_tile, in_others; /* the draws that the stratum still has to make */
+    uint16_t face[HANDFUL];
 } tiles;
 
-static inline tiles tiles_open(const obs_resamples *s, int64_t number)
-{
-    return (tiles){stream_open(s->seed, number), s->stratum_edges, s->units, 0, 0, 0, 0};
-}
+void tiles_open(tiles *t, const obs_resamples *s, int64_t number);
 
-/* Set first, size and draws; return 0 at the end. The caller then rolls the dice. */
-int tiles_next(tiles *t);
-
-/* Write the next FACES draws of a tile, less its first unit. For a whole tile they are
- * plain bits; a literal `whole` keeps that test out of the caller's loop. */
-static ALWAYS_INLINE void tile_roll(stream *g, dice d, int whole, int64_t *face)
-{
-    if (!whole) {
-        dice_roll(g, d, face);
-        return;
-    }
-    const uint64_t word = stream_next(g);
-    for (int j = 0; j < FACES; j++)
-        face[j] = (int64_t)(word >> 16 * j) & (TILE - 1);
-}
+/* Draw units first + face[i]; return how many, which is 0 at the end. */
+int64_t tiles_next(tiles *t);
 
 /* The blocks of one resample, as runs of units that do not wrap. */
 typedef struct {
@@ -49,13 +37,21 @@ typedef struct {
     int64_t kind, units, starts, size, left;
     int64_t wrapped;  /* what remains of the last block, from unit 0 */
     double per_decay; /* 1 / log(chance that a stationary block goes on) */
+    const uint16_t *lengths;
     int64_t start, length;
 } runs;
 
 runs runs_open(const obs_resamples *s, int64_t number);
 
+static inline int64_t geometric(runs *r)
+{
+    const uint64_t word = stream_next(&r->g);
+    const int64_t known = r->lengths[word / (UINT64_MAX / OBS_LENGTHS + 1)];
+    return known ? known : 1 + (int64_t)(log(uniform_of(word)) * r->per_decay);
+}
+
 /* Set start and length; return 0 at the end. */
-static inline int runs_next(runs *r)
+static ALWAYS_INLINE int runs_next(runs *r)
 {
     if (r->left == 0)
         return 0;
@@ -67,7 +63,7 @@ static inline int runs_next(runs *r)
         if (r->kind == OBS_FIXED)
             r->start *= r->size;
         if (r->kind == OBS_STATIONARY)
-            length = 1 + (int64_t)(log(stream_uniform(&r->g)) * r->per_decay);
+            length = geometric(r);
         length = length < r->left ? length : r->left;
     }
     r->length = length < r->units - r->start ? length : r->units - r->start;

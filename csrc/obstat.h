@@ -145,6 +145,8 @@ enum {
     OBS_STATIONARY
 };
 
+enum { OBS_LENGTHS = 4096 };
+
 /* Some resamples of `units` units, which are rows or clusters of rows. Resample r
  * comes from the stream keyed by (seed, numbers[r]); a negative number stands for
  * the sample itself.
@@ -162,6 +164,10 @@ typedef struct {
     const int64_t *stratum_edges; /* stratum h is units edges[h] to edges[h + 1] - 1 */
     double block;                 /* the length of a block, or its mean */
     int64_t batches;
+    /* For OBS_STATIONARY, to save a logarithm: the length of a block whose uniform lies
+     * in each of OBS_LENGTHS equal cells, or 0 where the cell does not settle it. */
+    const uint16_t *lengths;
+    int portable; /* take no vector path; the draws are the same */
 } obs_resamples;
 
 /* out (count x units) = the units drawn. A stratum's draws take its own places. */

@@ -48,10 +48,12 @@ static inline uint64_t stream_next(stream *g)
 }
 
 /* Uniform on (0, 1]. */
-static inline double stream_uniform(stream *g)
+static inline double uniform_of(uint64_t word)
 {
-    return (double)(int64_t)((stream_next(g) >> 11) + 1) * 0x1p-53;
+    return (double)(int64_t)((word >> 11) + 1) * 0x1p-53;
 }
+
+static inline double stream_uniform(stream *g) { return uniform_of(stream_next(g)); }
 
 /* A uniform integer below `sides`, with no bias (Lemire 2019). */
 static inline int64_t stream_below(stream *g, int64_t sides)

@@ -1,51 +1,35 @@
 /* Sums over resamples, with no index stored. */
 #include "draws.h"
 
-/* Add up a tile's draws from one or two columns. With more, weights are as quick. */
-static ALWAYS_INLINE void add_rolls(tiles *t, int whole, const double *x, int d,
-                                    double *sums)
+/* Add up the draws from one or two columns. With more, weights are as quick. */
+static ALWAYS_INLINE void sum_draws(const obs_resamples *s, int64_t number, const double *x,
+                                    int d, double *sums)
 {
-    const dice shape = dice_of(t->size);
-    stream g = t->g;
-    double part[FACES][2] = {{0}};
-    int64_t face[FACES], left = t->draws;
-    /* Random reads would defeat the hardware's prefetch of the next tile. */
-    uintptr_t ahead = (uintptr_t)x + (uintptr_t)(t->size * d) * sizeof *x;
-    for (; tile_roll(&g, shape, whole, face), left >= FACES; left -= FACES) {
-        READ_AHEAD(ahead += (uintptr_t)(FACES * d) * sizeof *x);
-        for (int i = 0; i < FACES; i++)
+    tiles t;
+    tiles_open(&t, s, number);
+    uintptr_t ahead = (uintptr_t)x + 2 * HANDFUL * (uintptr_t)d * sizeof *x;
+    for (int64_t n; (n = tiles_next(&t));) {
+        const double *tile = x + t.first * d;
+        double part[LANES][2] = {{0}};
+        int64_t i = 0;
+        for (; i + LANES <= n; i += LANES) {
+            /* Random reads would defeat the hardware's prefetch of the next tile. */
             for (int j = 0; j < d; j++)
-                part[i][j] += x[face[i] * d + j];
+                READ_AHEAD(ahead += LANES * sizeof *x);
+            for (int lane = 0; lane < LANES; lane++)
+                for (int j = 0; j < d; j++)
+                    part[lane][j] += tile[t.face[i + lane] * d + j];
+        }
+        for (int j = 0; j < d; j++) {
+            double sum = 0;
+            for (int lane = 0; lane < LANES; lane++)
+                sum += part[lane][j];
+            for (int64_t rest = i; rest < n; rest++)
+                sum += tile[t.face[rest] * d + j];
+            sums[j] += sum;
+        }
+        ahead += (uintptr_t)((n - i) * d) * sizeof *x;
     }
-    for (int j = 0; j < d; j++) {
-        for (int i = 0; i < FACES; i++)
-            part[i][j] += i < left ? x[face[i] * d + j] : 0;
-        sums[j] += (part[0][j] + part[1][j]) + (part[2][j] + part[3][j]);
-    }
-    t->g = g;
-}
-
-static void add_only(tiles *t, const double *x, double *sums)
-{
-    if (t->size == TILE)
-        add_rolls(t, 1, x, 1, sums);
-    else
-        add_rolls(t, 0, x, 1, sums);
-}
-
-static void add_pair(tiles *t, const double *x, double *sums)
-{
-    if (t->size == TILE)
-        add_rolls(t, 1, x, 2, sums);
-    else
-        add_rolls(t, 0, x, 2, sums);
-}
-
-static void sum_draws(const obs_resamples *s, int64_t number, const double *x, int64_t d,
-                      double *sums)
-{
-    for (tiles t = tiles_open(s, number); tiles_next(&t);)
-        (d == 1 ? add_only : add_pair)(&t, x + t.first * d, sums);
 }
 
 static void sum_weighted(const double *w, int64_t n, const double *x, int64_t d,
@@ -87,7 +71,10 @@ void obs_resample_sums(const obs_resamples *s, const obs_matrix *values, double 
         } else if (is_blocks(s)) {
             sum_runs(s, number, x, d, sums);
         } else if (s->kind == OBS_DRAWS && number >= 0 && !covariance && d <= 2) {
-            sum_draws(s, number, x, d, sums);
+            if (d == 1)
+                sum_draws(s, number, x, 1, sums);
+            else
+                sum_draws(s, number, x, 2, sums);
         } else {
             draw_weights(s, number, w.weights);
             sum_weighted(w.weights, s->units, x, d, sums);

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import ObstatError
-from obstat.native import Floats, centred_sum
+from obstat.native import Floats, Ints, centred_sum
 
 _MOST_VALUES_COPIED = 1 << 16
 
@@ -89,6 +89,21 @@ class Sample:
             extras={name: values[rows] for name, values in self.extras.items()},
             factors={},
             groups={},
+        )
+
+    def resampled(self, places: Ints) -> "Sample":
+        """Return the rows at these places, without the cost of their labels."""
+        rows = self.rows if len(places) == len(self) else pd.RangeIndex(len(places))
+        return Sample(
+            tuple([y.take(places) for y in self.y]),
+            self.y_names,
+            None,
+            None if self.x is None else self.x.take(places, axis=0),
+            self.x_names,
+            rows,
+            {name: values.take(places) for name, values in self.extras.items()},
+            {},
+            self.x_terms,
         )
 
     def with_responses(self, y: Sequence[Floats], names: Sequence[str]) -> "Sample":

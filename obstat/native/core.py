@@ -23,6 +23,7 @@ _REBUILD = "rebuild it with `python -m pip install .` in the obstat source folde
 _POINTERS = {
     np.dtype(np.float64): "double[]",
     np.dtype(np.int64): "int64_t[]",
+    np.dtype(np.uint16): "uint16_t[]",
     np.dtype(np.uint64): "uint64_t[]",
 }
 

@@ -1,5 +1,6 @@
 """How resamples are drawn, and the resamples as indices or weights."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,8 @@ class Scheme:
     block, batches
         The length of a block, and the parts from which a resample of blocks
         estimates its own variance.
+    portable
+        Take no vector path; the draws are the same.
     """
 
     kind: str
@@ -41,6 +44,7 @@ class Scheme:
     clusters: Ints | None = None
     block: float = 1.0
     batches: int = 2
+    portable: bool = False
 
     def __post_init__(self) -> None:
         for edges in (self.strata, self.clusters):
@@ -100,6 +104,17 @@ class Scheme:
         ends = np.cumsum(stops - starts)
         return np.arange(ends[-1]) + np.repeat(stops - ends, stops - starts)
 
+    @functools.cached_property
+    def _lengths(self) -> np.ndarray:
+        """Invert the geometric law on each cell of (0, 1] that has one length."""
+        out = np.zeros(lib.OBS_LENGTHS, np.uint16)
+        if self.kind == "stationary" and self.block > 1:
+            edges = np.log(np.arange(1, len(out) + 1) / len(out))
+            lengths = 1 + np.floor(edges / np.log1p(-1 / self.block))
+            settled = (lengths[1:] == lengths[:-1]) & (lengths[1:] < 1 << 16)
+            out[1:][settled] = lengths[1:][settled]
+        return out
+
     def described(self, numbers: Ints) -> Any:
         """Describe these resamples to C; the caller keeps ``numbers`` alive."""
         fields = {
@@ -112,6 +127,8 @@ class Scheme:
             "stratum_edges": core.pointer(self.strata),
             "block": self.block,
             "batches": self.batches,
+            "lengths": core.pointer(self._lengths),
+            "portable": self.portable,
         }
         return ffi.new("obs_resamples *", fields)
 

@@ -79,10 +79,9 @@ def set_up(
         size = columns.size
         if sample is not rows:
             statistic, sample = Unprepared(functional), rows
-    # A copy, since intervals may be computed later; and labels are slow to take.
-    sample = replace(
-        sample.take(np.arange(len(sample))), rows=pd.RangeIndex(len(sample))
-    )
+    # A copy, since intervals may be computed later. Workers have no use for labels.
+    sample = replace(sample, rows=pd.RangeIndex(len(sample)))
+    sample = sample.resampled(np.arange(len(sample)))
     whole = whole if statistic.iterative else replace(whole, state=None)
     factors = {name: f.remove_unused_categories() for name, f in data.factors.items()}
     refitter = Refitter(

@@ -96,7 +96,7 @@ class Refitter:
             if not counts.all():
                 absent = listing(factor.categories[counts == 0])
                 raise AbsentLevel(f"`{name}` is never {absent}")
-        return self.sample.take(rows)
+        return self.sample.resampled(rows)
 
     def _fit(self, resample: Sample) -> Floats:
         with np.errstate(all="ignore"):

@@ -29,8 +29,8 @@ def assert_uniform(values, sides):
     assert LEVEL < stats.chisquare(counts).pvalue < 1 - LEVEL
 
 
-# The sizes around one tile and two, where the method of drawing changes.
-@pytest.mark.parametrize("n", [2, 3, 7, 1000, 2048, 2303, 2304, 4096, 10_000])
+# Sizes around the smallest and the largest tile, where the way of drawing changes.
+@pytest.mark.parametrize("n", [2, 3, 7, 511, 512, 1000, 2048, 2175, 2176, 4096, 10_000])
 def test_draws_are_uniform(n):
     assert_uniform(draws(scheme("draws", n), 300_000 // n), n)
 
@@ -54,7 +54,9 @@ def test_neighbouring_streams_are_independent(other):
     assert_uniform(first[:-1] * 8 + second, 64)
 
 
-@pytest.mark.parametrize(("n", "part"), [(2304, 2048), (9000, 2048), (9000, 5000)])
+@pytest.mark.parametrize(
+    ("n", "part"), [(512, 256), (2176, 2048), (9000, 2048), (9000, 5000)]
+)
 def test_tiles_share_the_draws_by_the_binomial_law(n, part):
     source = scheme("draws", n)
     inside = (np.arange(n) < part)[:, None].astype(float)
@@ -71,6 +73,26 @@ def test_strata_keep_their_places_and_sizes():
     assert_array_equal(drawn[:, 0], 0)
     assert_uniform(drawn[:, 1:4] - 1, 3)
     assert_uniform(drawn[:, 4:] - 4, 3000)
+
+
+def test_the_vector_path_draws_what_the_portable_one_does():
+    fast, plain = (scheme("draws", 700, 6000, portable=p) for p in (False, True))
+    assert_array_equal(draws(fast, 5), draws(plain, 5))
+
+
+def test_the_table_of_block_lengths_changes_no_draw():
+    with_table, without = (scheme("stationary", 900, block=7.3) for _ in range(2))
+    assert with_table._lengths.astype(bool).mean() > 0.9
+    without._lengths[:] = 0
+    assert_array_equal(draws(with_table, 300), draws(without, 300))
+
+
+def test_counts_in_a_tile_are_independent_draws():
+    """Shuffling hides the streams' order, but repeats among them would show here."""
+    counts = weights(scheme("draws", 5000), 60).astype(int).ravel()
+    law = stats.binom(5000, 1 / 5000)
+    expected = counts.size * np.diff([0, *law.cdf(range(6)), 1])
+    assert stats.chisquare(np.bincount(np.minimum(counts, 6)), expected).pvalue > LEVEL
 
 
 def test_a_resample_depends_on_its_number_alone():

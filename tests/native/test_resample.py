@@ -15,7 +15,7 @@ seeds = st.integers(0, 2**64 - 1)
 @st.composite
 def schemes(draw, kinds=("draws", "dirichlet", *BLOCKS), clustered=True):
     kind = draw(st.sampled_from(kinds))
-    units = draw(st.integers(2, 90) | st.sampled_from([2048, 2303, 2304, 4700]))
+    units = draw(st.integers(2, 90) | st.sampled_from([511, 512, 2176, 4700]))
     rng, seed = np.random.default_rng(draw(seeds)), (draw(seeds), draw(seeds))
     if kind in BLOCKS:
         block = (

@@ -1,0 +1,96 @@
+/* Draws with replacement, tile by tile.
+ * Most tiles hold a power of two units, so that a draw is a few raw bits. */
+#include "draws.h"
+
+/* The units of the largest tile, and the fewest that one may leave for the last. */
+enum { LARGEST = 2048, SPILL = 128, PER_WORD = 4 };
+
+void tiles_open(tiles *t, const obs_resamples *s, int64_t number)
+{
+    t->s = s;
+    t->edge = s->stratum_edges;
+    t->g = stream_open(s->seed, number);
+    t->widened = 0;
+    t->first = t->size = t->in_tile = t->in_others = 0;
+}
+
+static int next_tile(tiles *t)
+{
+    if (t->first + t->size == t->s->units)
+        return 0;
+    t->first += t->size;
+    if (t->first == *t->edge)
+        t->in_others = *++t->edge - t->first;
+    const int64_t ahead = *t->edge - t->first;
+    t->size = ahead, t->in_tile = t->in_others;
+    if (ahead >= ONE_TILE) {
+        for (t->size = LARGEST; t->size + SPILL > ahead;)
+            t->size /= 2;
+        t->in_tile = binomial_draw(&t->g, t->in_others, (double)t->size / (double)ahead);
+    }
+    t->in_others -= t->in_tile;
+    return 1;
+}
+
+/* The steps of stream_next, on all the streams at once. */
+static ALWAYS_INLINE void raw_bits(tiles *t, int64_t n)
+{
+    const uint64_t mask = (uint64_t)(t->size - 1) * UINT64_C(0x0001000100010001);
+    uint64_t s[4][STREAMS], words[STREAMS];
+    memcpy(s, t->wide, sizeof s);
+    for (int64_t i = 0; i < n; i += STREAMS * PER_WORD) {
+        FOR_SIMD(j, STREAMS) {
+            const uint64_t shifted = s[1][j] << 17;
+            words[j] = (rotate_left(s[0][j] + s[3][j], 23) + s[0][j]) & mask;
+            s[2][j] ^= s[0][j];
+            s[3][j] ^= s[1][j];
+            s[1][j] ^= s[2][j];
+            s[0][j] ^= s[3][j];
+            s[2][j] ^= shifted;
+            s[3][j] = rotate_left(s[3][j], 45);
+        }
+        memcpy(t->face + i, words, sizeof words);
+    }
+    memcpy(t->wide, s, sizeof s);
+}
+
+#ifdef AVX2
+AVX2 static void raw_bits_avx2(tiles *t, int64_t n) { raw_bits(t, n); }
+#endif
+
+static void draw_bits(tiles *t, int64_t n)
+{
+    for (int i = 0; i < 4 * STREAMS && !t->widened; i++)
+        t->wide[i % 4][i / 4] = split_mix(stream_next(&t->g));
+    t->widened = 1;
+#ifdef AVX2
+    if (!t->s->portable && has_avx2()) {
+        raw_bits_avx2(t, n);
+        return;
+    }
+#endif
+    raw_bits(t, n);
+}
+
+static void draw_dice(tiles *t, int64_t n)
+{
+    const dice d = dice_of(t->size);
+    stream g = t->g;
+    for (int64_t i = 0, face[FACES]; i < n; i += FACES) {
+        dice_roll(&g, d, face);
+        for (int j = 0; j < FACES; j++)
+            t->face[i + j] = (uint16_t)face[j];
+    }
+    t->g = g;
+}
+
+int64_t tiles_next(tiles *t)
+{
+    while (t->in_tile == 0)
+        if (!next_tile(t))
+            return 0;
+    const int64_t n = t->in_tile < HANDFUL ? t->in_tile : HANDFUL;
+    t->in_tile -= n;
+    (t->first + t->size < *t->edge ? draw_bits : draw_dice)(t, n);
+    return n;
+}
