@@ -19,7 +19,7 @@ typedef struct {
     const obs_resamples *s;
     const int64_t *edge; /* the end of this stratum */
     stream g;
-    uint64_t wide[4][STREAMS]; /* more streams side by side, once `widened` */
+    stream wide[STREAMS]; /* more streams side by side, once `widened` */
     int widened;
     int64_t first, size;        /* of this tile */
     int64_t in_tile, in_others; /* the draws that the stratum still has to make */

@@ -11,15 +11,14 @@ enum { LANES = 8 };
 
 #ifdef __GNUC__
 #define ALWAYS_INLINE inline __attribute__((always_inline))
-#define FOR_SIMD(j, n) _Pragma("omp simd") for (int j = 0; j < n; j++)
+#define FOR_LANES(j) _Pragma("omp simd") for (int j = 0; j < LANES; j++)
 /* Hardware prefetch stops at page ends. A hint past the buffer is harmless. */
 #define READ_AHEAD(at) __builtin_prefetch((const void *)((uintptr_t)(at) + 2048))
 #else
 #define ALWAYS_INLINE inline
-#define FOR_SIMD(j, n) for (int j = 0; j < n; j++)
+#define FOR_LANES(j) for (int j = 0; j < LANES; j++)
 #define READ_AHEAD(at) ((void)(at))
 #endif
-#define FOR_LANES(j) FOR_SIMD(j, LANES)
 
 static inline double lane_total(const double *lane)
 {

@@ -32,44 +32,52 @@ static int next_tile(tiles *t)
     return 1;
 }
 
-/* The steps of stream_next, on all the streams at once. */
-static ALWAYS_INLINE void raw_bits(tiles *t, int64_t n)
+static void raw_bits(tiles *t, uint64_t mask, int64_t n)
 {
-    const uint64_t mask = (uint64_t)(t->size - 1) * UINT64_C(0x0001000100010001);
-    uint64_t s[4][STREAMS], words[STREAMS];
-    memcpy(s, t->wide, sizeof s);
-    for (int64_t i = 0; i < n; i += STREAMS * PER_WORD) {
-        FOR_SIMD(j, STREAMS) {
-            const uint64_t shifted = s[1][j] << 17;
-            words[j] = (rotate_left(s[0][j] + s[3][j], 23) + s[0][j]) & mask;
-            s[2][j] ^= s[0][j];
-            s[3][j] ^= s[1][j];
-            s[1][j] ^= s[2][j];
-            s[0][j] ^= s[3][j];
-            s[2][j] ^= shifted;
-            s[3][j] = rotate_left(s[3][j], 45);
+    for (int j = 0; j < STREAMS; j++) {
+        stream g = t->wide[j];
+        for (int64_t i = 0; i < n; i += STREAMS * PER_WORD) {
+            const uint64_t word = stream_next(&g) & mask;
+            memcpy(t->face + i + j * PER_WORD, &word, sizeof word);
         }
-        memcpy(t->face + i, words, sizeof words);
+        t->wide[j] = g;
     }
-    memcpy(t->wide, s, sizeof s);
 }
 
 #ifdef AVX2
-AVX2 static void raw_bits_avx2(tiles *t, int64_t n) { raw_bits(t, n); }
+typedef uint64_t words __attribute__((vector_size(STREAMS * 8)));
+
+/* The steps of stream_next, on all the streams at once. */
+AVX2 static void raw_bits_avx2(tiles *t, uint64_t mask, int64_t n)
+{
+    stream *g = t->wide;
+#define ACROSS(i) {g[0].s[i], g[1].s[i], g[2].s[i], g[3].s[i]}
+    words a = ACROSS(0), b = ACROSS(1), c = ACROSS(2), d = ACROSS(3);
+    for (int64_t i = 0; i < n; i += STREAMS * PER_WORD) {
+        const words sum = a + d, shifted = b << 17;
+        const words faces = ((sum << 23 | sum >> 41) + a) & mask;
+        _mm256_storeu_si256((__m256i *)(t->face + i), (__m256i)faces);
+        c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
+        d = d << 45 | d >> 19;
+    }
+    for (int j = 0; j < STREAMS; j++)
+        g[j] = (stream){{a[j], b[j], c[j], d[j]}};
+}
 #endif
 
 static void draw_bits(tiles *t, int64_t n)
 {
+    const uint64_t mask = (uint64_t)(t->size - 1) * UINT64_C(0x0001000100010001);
     for (int i = 0; i < 4 * STREAMS && !t->widened; i++)
-        t->wide[i % 4][i / 4] = split_mix(stream_next(&t->g));
+        t->wide[i / 4].s[i % 4] = split_mix(stream_next(&t->g));
     t->widened = 1;
 #ifdef AVX2
     if (!t->s->portable && has_avx2()) {
-        raw_bits_avx2(t, n);
+        raw_bits_avx2(t, mask, n);
         return;
     }
 #endif
-    raw_bits(t, n);
+    raw_bits(t, mask, n);
 }
 
 static void draw_dice(tiles *t, int64_t n)

@@ -1,6 +1,7 @@
 """The estimators as plain loops over their definitions, and simulated series."""
 
 import math
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -85,5 +86,7 @@ def rows_drawn(n, **options):
         return 0.0
 
     options |= {"statistic": record, "interval": "cheap"}
-    obstat.bootstrap(np.arange(n), **options)
+    with warnings.catch_warnings():  # row numbers are a trend
+        warnings.simplefilter("ignore", obstat.ObstatWarning)
+        obstat.bootstrap(np.arange(n), **options)
     return seen[1:]

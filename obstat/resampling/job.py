@@ -21,7 +21,7 @@ from obstat.resampling.refits import AbsentLevel, Refitter
 # Studentized resamples keep their correlations up to this many parameters and cells.
 MOST_CORRELATED, _MOST_CELLS = 16, 50_000_000
 # Nanoseconds of one task; rows that one task of refits reads, and its most resamples.
-_TASK, _TASK_ROWS, _TASK_REFITS = 4e6, 1 << 18, 32
+_TASK, _TASK_ROWS, _TASK_REFITS = 6e6, 1 << 18, 32
 _COLUMNS_A_TASK = 25
 
 
