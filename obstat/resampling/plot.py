@@ -50,8 +50,9 @@ def plot_distribution(
     label = f"pointwise {numbers.percent(alpha)} intervals"
     for panel, name, part in zip(axes, responses, parts, strict=False):
         at, (estimate, low, high) = points[order], part.T
-        panel.plot(at, estimate, "o", color=plots.ESTIMATE, ms=4, label="estimate")
-        panel.vlines(at, low, high, plots.ESTIMATE, lw=2, alpha=0.5, label=label)
+        panel.plot(at, estimate, ".:", color=plots.ESTIMATE, lw=1, label="estimate")
+        panel.vlines(at, low, high, plots.DETAIL, lw=1.5, label=label)
+        panel.plot([*at, *at], [*low, *high], "_", color=plots.DETAIL)
         panel.set_ylim(-0.03, 1.03)
         panel.set_xlabel(plots.plain(name, 70))
         panel.set_ylabel("share at or below")
