@@ -50,7 +50,7 @@ print(f"\n{table}\n")
 # %% [markdown]
 # ## A series
 #
-# Good quarters for the US economy follow good ones. Blocks of rows keep that memory, and
+# Good quarters for the US economy follow good ones. Blocks of rows keep that, and
 # their length is chosen from the data. Here is the median growth of GDP, in % a year.
 
 # %%
