@@ -4,7 +4,6 @@ Name the tables to run (series, models, subsampling), or none for all.
 """
 
 import math
-import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import signal, stats
+from studies import main
 from timing import print_head, print_row
 
 import obstat
@@ -145,7 +145,4 @@ def subsampling() -> None:
 
 
 if __name__ == "__main__":
-    for table in (series, models, subsampling):
-        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            table()
-            print()
+    main(series, models, subsampling)

@@ -4,38 +4,20 @@ Name the tables to run (independent, regressions, blocks, few, pivots), or none 
 """
 
 import math
-import sys
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from calibration import ar1, holds
-from joblib import Parallel, delayed
 from scipy import stats
-from timing import print_head, print_row
+from studies import main, rates
+from timing import print_head
 
 import obstat
 
-RUNS, B = 4000, 999
+B = 999
 INTERVALS = ("percentile", "basic", "normal", "studentized", "bca", "cheap")
-Run = Callable[[np.random.Generator], Sequence[float]]
-
-
-def means(run: Run, runs: int = RUNS) -> np.ndarray:
-    """Average what ``run`` returns; each run has its own seed."""
-
-    def some(seeds: np.ndarray) -> list:
-        warnings.simplefilter("ignore", obstat.ObstatWarning)
-        return [run(np.random.default_rng(seed)) for seed in seeds]
-
-    parts = Parallel(-1)(map(delayed(some), np.array_split(np.arange(runs), 20)))
-    return np.concatenate(parts, dtype=float).mean(axis=0)
-
-
-def rates(names: Sequence[str], run: Run, runs: int = RUNS) -> None:
-    print_row([*names, *(f"{rate:.3f}" for rate in means(run, runs))])
 
 
 def each_interval(law: Any, n: int, statistic: str, rng: np.random.Generator) -> list:
@@ -147,8 +129,4 @@ def pivots() -> None:
 
 
 if __name__ == "__main__":
-    tables = (independent, regressions, blocks, few, pivots)
-    for table in tables:
-        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            table()
-            print()
+    main(independent, regressions, blocks, few, pivots)

@@ -9,6 +9,7 @@ import pandas as pd
 import tsbootstrap
 from arch.bootstrap import IIDBootstrap
 from scipy import stats
+from studies import main
 from timing import Call, peak_bytes, print_head, print_row, print_setting, race, seconds
 
 import obstat
@@ -122,6 +123,4 @@ def memory_map() -> None:
 
 if __name__ == "__main__":
     print_setting("numpy", "scipy", "arch", "tsbootstrap", "numba")
-    for table in (against_peers, large_samples, memory_map):
-        table()
-        print()
+    main(against_peers, large_samples, memory_map)

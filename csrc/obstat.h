@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 3
+#define OBSTAT_INTERFACE 4
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -130,6 +130,13 @@ typedef struct {
  * forms to out (count x forms); `path` is work space (points). */
 void obs_brownian(const uint64_t *seed, int64_t first, int64_t count,
                   const obs_path_forms *f, double *path, double *ends, double *out);
+
+/* ---- neighbours.c ---- */
+
+/* out[i] = sqrt(J / (J + 1)) (y[i] - the mean of y over the J rows nearest in x), where
+ * J is `least` or, with ties, more. Needs n >= 2, and x rising with no NaN. */
+void obs_neighbour_residuals(const double *x, const double *y, int64_t n, int64_t least,
+                             double *out);
 
 /* ---- draws.c ---- */
 

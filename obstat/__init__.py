@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 from obstat.errors import ObstatError, ObstatWarning
 
 if TYPE_CHECKING:
-    from obstat import functionals
+    from obstat import datasets, functionals
     from obstat.batching.interval import ci
+    from obstat.discontinuity.rdd import rdd
+    from obstat.frames.risk import at_risk
     from obstat.laws.distributions import ob_chi2, ob_t
     from obstat.report.comparison import compare
     from obstat.resampling.bootstrap import bootstrap
@@ -24,23 +26,28 @@ if TYPE_CHECKING:
 __all__ = [
     "ObstatError",
     "ObstatWarning",
+    "at_risk",
     "bootstrap",
     "ci",
     "compare",
+    "datasets",
     "functionals",
     "ob_chi2",
     "ob_t",
     "pivot",
+    "rdd",
 ]
 
 # Each name is imported on first use, so that `import obstat` costs nothing.
 _HOMES = {
+    "at_risk": "obstat.frames.risk",
     "bootstrap": "obstat.resampling.bootstrap",
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
     "ob_chi2": "obstat.laws.distributions",
     "ob_t": "obstat.laws.distributions",
     "pivot": "obstat.resampling.pivot",
+    "rdd": "obstat.discontinuity.rdd",
 }
 
 

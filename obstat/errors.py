@@ -52,6 +52,17 @@ class Notes:
         self.lines.append(f"Warning: {text}")
         self._warnings.append(text)
 
+    def gather(self, parts: "dict[str, Notes]") -> None:
+        """Take in the notes of named parts, saying which have each unless all do."""
+        holders: dict[tuple[bool, str], list[str]] = {}
+        for name, part in parts.items():
+            for line in part.lines:
+                text = line.removeprefix("Warning: ")
+                holders.setdefault((text in part._warnings, text), []).append(name)
+        for (warns, text), names in holders.items():
+            where = "" if len(names) == len(parts) else f"For {', '.join(names)}: "
+            (self.warn if warns else self.add)(where + text)
+
     def issue(self) -> None:
         """Issue the warnings, pointing at the user's line."""
         for text in self._warnings:

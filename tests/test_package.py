@@ -6,8 +6,9 @@ import pytest
 
 import obstat
 
-PUBLIC = [getattr(obstat, name) for name in obstat.__all__ if name != "functionals"]
-PUBLIC += [getattr(obstat.functionals, name) for name in obstat.functionals.__all__]
+MODULES = [obstat, obstat.datasets, obstat.functionals]
+PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__]
+PUBLIC = [public for public in PUBLIC if public not in MODULES]
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)

@@ -34,8 +34,21 @@ def read_series(
 
     An array, Series or frame may stand in place of ``formula`` and ``data``.
     """
-    options.choice("missing", missing, ("drop", "raise"))
     table, parsed = table_and_formula(formula, data, time, needs)
+    return read_parsed(table, parsed, time, missing, notes, needs, ordered)
+
+
+def read_parsed(
+    table: Table,
+    parsed: Formula,
+    time: Any,
+    missing: str,
+    notes: Notes,
+    needs: Needs,
+    ordered: bool,
+) -> Sample:
+    """Do as `read_series` does, with a formula that is already parsed."""
+    options.choice("missing", missing, ("drop", "raise"))
     gaps = Gaps()
     if time is None:
         scope = Scope(table, None, caller_namespace())
@@ -58,6 +71,10 @@ def read_series(
         option: grouping.labels(option, given, scope, gaps)
         for option, given in needs.groups.items()
     }
+    raw = {
+        option: grouping.column(option, given, scope, gaps)
+        for option, given in needs.raw.items()
+    }
 
     if time is None and (ordered or gaps.lagged):
         ordering.check_index_order(table, notes)
@@ -68,6 +85,7 @@ def read_series(
         extras = {name: extra[kept] for name, extra in extras.items()}
         factors = {name: factor[kept] for name, factor in factors.items()}
         groups = {option: group[kept] for option, group in groups.items()}
+        raw = {option: values.iloc[kept] for option, values in raw.items()}
     for name, total in zip(y_names, y_sums, strict=True):
         if not math.isfinite(total):
             raise ObstatError(f"the sum of `{name}` overflows a float; rescale it")
@@ -88,7 +106,7 @@ def read_series(
             )
     levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
     return Sample(
-        y, y_names, y_sums, x, x_names, labels, extras, levels, x_terms, groups
+        y, y_names, y_sums, x, x_names, labels, extras, levels, x_terms, groups, raw
     )
 
 
@@ -111,7 +129,9 @@ def table_and_formula(
 
     # A column that orders, weights or groups the rows is not "every other column".
     grouped = [
-        part for given in needs.groups.values() for part in grouping.parts(given, table)
+        part
+        for given in (*needs.groups.values(), *needs.raw.values())
+        for part in grouping.parts(given, table)
     ]
     spoken_for = {
         str(given if isinstance(given, str | int) else given.name)

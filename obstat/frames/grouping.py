@@ -1,4 +1,4 @@
-"""Options that put each row in a group, such as strata and clusters."""
+"""Options that give each row a value or a group, such as strata and clusters."""
 
 from typing import Any
 
@@ -22,42 +22,59 @@ def parts(given: Any, table: Table) -> list[Any]:
 
 def labels(option: str, given: Any, scope: Scope, gaps: Gaps) -> pd.Categorical:
     """Return each row's group, from columns, index levels or one label a row."""
+    # Subgroups are shown, so they are sorted. Others come as they first appear, so
+    # that a seed draws the same rows whatever the labels are.
+    rising = option == "by"
     named = parts(given, scope.table)
     if len(named) > len(scope.table.names) + scope.index.nlevels:
         raise _refusal(option, given, scope)
-    each = [_one(option, part, scope, gaps) for part in named]
+    each = [_one(column(option, part, scope, gaps), rising) for part in named]
     if len(each) == 1:
         return each[0]
-    codes, found = pd.MultiIndex.from_arrays(each).factorize()
+    codes, found = pd.MultiIndex.from_arrays(each).factorize(sort=rising)
     return pd.Categorical.from_codes(codes, found.to_flat_index())
 
 
-def _one(option: str, given: Any, scope: Scope, gaps: Gaps) -> pd.Categorical:
+def column(option: str, given: Any, scope: Scope, gaps: Gaps) -> pd.Series:
+    """Return a column, an index level, a term or one value a row, of any dtype."""
     name, inputs = option, 0
     if isinstance(given, str | int) and not isinstance(given, bool):
         name = str(given)
         if name not in scope.table and given in scope.index.names:
-            values = scope.index.get_level_values(given)
+            parts = [pd.Series(scope.index.get_level_values(given), scope.index)]
         else:
             value = scope.evaluate(name)
-            values, inputs = value.parts[0], value.gaps
+            name, parts, inputs = value.name, value.parts, value.gaps
     else:
         if isinstance(given, list | tuple | range | pd.Index | pd.Categorical):
             # NumPy would turn a None or a NaN among strings into text.
-            given = np.asarray(pd.Series(given))
+            given = pd.Series(given)
+            given = (
+                given.set_axis(scope.table.frame.index)
+                if len(given) == len(scope.index)
+                else given
+            )
         if np.shape(given) != (len(scope.index),):
             raise _refusal(option, given, scope)
-        values = scope.given(option, given).parts[0]
+        parts = scope.given(option, given).parts
+        name = getattr(given, "name", None) or option
+    if len(parts) > 1:
+        raise _refusal(option, given, scope)
+    gaps.add(str(name), parts[0].isna().to_numpy(), inputs)
+    return parts[0].rename(str(name))
+
+
+def _one(values: pd.Series, rising: bool) -> pd.Categorical:
+    name = values.name
     try:
-        codes, found = pd.factorize(values)
+        codes, found = pd.factorize(values, sort=rising)
     except TypeError as error:
         raise ObstatError(
             f"`{name}` cannot group the rows ({error}); give each row one label"
         ) from None
-    gaps.add(name, codes < 0, inputs)
     return pd.Categorical.from_codes(codes, pd.Index(np.asarray(found)))
 
 
 def _refusal(option: str, given: Any, scope: Scope) -> ObstatError:
-    wanted = f"column names, or one label for each of the {len(scope.index):,} rows"
+    wanted = f"a column's name, or one value for each of the {len(scope.index):,} rows"
     return options.refuse(option, wanted, given)

@@ -23,7 +23,7 @@ class Timeline:
 def timeline(table: Table, time: Any, notes: Notes) -> Timeline:
     """Order the rows by ``time``: a column, an index level or one value a row."""
     values, name = _lookup(table, time)
-    times = pd.Index(_sortable(values, name), name=name)
+    times = pd.Index(sortable(values, name), name=name)
     order = None
     if not times.is_monotonic_increasing:
         ranked = pd.Series(times).sort_values(kind="stable", na_position="last")
@@ -71,7 +71,8 @@ def _lookup(table: Table, time: Any) -> tuple[pd.Series, str]:
     return pd.Series(time).set_axis(index), "time" if name is None else str(name)
 
 
-def _sortable(values: pd.Series, name: str) -> Any:
+def sortable(values: pd.Series, name: str) -> Any:
+    """Return numbers, dates, durations or ordered categories; ISO text is read."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         if values.dtype.ordered:
             return values

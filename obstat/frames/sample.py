@@ -25,12 +25,15 @@ class Needs:
         Turns a response whose cells are not numbers into columns that are.
     groups
         Labels that the interval method needs and the statistic does not, by option.
+    raw
+        Further inputs, by option, that keep their own dtype.
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, Any] = field(default_factory=dict)
     cells: Callable[[pd.Series, str], list[pd.Series]] | None = None
     groups: Mapping[str, Any] = field(default_factory=dict)
+    raw: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,8 @@ class Sample:
         The factors behind ``x``, for messages; `take` drops them.
     x_terms
         The number of the formula's term behind each column of ``x``.
-    groups
-        The labels that `Needs` named as groups; `take` drops them.
+    groups, raw
+        What `Needs` named as such; `take` drops them.
     """
 
     y: tuple[Floats, ...]
@@ -70,6 +73,7 @@ class Sample:
     factors: Mapping[str, pd.Categorical]
     x_terms: tuple[int, ...] = ()
     groups: Mapping[str, pd.Categorical] = field(default_factory=dict)
+    raw: Mapping[str, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,6 +93,7 @@ class Sample:
             extras={name: values[rows] for name, values in self.extras.items()},
             factors={},
             groups={},
+            raw={},
         )
 
     def resampled(self, places: Ints) -> "Sample":

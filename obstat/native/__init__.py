@@ -2,6 +2,7 @@
 
 from obstat.native.brownian import brownian_forms
 from obstat.native.core import Floats, Ints, Starts, segments
+from obstat.native.neighbours import neighbour_residuals
 from obstat.native.order import window_order
 from obstat.native.regression import window_least_squares
 from obstat.native.resample import Regression, Sorted, Summands, resample_ranks
@@ -27,6 +28,7 @@ __all__ = [
     "Summands",
     "brownian_forms",
     "centred_sum",
+    "neighbour_residuals",
     "resample_ranks",
     "segments",
     "spread",

@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 
 def resolved(value: float, error: float) -> str:
     """Format ``value`` down to the fourth digit of ``error``."""
@@ -25,3 +27,14 @@ def brief(value: float) -> str:
 def percent(alpha: float) -> str:
     """Format the confidence level."""
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def table_rows(tidy: pd.DataFrame) -> list[list[str]]:
+    """Return the cells that a summary shows for each row of a tidy table."""
+    rows = []
+    for row in tidy.itertuples():
+        ends = row.estimate, row.std_error, row.conf_low, row.conf_high
+        cells = [resolved(end, row.std_error) for end in ends]
+        cells[2:2] = brief(row.statistic), f"{row.p_value:.3f}"
+        rows.append([row.term, *cells])
+    return rows

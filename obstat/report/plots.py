@@ -1,6 +1,7 @@
 """The look that all plots share, and the forest plot."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +18,10 @@ DATA, DETAIL, ESTIMATE = "#b0b0b0", "#d55e00", "#0072b2"
 MOST_PANELS = 8
 
 
-def panels(ax: "Axes | None", count: int = 1, height: float = 3.8) -> list["Axes"]:
-    """Return the user's axes, or ``count`` new ones above each other."""
+def panels(
+    ax: "Axes | None", count: int = 1, height: float = 3.8, sizes: Sequence[int] = ()
+) -> list["Axes"]:
+    """Return the user's axes, or ``count`` new ones of ``sizes`` lines each."""
     try:
         import matplotlib.pyplot as plt
     except ImportError:
@@ -29,8 +32,15 @@ def panels(ax: "Axes | None", count: int = 1, height: float = 3.8) -> list["Axes
         if not isinstance(ax, plt.Axes):
             raise options.refuse("ax", "one matplotlib Axes or None", ax)
         return [ax]
-    size = (8, height if count == 1 else 1 + 2 * count)
-    _, grid = plt.subplots(count, figsize=size, squeeze=False, layout="constrained")
+    if count > 1:
+        height = min(0.6 * count + 0.2 * sum(sizes), 60) if sizes else 1 + 2 * count
+    _, grid = plt.subplots(
+        count,
+        figsize=(8, height),
+        squeeze=False,
+        layout="constrained",
+        height_ratios=sizes or None,
+    )
     for panel in grid.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return list(grid.flat)

@@ -195,18 +195,7 @@ class Result(Printable):
         # Importing statsmodels takes longer than most fits.
         from obstat.report.summary import FactTable, Summary, Table
 
-        level, tail = self._question.level(alpha), self._question.tail(alpha)
-        low, high, test = {
-            "two-sided": (tail, 1 - tail, "P>|t|"),
-            "less": (0, 1 - tail, "P<t"),
-            "greater": (tail, 1, "P>t"),
-        }[self.alternative]
-        rows = [["", "coef", "std err", "t", test, f"[{low:.8g}", f"{high:.8g}]"]]
-        for row in self.tidy(alpha).itertuples():
-            ends = row.estimate, row.std_error, row.conf_low, row.conf_high
-            cells = [numbers.resolved(end, row.std_error) for end in ends]
-            cells[2:2] = numbers.brief(row.statistic), f"{row.p_value:.3f}"
-            rows.append([row.term, *cells])
+        level = self._question.level(alpha)
         facts = [
             ("Method", self.method),
             ("Observations", f"{self.nobs:,}"),
@@ -215,8 +204,10 @@ class Result(Printable):
         ]
         if np.isfinite(self._question.bounds).any():
             facts.append(("Bounds", "{:g} to {:g}".format(*self._question.bounds)))
-        tables = [Table(part) for part in (rows, *self._more_tables(level))]
-        return Summary([FactTable(facts, self._title()), *tables], self.notes)
+        tables = [Table(part) for part in self._tables(level)]
+        return Summary(
+            [FactTable(facts, self._title()), *tables], self.notes, self._lead(level)
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each estimate with its interval, and return the axes."""
@@ -231,9 +222,20 @@ class Result(Printable):
         """Return what the summary's head shows of this kind of result."""
         return []
 
-    def _more_tables(self, alpha: float) -> list[list[list[str]]]:
-        """Return the rows of any tables that follow the estimates."""
-        return []
+    def _lead(self, alpha: float) -> str:
+        """Return the finding in words, if the summary opens with it."""
+        return ""
+
+    def _tables(self, alpha: float) -> list[list[list[str]]]:
+        """Return the rows of each table of the summary; the first has the estimates."""
+        tail = self._question.tail(alpha)
+        low, high, test = {
+            "two-sided": (tail, 1 - tail, "P>|t|"),
+            "less": (0, 1 - tail, "P<t"),
+            "greater": (tail, 1, "P>t"),
+        }[self.alternative]
+        head = ["", "coef", "std err", "t", test, f"[{low:.8g}", f"{high:.8g}]"]
+        return [[head, *numbers.table_rows(self.tidy(alpha))]]
 
     def _details(self) -> dict[str, Any]:
         """Return what `glance` shows of this kind of result."""

@@ -161,10 +161,13 @@ class FactTable(Table):
 
 
 class Summary(summary.Summary):
-    """Tables followed by numbered notes."""
+    """Tables followed by numbered notes; a ``lead`` paragraph may come first."""
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(
+        self, tables: Sequence[Table], notes: Sequence[str], lead: str = ""
+    ) -> None:
         super().__init__()
+        self._lead = [_printable(lead)] if lead else []
         self.tables = list(tables)
         numbered = [f"[{i}] {_printable(note)}" for i, note in enumerate(notes, 1)]
         if numbered:
@@ -182,6 +185,8 @@ class Summary(summary.Summary):
         lines = "\n".join(part.as_text() for part in self.tables).split("\n")
         rule = "=" * WIDTH
         lines = [b for a, b in itertools.pairwise(["", *lines]) if not a == b == rule]
+        for lead in self._lead:
+            lines[:0] = [*textwrap.wrap(lead, WIDTH, break_on_hyphens=False), ""]
         lines += [""] * bool(self._notes)
         for note in self._notes:
             lines += textwrap.wrap(
@@ -196,16 +201,23 @@ class Summary(summary.Summary):
         parts = [part.as_html() for part in self.tables] + [f"<p>{notes}</p>"] * bool(
             notes
         )
+        parts[:0] = [f"<p>{html.escape(lead)}</p>" for lead in self._lead]
         return "\n".join(
             ['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"]
         )
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, for the booktabs package."""
-        notes = [r"\noindent " + note.translate(_LATEX) for note in self._notes]
-        return "\n\n".join([part.as_latex_tabular() for part in self.tables] + notes)
+        lead, notes = (
+            [r"\noindent " + text.translate(_LATEX) for text in texts]
+            for texts in (self._lead, self._notes)
+        )
+        tables = [part.as_latex_tabular() for part in self.tables]
+        return "\n\n".join(lead + tables + notes)
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        notes = [_csv([[note]]) for note in self._notes]
-        return "\n".join([part.as_csv() for part in self.tables] + notes)
+        lead, notes = (
+            [_csv([[text]]) for text in t] for t in (self._lead, self._notes)
+        )
+        return "\n".join(lead + [part.as_csv() for part in self.tables] + notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
-from obstat.frames.design import read_series, table_and_formula
+from obstat.frames.design import read_parsed, table_and_formula
 from obstat.frames.question import Question
 from obstat.frames.rowwise import is_rowwise
 from obstat.frames.sample import Needs, Sample
@@ -113,18 +113,9 @@ def pivot(
             f"pivot() takes no regressors, but the formula is {options.show(formula)}; "
             "write `~ 1`, or use obstat.bootstrap"
         )
-    text = formula if isinstance(formula, str) else None
 
     def read(frame: Any, needs: Needs) -> Sample:
-        return read_series(
-            text,
-            frame,
-            time=None,
-            missing=missing,
-            notes=notes,
-            needs=needs,
-            ordered=False,
-        )
+        return read_parsed(Table(frame), parsed, None, missing, notes, needs, False)
 
     skims = (
         target == "sample" and weights == "multinomial" and (m or np.inf) < len(table)

@@ -170,14 +170,14 @@ class BootstrapResult(Result):
             facts.append((name.removeprefix("n_").capitalize(), text))
         return facts + [("Seed", str(self.seed))] * (self.seed is not None)
 
-    def _more_tables(self, alpha: float) -> list[list[list[str]]]:
+    def _tables(self, alpha: float) -> list[list[list[str]]]:
         rows = [["", "bias", "MC err, lower end", "MC err, upper end"]]
         errors = self.monte_carlo_error(alpha).to_numpy()
         for name, bias, bse, pair in zip(
             self._names, self.bias, self.bse, errors, strict=True
         ):
             rows.append([name, *(numbers.resolved(x, bse) for x in (bias, *pair))])
-        return [rows]
+        return [*super()._tables(alpha), rows]
 
     def _details(self) -> dict[str, Any]:
         return {

@@ -1,0 +1,178 @@
+"""What both methods do first: drop the donut, check each side, standardise."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obstat import native
+from obstat.discontinuity.settings import Settings
+from obstat.discontinuity.study import SIDES, Study
+from obstat.discontinuity.windows import independent
+from obstat.errors import Notes, ObstatError
+from obstat.frames import options
+from obstat.native import Floats
+from obstat.report.scaled import Scaled, Spread
+
+MAX_COVARIATES = 2_000
+FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A fitted trend on one side, on the outcome's scale, with a pointwise band."""
+
+    x: Floats
+    middle: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fitted(ABC):
+    """One method's fit to one study; the effect is the parameter at ``place``."""
+
+    study: Study
+    settings: Settings
+    rows: int
+    names: tuple[str, ...]
+    place: int
+    spread: Spread
+    confidence: Scaled
+    degrees: float = math.inf
+
+    @abstractmethod
+    def curves(self, alpha: float) -> list[Curve]:
+        """Return the trend below the cutoff and above it."""
+
+    @abstractmethod
+    def details(self) -> dict[str, Any]:
+        """Return what `glance` shows."""
+
+
+def outside_donut(study: Study, settings: Settings, least: int, notes: Notes) -> Study:
+    """Return the rows to fit, which need ``least`` running values on each side."""
+    inside, axis = study.in_donut(settings.donut), study.axis
+    used = study.take(~inside)
+    if settings.donut:
+        notes.add(
+            f"The donut leaves out {options.plural(int(inside.sum()), 'row')} within "
+            f"{settings.donut:g} of the cutoff. The trends are carried across it, so "
+            "a bend within it would pass for part of the jump."
+        )
+    for name, side in zip(SIDES, (~used.above, used.above), strict=True):
+        found = _count_distinct(used.x[side], least)
+        if found < least:
+            remedy = (
+                "narrow the `donut`" if inside.any() else "check `running` and `cutoff`"
+            )
+            raise ObstatError(
+                f"`{axis.name}` has {options.plural(found, 'distinct value')} {name} "
+                f"the cutoff {axis.shown}, and this fit needs {least}; {remedy}, or "
+                "add data"
+            )
+    rates = (
+        used.y
+        if used.exposure is None or settings.method == "gam"
+        else used.y / used.exposure
+    )
+    varies = (
+        settings.method == "gam"
+        and used.exposure is not None
+        and np.ptp(used.exposure)
+        and used.y[0]
+    )
+    if not (np.ptp(rates) or varies):
+        raise ObstatError(
+            f"`{study.y_name}` is constant: it is {rates[0]:g} in all {len(used):,} "
+            "rows used, so it has no jump to estimate; check the outcome"
+        )
+    return used
+
+
+def _count_distinct(x: Floats, enough: int) -> int:
+    """Count values up to ``enough``, which the first rows seldom fail to hold."""
+    found = len(np.unique(x[:1000]))
+    return found if found >= enough else len(np.unique(x))
+
+
+def standardised(values: Floats, name: str) -> tuple[Floats, float, float]:
+    """Return ``(values - centre) / scale``, with the two; a constant gets zeros."""
+    centre, norm = native.spread(np.ascontiguousarray(values))
+    if not np.isfinite([centre, norm]).all():
+        raise ObstatError(f"the spread of `{name}` overflows a float; rescale it")
+    scale = norm / len(values) ** 0.5 or 1.0
+    return (values - centre) / scale, centre, scale
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The standardised covariates that the design leaves room for, as rows."""
+
+    values: Floats
+    names: tuple[str, ...]
+    centres: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, study: Study, separate: bool, notes: Notes) -> "Covariates":
+        """Drop those that the treatment, a line and earlier covariates determine."""
+        names = study.covariate_names
+        if len(names) > MAX_COVARIATES:
+            raise ObstatError(
+                f"the formula makes {len(names):,} covariates and the limit is "
+                f"{MAX_COVARIATES:,}; drop some, or pool factor levels"
+            )
+        if not names:
+            return cls(np.empty((0, len(study))), (), np.empty(0), np.empty(0))
+        design = [
+            study.above * 1.0,
+            study.treatment,
+            study.x,
+            *[study.x * study.above] * separate,
+        ]
+        values = np.empty((len(design) + len(names), len(study)))
+        centres, scales = np.empty((2, len(values)))
+        labels = [study.axis.name] * len(design) + list(names)
+        for j, column in enumerate([*design, *study.covariates.T]):
+            values[j], centres[j], scales[j] = standardised(column, labels[j])
+        kept = independent(values @ values.T / len(study), 0)
+        kept = kept[kept >= len(design)]
+        dropped = [
+            labels[j] for j in np.setdiff1d(np.arange(len(design), len(labels)), kept)
+        ]
+        if dropped:
+            notes.add(
+                f"Dropped {options.listing(dropped)} as collinear with the treatment, "
+                "the running variable or earlier covariates."
+            )
+        return cls(
+            values[kept], tuple(labels[j] for j in kept), centres[kept], scales[kept]
+        )
+
+
+def spread_of(centre: Floats, covariance: Floats, units: Floats) -> Spread:
+    """Return estimates and their covariance, each times its unit."""
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(errors == 0, np.inf, errors)
+    return Spread(
+        centre * units, errors * units, covariance / divisor / divisor[:, None]
+    )
+
+
+def review_clusters(counts: Sequence[int], notes: Notes) -> None:
+    """Refuse one cluster on a side of the cutoff, and warn of few."""
+    fewest, side = min(zip(counts, SIDES, strict=True))
+    if fewest < 2:
+        raise ObstatError(
+            f"`cluster` has one value {side} the cutoff, which gives no variance; pass "
+            "the column that tells independent groups apart"
+        )
+    if fewest < FEW_CLUSTERS:
+        notes.warn(
+            f"Only {fewest} clusters are used {side} the cutoff, so the interval may "
+            "miss too often."
+        )

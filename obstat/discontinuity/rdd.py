@@ -1,0 +1,278 @@
+"""``obstat.rdd``: the effect of a treatment that a cutoff switches on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.discontinuity import methods, reading, subgroups
+from obstat.discontinuity.result import Discontinuity
+from obstat.discontinuity.settings import Settings
+from obstat.discontinuity.single import GamResult, LocalResult
+from obstat.discontinuity.study import Study
+from obstat.discontinuity.subgroups import Subgroups
+from obstat.errors import Notes, ObstatError
+from obstat.frames import options, treatment
+from obstat.frames.question import Question
+from obstat.frames.running import readable
+from obstat.frames.sample import Sample
+from obstat.parallel import Work
+
+MAX_GROUPS = 200
+
+
+def rdd(
+    formula: str,
+    data: Any = None,
+    *,
+    running: Any = None,
+    cutoff: Any = None,
+    method: str | None = None,
+    family: str | None = None,
+    exposure: Any = None,
+    donut: Any = 0,
+    by: Any = None,
+    cluster: Any = None,
+    smooth: str = "separate",
+    k: int = 10,
+    bandwidth: Any = None,
+    bias_bandwidth: Any = None,
+    kernel: str = "triangular",
+    order: int | None = None,
+    kink: bool = False,
+    weights: Any = None,
+    treated: Any = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    missing: str = "drop",
+    progress: bool | str = "auto",
+) -> Discontinuity:
+    """Estimate a treatment's effect from the jump in an outcome at a cutoff.
+
+    The effect is treated less untreated, on whichever side the treatment lies.
+
+    Parameters
+    ----------
+    formula : str
+        ``"outcome ~ treatment + covariates"``. The treatment is 0 and 1, boolean or
+        two labels; in a fuzzy design it may be a dose.
+    data : DataFrame or dict of columns
+        The rows, in any order.
+    running : str or array, optional
+        The numbers or dates that the cutoff divides. By default the one column that
+        orders the treatment perfectly.
+    cutoff : number or date, optional
+        By default, where the treatment switches. If it does not fully determine the
+        treatment, the design is fuzzy, which needs it and method="local".
+    method : {"gam", "local"}, optional
+        A penalised smooth over all rows, or local polynomials with a robust
+        bias-corrected interval. By default "local" for a Gaussian family, else "gam".
+    family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
+        By default "poisson" if there is an ``exposure``, else "gaussian".
+    exposure : str or array, optional
+        Each row's people or time at risk, or its binomial trials. Under "local" the
+        outcome becomes a rate, weighted by it.
+    donut : number or Timedelta
+        Leave out the rows within this distance of the cutoff; in days for dates.
+    by : str, list of str or array, optional
+        Fit each of these subgroups on its own, and test whether the effects differ.
+    cluster : str, list of str or array, optional
+        Groups of rows whose errors may be correlated.
+    smooth : {"separate", "common"}
+        For "gam": a trend on each side, or one across the cutoff.
+    k : int
+        For "gam": the rank of a smooth, which bounds its flexibility.
+    bandwidth : {"mse", "coverage"}, distance or (below, above), optional
+        For "local": the window, or what to choose it for; "mse" by default.
+    bias_bandwidth : distance or (below, above), optional
+        The window for the bias correction, if ``bandwidth`` is given; by default that.
+    kernel : {"triangular", "epanechnikov", "uniform"}
+        For "local": the weights within a window.
+    order : int, optional
+        For "local": the polynomial's order; 1 by default, or 2 for a kink.
+    kink : bool
+        For "local": estimate a change in slope, not in level.
+    weights : str or array, optional
+        For "local": each row's weight.
+    treated : optional
+        Which of the treatment's two values is treated. By default the larger, or the
+        second label unless a word such as "control" or "after" says otherwise.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "less", "greater"}
+        "less" gives an upper limit and "greater" a lower one.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+    progress : "auto" or bool
+        Whether to show a progress bar over subgroups; "auto" does after two seconds.
+
+    Returns
+    -------
+    Discontinuity
+        Print it, or use ``effect``, ``rate_ratios()``, ``checks()``, ``plot()``.
+
+    Raises
+    ------
+    ObstatError
+        For bad input; the message names the column or option and the remedy.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> daily = obstat.datasets.traffic_cohort()  # simulated
+    >>> formula = "crashes ~ notified + age"
+    >>> fit = obstat.rdd(formula, daily, running="day", exposure="drivers", donut=3)
+    >>> fit.rate_ratios().index.tolist()
+    ['notified', 'age[T.26-30]', 'age[T.31-60]', 'age[T.61+]']
+    """
+    notes, question = Notes(), Question.checked(alpha, alternative)
+    work = options.work(None, progress)
+    settings = Settings.checked(
+        method,
+        family,
+        exposure is not None,
+        smooth=smooth,
+        k=k,
+        bandwidth=bandwidth,
+        bias_bandwidth=bias_bandwidth,
+        kernel=kernel,
+        order=order,
+        kink=kink,
+        weights=weights,
+    )
+    given = {
+        "running": running,
+        "exposure": exposure,
+        "weights": weights,
+        "by": by,
+        "cluster": cluster,
+    }
+    sample = reading.read(formula, data, given, treated, missing, notes)
+    values, name = readable(sample.raw["running"]), str(sample.raw["treatment"].name)
+    dose = treatment.coded(sample.raw["treatment"], treated, notes)
+    axis = reading.axis_of(values, dose, name, cutoff, notes)
+    settings = settings.measured(axis, donut, bandwidth, bias_bandwidth)
+    study, used = reading.study_of(
+        sample, values, dose, axis, settings.family, settings.donut, notes
+    )
+    _review_design(study, settings, sample, by is None, notes)
+
+    def fit(rows: Study, own: Notes) -> Discontinuity:
+        return _one(rows, settings, question, own)
+
+    if by is None:
+        result = fit(study, notes)
+    else:
+        result = _each(study, sample.groups["by"][used], _name(by), fit, work, notes)
+    notes.issue()
+    return result
+
+
+def _review_design(
+    study: Study, settings: Settings, sample: Sample, whole: bool, notes: Notes
+) -> None:
+    if study.direction == 0:
+        if settings.method == "gam":
+            raise ObstatError(
+                f"the cutoff {study.axis.shown} does not fully determine "
+                f"`{study.treatment_name}`, so the design is fuzzy; pass "
+                "method='local', or a `donut` that holds the exceptions"
+            )
+        notes.add(
+            f"The cutoff does not fully determine `{study.treatment_name}`, so the "
+            "design is fuzzy. Rows at the cutoff count as above it."
+        )
+    if settings.method == "local" and not whole:
+        notes.add(
+            "Estimates are conventional; intervals and p-values are robust and "
+            "bias-corrected."
+        )
+    if settings.method == "gam" and whole:
+        bases = []
+        for name, factor in sample.factors.items():
+            levels = factor.remove_unused_categories().categories
+            absent = [
+                v for v in levels if f"{name}[T.{v}]" not in study.covariate_names
+            ]
+            if len(absent) == 1:
+                bases.append(f"`{name}` = {options.show(absent[0])}")
+        if bases:
+            notes.add(f"The reference levels are {', '.join(bases)}.")
+
+
+def _one(
+    study: Study, settings: Settings, question: Question, notes: Notes
+) -> Discontinuity:
+    fitted = methods.fit(study, settings, notes)
+    return (GamResult if settings.method == "gam" else LocalResult)(
+        nobs=fitted.rows,
+        method=settings.method,
+        notes=tuple(notes.lines),
+        _names=fitted.names,
+        _spread=fitted.spread,
+        _confidence=fitted.confidence,
+        _question=question,
+        _fits={None: fitted},
+    )
+
+
+def _name(by: Any) -> str:
+    if (
+        isinstance(by, list | tuple)
+        and len(by) <= 8
+        and all(isinstance(n, str) for n in by)
+    ):
+        return ", ".join(by)
+    return by if isinstance(by, str) else str(getattr(by, "name", None) or "group")
+
+
+def _each(
+    study: Study,
+    labels: pd.Categorical,
+    by: str,
+    fit: Callable[[Study, Notes], Discontinuity],
+    work: Work,
+    notes: Notes,
+) -> Subgroups:
+    labels = labels.remove_unused_categories()
+    levels = labels.categories.tolist()
+    if not 2 <= len(levels) <= MAX_GROUPS:
+        raise ObstatError(
+            f"`by`={by!r} makes {options.plural(len(levels), 'subgroup')}, and it must "
+            f"make 2 to {MAX_GROUPS}; band it, or leave it out"
+        )
+    groups, said = {}, {}
+    with work.counting(len(levels), " subgroups"):
+        for code, level in enumerate(levels):
+            said[str(level)] = Notes()
+            try:
+                groups[level] = fit(study.take(labels.codes == code), said[str(level)])
+            except ObstatError as error:
+                raise ObstatError(
+                    f"where `{by}` is {options.show(level)}: {error}"
+                ) from None
+            work.advance(1)
+    notes.gather(said)
+    if study.clusters is not None:
+        pairs = np.unique(study.clusters * len(levels) + labels.codes)
+        if len(pairs) > len(np.unique(study.clusters)):
+            notes.add(
+                "Some clusters span subgroups, but the test of differences takes the "
+                "subgroups as independent."
+            )
+    fits = {level: result._fit for level, result in groups.items()}
+    spread, confidence = subgroups.stacked(list(fits.values()))
+    first = groups[levels[0]]
+    return Subgroups(
+        nobs=sum(result.nobs for result in groups.values()),
+        method=first.method,
+        notes=tuple(notes.lines),
+        by=by,
+        _names=tuple(f"{study.treatment_name}[{level}]" for level in levels),
+        _spread=spread,
+        _confidence=confidence,
+        _question=first._question,
+        _fits=fits,
+        _groups=groups,
+    )
