@@ -138,6 +138,12 @@ void obs_brownian(const uint64_t *seed, int64_t first, int64_t count,
 void obs_neighbour_residuals(const double *x, const double *y, int64_t n, int64_t least,
                              double *out);
 
+/* ---- powers.c ---- */
+
+/* out[j] = the sum of weights[i] t[i]^j, for j below count. */
+void obs_power_sums(const double *t, const double *weights, int64_t n, int64_t count,
+                    double *out);
+
 /* ---- draws.c ---- */
 
 enum {

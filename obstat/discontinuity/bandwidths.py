@@ -16,7 +16,7 @@ _JUST_PAST = 1 + 1e-8
 
 def has_mass_points(sides: Sides) -> bool:
     """Tell whether many rows on a side share their running value."""
-    return any(1 - len(s.distinct()) / len(s.distance) >= _MASS for s in sides)
+    return any(1 - len(s.distinct) / len(s.distance) >= _MASS for s in sides)
 
 
 def select(sides: Sides, shape: Shape, rule: str) -> tuple[float, float]:
@@ -30,7 +30,7 @@ def select(sides: Sides, shape: Shape, rule: str) -> tuple[float, float]:
         sides = below, above
     x = np.concatenate([-sides[0].distance[::-1], sides[1].distance])
     low, high = np.quantile(x, [0.25, 0.75], method="averaged_inverted_cdf")
-    distinct = [side.distinct() for side in sides]
+    distinct = [side.distinct for side in sides]
     widest, p = max(values[-1] for values in distinct), shape.order
 
     def spanning(count: int) -> float:
@@ -78,19 +78,17 @@ def _terms(
 ) -> tuple[float, float, float]:
     """Return the constants of coefficient v's variance, bias and bias's variance."""
     near = Window(side, order, pilot, kernel)
-    mixture, *treatment = adjusted([near])
+    (mixture, *treatment), influence = adjusted([near]), near.influence(v)
     if treatment:
         # This side's own ratio; of levels, it is of the values as they were given.
-        coefficients = near.values @ near.influence[v] + side.origins * (v == 0)
+        coefficients = near.values @ influence + side.origins * (v == 0)
         top, bottom = math.factorial(v) * np.array([mixture, *treatment]) @ coefficients
         mixture = (mixture - top / bottom * treatment[0]) / bottom
-    residuals = near.residuals(mixture @ near.values)
-    variance = (
-        pilot ** (2 * v + 1) * near.covariance(near.influence[v], residuals)[0, 0]
-    )
-    leak = near.leak(v) / pilot ** (order + 1 - v)
+    residuals = near.residuals(near.mixed(mixture))
+    variance = pilot ** (2 * v + 1) * near.covariance(influence, residuals)[0, 0]
+    leak = near.leaks[v] / pilot ** (order + 1 - v)
     far = Window(side, order + 1, wider, kernel)
-    series, doubt = mixture @ far.values, 0.0
+    series, doubt = far.mixed(mixture), 0.0
     if regularise:
-        doubt = leak**2 * far.covariance(far.influence[-1], far.residuals(series))[0, 0]
-    return variance, leak * float(far.influence[-1] @ series), doubt
+        doubt = leak**2 * far.covariance(far.influence(-1), far.residuals(series))[0, 0]
+    return variance, leak * float(far.coefficients(series)[-1]), doubt

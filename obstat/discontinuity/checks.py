@@ -11,7 +11,7 @@ from obstat.discontinuity import density, methods
 from obstat.discontinuity.fit_local import LocalFitted, fit_local
 from obstat.discontinuity.fitting import Fitted
 from obstat.discontinuity.settings import MAX_K, Settings
-from obstat.discontinuity.study import Study
+from obstat.discontinuity.study import Lookup, Study
 from obstat.errors import Notes, ObstatError
 from obstat.frames.running import Axis
 from obstat.native import Floats
@@ -70,12 +70,8 @@ def probes(fitted: Fitted, alpha: float) -> list[Probe]:
             )
         ),
         *(
-            Probe(
-                "balance", name, functools.partial(_balance, used, column, name, alpha)
-            )
-            for name, column in zip(
-                used.covariate_names, used.covariates.T, strict=True
-            )
+            Probe("balance", name, functools.partial(_balance, used, j, alpha))
+            for j, name in enumerate(used.covariate_names)
         ),
         Probe(
             "density",
@@ -180,14 +176,18 @@ def _totals(study: Study, amounts: Floats) -> tuple[Study, Floats]:
 
 
 def _series(study: Study, x: Floats, above: np.ndarray) -> Study:
-    none = np.empty((len(x), 0))
+    none = Lookup.empty(len(x))
     return Study(
         x, x, above, 1.0 * above, none, None, None, None, 1, study.axis, "", ""
     )
 
 
-def _balance(used: Study, column: Floats, name: str, alpha: float) -> Finding:
+def _balance(used: Study, j: int, alpha: float) -> Finding:
     """Estimate a covariate's jump, in its standard deviations."""
+    column, name = (
+        used.covariates.table[used.covariates.index, j],
+        used.covariate_names[j],
+    )
     column = column - column[0]
     x, first, place = np.unique(used.x, return_index=True, return_inverse=True)
     if not column.any():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from obstat.discontinuity import fitting, gam
@@ -11,7 +12,7 @@ from obstat.discontinuity.fitting import Covariates, Curve, Fitted
 from obstat.discontinuity.penalised import NoConvergence
 from obstat.discontinuity.settings import Settings
 from obstat.discontinuity.splines import Spline
-from obstat.discontinuity.study import SIDES, Study
+from obstat.discontinuity.study import SIDES, Lookup, Study
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
 from obstat.laws.student import StudentPivot
@@ -38,7 +39,7 @@ class GamFitted(Fitted):
     def smooth_edf(self) -> dict[str, float]:
         """The effective degrees of freedom of each smooth."""
         owners = self.fit.trend.owners
-        sums = np.bincount(owners, self.fit.edf[-len(owners) :]).tolist()
+        sums = np.bincount(owners, self.fit.edf[2 : 2 + len(owners)]).tolist()
         return dict(
             zip(SIDES if self.settings.separate else ["common"], sums, strict=True)
         )
@@ -75,14 +76,13 @@ class GamFitted(Fitted):
         family = fit.family
 
         def design(x: Floats, treated: Any) -> Floats:
-            fixed = np.tile([1, 0, *fit.typical], (len(x), 1)).astype(np.float64)
-            fixed[:, 1] = treated
-            return np.hstack([fixed, fit.trend(x)])
+            return np.hstack(
+                [fit.trend.beside(x, treated), np.tile(fit.typical, (len(x), 1))]
+            )
 
-        x, place = np.unique(
-            np.column_stack([study.x, study.treatment]), axis=0, return_inverse=True
-        )
-        eta, size = design(*x.T) @ fit.beta, np.bincount(place.ravel(), family.size)
+        x, first, place = np.unique(study.x, return_index=True, return_inverse=True)
+        eta = design(x, study.treatment[first]) @ fit.beta
+        size = np.bincount(place, family.size)
         reach = 1 + np.ptp(eta) + np.ptp(fit.eta)
         shift = optimize.brentq(
             lambda s: size @ family.rate(eta + s) - family.y.sum(),
@@ -115,19 +115,19 @@ def fit_gam(study: Study, settings: Settings, notes: Notes) -> GamFitted:
         y, origin, unit = fitting.standardised(y, study.y_name)
     else:
         _check_events(used, size, family, notes)
-    covariates, distinct = (
-        Covariates.of(used, settings.separate, notes),
-        np.unique(used.x),
-    )
+    covariates = Covariates.of(used, settings.separate, notes)
+    place, distinct = pd.factorize(used.x, sort=True)
     if len(distinct) < settings.k:
         notes.add(f"`k` was lowered to {len(distinct)}, the number of running values.")
     trend = gam.Trend(
         Spline.of(distinct, min(settings.k, len(distinct))), settings.separate
     )
     _check_size(used, 2 + len(covariates.names) + 1 + settings.separate, notes)
-    linear = np.column_stack([used.treatment, covariates.values.T])
+    treated = np.empty(len(distinct))
+    treated[place] = used.treatment
+    base = Lookup(trend.beside(distinct, treated), place)
     try:
-        fit = gam.fit(family, y, size, used.x, linear, trend, used.clusters)
+        fit = gam.fit(family, y, size, base, covariates.values, trend, used.clusters)
     except NoConvergence:
         raise ObstatError(
             f"the {family} model of `{study.y_name}` did not converge, as when the "
@@ -135,12 +135,10 @@ def fit_gam(study: Study, settings: Settings, notes: Notes) -> GamFitted:
         ) from None
 
     # The intercept is that of covariates at 0 and of untreated rows at the cutoff.
-    count, names = (
-        2 + len(covariates.names),
-        ("Intercept", study.treatment_name, *covariates.names),
-    )
-    back = np.eye(count, len(fit.beta))
-    back[0, 2:count] = -covariates.centres / covariates.scales
+    names = ("Intercept", study.treatment_name, *covariates.names)
+    places = [0, 1, *range(base.table.shape[1], len(fit.beta))]
+    back = np.eye(len(fit.beta))[places]
+    back[0, places[2:]] = -covariates.centres / covariates.scales
     centre = back @ fit.beta
     centre[0] += origin / unit
     spread = fitting.spread_of(
@@ -161,7 +159,7 @@ def fit_gam(study: Study, settings: Settings, notes: Notes) -> GamFitted:
         origin=origin,
         unit=unit,
     )
-    _review(fitted, used, notes)
+    _review(fitted, used, fit.model_errors[places], notes)
     return fitted
 
 
@@ -198,7 +196,7 @@ def _check_size(used: Study, unpenalised: int, notes: Notes) -> None:
         fitting.review_clusters(counts, notes)
 
 
-def _review(fitted: GamFitted, used: Study, notes: Notes) -> None:
+def _review(fitted: GamFitted, used: Study, errors: Floats, notes: Notes) -> None:
     fit, settings = fitted.fit, fitted.settings
     if not np.isfinite([*fitted.spread.centre, *fitted.spread.errors]).all():
         raise ObstatError(
@@ -215,9 +213,7 @@ def _review(fitted: GamFitted, used: Study, notes: Notes) -> None:
         )
     else:
         runaway = [
-            n
-            for n, v in zip(fitted.names[1:], fit.model_errors[1:], strict=False)
-            if v > _RUNAWAY
+            n for n, v in zip(fitted.names[1:], errors[1:], strict=True) if v > _RUNAWAY
         ]
         if runaway:
             notes.warn(
@@ -233,8 +229,8 @@ def _review(fitted: GamFitted, used: Study, notes: Notes) -> None:
         )
         notes.warn(
             f"The rows vary {fitted.dispersion:.2f} times as much as the "
-            f"{settings.family} family allows, so the intervals are too narrow; pass "
-            f"{remedy}."
+            f"{settings.family} family allows, so the intervals may be too narrow; "
+            f"add the covariates that explain it, or pass {remedy}."
         )
     width = fit.trend.spline.width
     if (

@@ -10,7 +10,7 @@ from obstat.discontinuity.fitting import Covariates, Curve, Fitted
 from obstat.discontinuity.local import Jump, LocalFit, Pair, Sides
 from obstat.discontinuity.settings import Settings
 from obstat.discontinuity.study import SIDES, Study
-from obstat.discontinuity.windows import Side, TooFew
+from obstat.discontinuity.windows import Side, TooFew, rising
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
 from obstat.functionals.reductions.base import binary_unit
@@ -88,17 +88,19 @@ def fit_local(
         else (y, 0, 1.0)
     )
     covariates, reach = Covariates.of(used, True, notes), binary_unit(used.x)
-    values = [y, *[dose] * fuzzy, *covariates.values]
+    values = [y, *[dose] * fuzzy, *covariates.values.columns()]
     origins = [origin / unit, *[dose_origin / dose_unit] * fuzzy]
     origins += list(covariates.centres / covariates.scales)
+    offsets = used.x / reach
 
     def side(sign: int) -> Side:
         rows = np.flatnonzero(used.above == (sign > 0))
-        rows = rows[np.argsort(np.abs(used.x[rows]))]
+        order, distance = rising(np.abs(offsets.take(rows)))
+        rows = rows.take(order)
         return Side(
             sign,
-            np.abs(used.x[rows]) / reach,
-            np.array([series[rows] for series in values]),
+            distance,
+            np.array([series.take(rows) for series in values]),
             fuzzy,
             None if weights is None else weights[rows] / weights.max(),
             None if used.clusters is None else used.clusters[rows],
@@ -210,7 +212,7 @@ def _review(
         notes.add(f"Dropped {options.listing(idle)} as collinear within the window.")
     if bandwidths.has_mass_points(sides):
         counts = [
-            np.searchsorted(s.distinct(), w / reach)
+            np.searchsorted(s.distinct, w / reach)
             for s, w in zip(sides, h, strict=True)
         ]
         text = (

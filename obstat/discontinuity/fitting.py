@@ -10,7 +10,7 @@ import numpy as np
 
 from obstat import native
 from obstat.discontinuity.settings import Settings
-from obstat.discontinuity.study import SIDES, Study
+from obstat.discontinuity.study import SIDES, Lookup, Study
 from obstat.discontinuity.windows import independent
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
@@ -64,7 +64,7 @@ def outside_donut(study: Study, settings: Settings, least: int, notes: Notes) ->
             "a bend within it would pass for part of the jump."
         )
     for name, side in zip(SIDES, (~used.above, used.above), strict=True):
-        found = _count_distinct(used.x[side], least)
+        found = _count_distinct(used.x, side, least)
         if found < least:
             remedy = (
                 "narrow the `donut`" if inside.any() else "check `running` and `cutoff`"
@@ -93,10 +93,10 @@ def outside_donut(study: Study, settings: Settings, least: int, notes: Notes) ->
     return used
 
 
-def _count_distinct(x: Floats, enough: int) -> int:
-    """Count values up to ``enough``, which the first rows seldom fail to hold."""
-    found = len(np.unique(x[:1000]))
-    return found if found >= enough else len(np.unique(x))
+def _count_distinct(x: Floats, side: np.ndarray, enough: int) -> int:
+    """Count a side's values up to ``enough``, which the first rows mostly hold."""
+    found = len(np.unique(x[:4096][side[:4096]]))
+    return found if found >= enough else len(np.unique(x[side]))
 
 
 def standardised(values: Floats, name: str) -> tuple[Floats, float, float]:
@@ -110,9 +110,9 @@ def standardised(values: Floats, name: str) -> tuple[Floats, float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """The standardised covariates that the design leaves room for, as rows."""
+    """The standardised covariates that the design leaves room for."""
 
-    values: Floats
+    values: Lookup
     names: tuple[str, ...]
     centres: Floats
     scales: Floats
@@ -127,30 +127,53 @@ class Covariates:
                 f"{MAX_COVARIATES:,}; drop some, or pool factor levels"
             )
         if not names:
-            return cls(np.empty((0, len(study))), (), np.empty(0), np.empty(0))
-        design = [
+            return cls(study.covariates, (), np.empty(0), np.empty(0))
+        counts = study.covariates.totals()
+        index = (np.cumsum(counts > 0) - 1).take(study.covariates.index)
+        table, shares = (
+            study.covariates.table[counts > 0],
+            counts[counts > 0] / len(study),
+        )
+        # About one of its values and in units of its range, so no digit is lost.
+        origins = table[0].copy()
+        table -= origins
+        reach = np.maximum(table.max(axis=0), -table.min(axis=0))
+        if not np.isfinite(reach).all():
+            name = names[int(np.argmin(np.isfinite(reach)))]
+            raise ObstatError(f"the spread of `{name}` overflows a float; rescale it")
+        table /= np.where(reach == 0, 1, reach)
+        means = shares @ table
+        table -= means
+        deviations = np.sqrt(np.einsum("i,ij,ij->j", shares, table, table))
+        table /= np.where(deviations == 0, 1, deviations)
+
+        lines = [
             study.above * 1.0,
             study.treatment,
             study.x,
             *[study.x * study.above] * separate,
         ]
-        values = np.empty((len(design) + len(names), len(study)))
-        centres, scales = np.empty((2, len(values)))
-        labels = [study.axis.name] * len(design) + list(names)
-        for j, column in enumerate([*design, *study.covariates.T]):
-            values[j], centres[j], scales[j] = standardised(column, labels[j])
-        kept = independent(values @ values.T / len(study), 0)
-        kept = kept[kept >= len(design)]
-        dropped = [
-            labels[j] for j in np.setdiff1d(np.arange(len(design), len(labels)), kept)
+        design = np.array([standardised(line, study.axis.name)[0] for line in lines])
+        cross = (
+            np.array([np.bincount(index, line) for line in design]) @ table / len(study)
+        )
+        gram = [
+            [design @ design.T / len(study), cross],
+            [cross.T, table.T * shares @ table],
         ]
+        kept = independent(np.block(gram), 0) - len(design)
+        kept = kept[kept >= 0]
+        dropped = [names[j] for j in np.setdiff1d(np.arange(len(names)), kept)]
         if dropped:
             notes.add(
                 f"Dropped {options.listing(dropped)} as collinear with the treatment, "
                 "the running variable or earlier covariates."
             )
         return cls(
-            values[kept], tuple(labels[j] for j in kept), centres[kept], scales[kept]
+            Lookup(np.ascontiguousarray(table[:, kept]), index),
+            tuple(names[j] for j in kept),
+            (origins + means * reach)[kept],
+            (deviations * reach)[kept],
         )
 
 

@@ -65,20 +65,19 @@ class _Corrected:
         p, v, rows = shape.order, shape.derivative, side.within(max(h, b), shape.kernel)
         self.main = Window(side, p, h, shape.kernel, rows)
         self.pilot = Window(side, p + 1, b, shape.kernel, rows)
-        plain = self.main.influence[v]
-        corrected = plain - self.main.leak(v) * self.pilot.influence[p + 1]
+        plain = self.main.influence(v)
+        corrected = plain - self.main.leaks[v] * self.pilot.influence(p + 1)
         self.weights = side.sign * math.factorial(v) * np.array([plain, corrected])
 
     def variances(self, mixture: Floats) -> Floats:
-        series = mixture @ self.main.values
+        series = self.main.mixed(mixture)
         fits = zip((self.main, self.pilot), self.weights, strict=True)
         return np.array([f.covariance(w, f.residuals(series))[0, 0] for f, w in fits])
 
     def polynomial(self, mixture: Floats) -> tuple[Floats, Floats]:
-        main, series = self.main, mixture @ self.main.values
-        return main.influence @ series, main.covariance(
-            main.influence, main.residuals(series)
-        )
+        main, series = self.main, self.main.mixed(mixture)
+        influence = np.array([main.influence(j) for j in range(main.order + 1)])
+        return influence @ series, main.covariance(influence, main.residuals(series))
 
 
 def fit(sides: Sides, shape: Shape, h: Pair, b: Pair) -> LocalFit:

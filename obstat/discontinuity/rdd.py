@@ -13,7 +13,7 @@ from obstat.discontinuity.single import GamResult, LocalResult
 from obstat.discontinuity.study import Study
 from obstat.discontinuity.subgroups import Subgroups
 from obstat.errors import Notes, ObstatError
-from obstat.frames import options, treatment
+from obstat.frames import columns, options, treatment
 from obstat.frames.question import Question
 from obstat.frames.running import readable
 from obstat.frames.sample import Sample
@@ -191,7 +191,7 @@ def _review_design(
     if settings.method == "gam" and whole:
         bases = []
         for name, factor in sample.factors.items():
-            levels = factor.remove_unused_categories().categories
+            levels = columns.used_levels(factor).categories
             absent = [
                 v for v in levels if f"{name}[T.{v}]" not in study.covariate_names
             ]

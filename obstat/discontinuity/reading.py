@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.discontinuity.study import Study, in_donut
+from obstat.discontinuity.study import Lookup, Study, in_donut
 from obstat.errors import Notes, ObstatError
 from obstat.frames import columns, grouping, options, running, treatment
 from obstat.frames.design import read_parsed, table_and_formula
@@ -120,7 +120,7 @@ def study_of(
         x,
         above,
         dose.copy(),
-        np.empty((len(y), 0)) if sample.x is None else sample.x[:, 1:],
+        Lookup.empty(len(y)) if sample.x is None else Lookup.of(sample.x[:, 1:]),
         exposure,
         weights,
         None if clusters is None else clusters.codes.astype(np.int64),
@@ -142,7 +142,7 @@ def _sides(x: Floats, dose: Floats, used: np.ndarray) -> tuple[np.ndarray, int]:
     """Return the rows above and the direction; rows at 0 follow their treatment."""
     for above in (x >= 0, x > 0):
         for direction, treated in ((1, above), (-1, ~above)):
-            if (dose == treated)[used].all():
+            if ((dose == treated) | ~used).all():
                 return above, direction
     return x >= 0, 0
 

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
+from obstat.discontinuity.design import Design
 from obstat.discontinuity.families import Family, NegativeBinomial
 from obstat.discontinuity.penalised import NoConvergence, Point, settle
 from obstat.native import Floats
 
 # The range of a log smoothing parameter, about its curves' log information.
-_BELOW, _ABOVE, _GRID = 26.0, 12.0, 39
+_BELOW, _ABOVE, _GRID = 26.0, 12.0, 20
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 100, 6, 1e-6
 _STEP = 1e-4
 
@@ -26,20 +27,18 @@ _STEP = 1e-4
 class Problem:
     """A design, and a row of ``members`` marking the penalised columns of each smooth.
 
-    With an unknown scale, ``freedom`` is the rows less the unpenalised columns, and
-    ``extra_deviance`` is that within any rows that were added together.
+    With an unknown scale, ``freedom`` is the rows less the unpenalised columns.
     """
 
-    x: Floats
+    x: Design
     members: Floats
     freedom: int | None = None
-    extra_deviance: float = 0.0
 
     def fit_term(self, penalised_deviance: Floats) -> Floats:
         """Return what the fit adds to the criterion."""
         if self.freedom is None:
             return penalised_deviance / 2
-        total = np.maximum(penalised_deviance + self.extra_deviance, 1e-20)
+        total = np.maximum(penalised_deviance, 1e-20)
         return self.freedom / 2 * np.log(total)
 
 
@@ -58,9 +57,7 @@ class Solution:
         """Fit, starting from a nearby point."""
         penalty, scale = np.exp(rho) @ problem.members, 1.0
         if problem.freedom is not None:
-            scale = max(
-                (start.deviance + problem.extra_deviance) / problem.freedom, 1e-16
-            )
+            scale = max(start.deviance / problem.freedom, 1e-16)
         point, root = settle(problem.x, start, penalty, scale)
         value = problem.fit_term(point.deviance + penalty @ point.beta**2)
         value -= (
@@ -140,7 +137,7 @@ class _StandIn:
 
 def fit(problem: Problem, family: Family) -> Solution:
     """Return the fit that minimises the criterion; column 0 is the intercept."""
-    x, beta = problem.x, np.zeros(problem.x.shape[1])
+    x, beta = problem.x, np.zeros(problem.x.width)
     beta[0] = family.start()
     point = Point.at(x, family, beta)
     middle = np.log((problem.members * np.diag(point.information)).max(axis=1))
@@ -166,16 +163,16 @@ def _improve(problem: Problem, now: Solution, limits: Floats) -> Solution | None
     x, point = problem.x, now.point
     inverse, family = now.root.T @ now.root, point.family
     # The determinant also moves through the weights, as the coefficients do.
-    leverages, pull = np.zeros(len(x)), np.zeros(len(inverse))
+    leverages, pull = np.zeros(x.rows), np.zeros(len(inverse))
     if point.slopes.any():
-        leverages = point.leverages(x, now.root)
-        pull = inverse @ ((leverages * point.slopes) @ x) / 2
+        leverages = x.quadratic(inverse)
+        pull = inverse @ x.sums(leverages * point.slopes) / 2
     tilt = -problem.members @ (now.penalty * point.beta * pull)
     near = np.clip(now.rho[:, None] + [-4, 4], limits[:, :1], limits[:, 1:])
     rho, fall = _StandIn(problem, point).descend(now.rho, near, tilt)
     move = 0.0
     if isinstance(family, NegativeBinomial):
-        move, more = _theta_step(family, point.eta, leverages, x @ pull)
+        move, more = _theta_step(family, point.eta, leverages, x.times(pull))
         fall += more
     for share in 0.5 ** np.arange(_MOST_HALVINGS if fall > _TOLERANCE else 0):
         start = point

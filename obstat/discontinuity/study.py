@@ -1,24 +1,63 @@
 """The clean arrays of a discontinuity design."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from obstat.frames.running import Axis
 from obstat.native import Floats, Ints
 
+_CELLS = 1 << 16
 SIDES = ("below", "above")
 _BY_ROW = (
     "y",
     "x",
     "above",
     "treatment",
-    "covariates",
     "exposure",
     "weights",
     "clusters",
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """The matrix ``table[index]``, with its repeated rows held once."""
+
+    table: Floats
+    index: Ints
+
+    @classmethod
+    def of(cls, matrix: Floats) -> "Lookup":
+        """Find the repeated rows of a matrix."""
+        # Equal rows get equal keys; that others do not is checked.
+        keys = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+        index, kinds = pd.factorize(keys, use_na_sentinel=False)
+        example = np.empty(len(kinds), np.int64)
+        example[index] = np.arange(len(index))
+        table, step = matrix[example], _CELLS // matrix.shape[1] + 1
+        parts = (slice(first, first + step) for first in range(0, len(index), step))
+        if all(np.array_equal(table[index[rows]], matrix[rows]) for rows in parts):
+            return cls(table, index)
+        return cls(matrix, np.arange(len(matrix)))
+
+    @classmethod
+    def empty(cls, rows: int) -> "Lookup":
+        """Return a matrix with no columns."""
+        return cls(np.empty((1, 0)), np.broadcast_to(np.int64(0), rows))
+
+    def totals(self, values: Floats | None = None) -> Floats:
+        """Add up the values, or count the rows, of each row of the table."""
+        return np.bincount(self.index, values, len(self.table)).astype(
+            np.float64, copy=False
+        )
+
+    def columns(self) -> Iterator[Floats]:
+        """Yield the matrix's columns."""
+        return (column.take(self.index) for column in self.table.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +72,7 @@ class Study:
     x: Floats
     above: np.ndarray
     treatment: Floats
-    covariates: Floats
+    covariates: Lookup
     exposure: Floats | None
     weights: Floats | None
     clusters: Ints | None
@@ -53,7 +92,8 @@ class Study:
             return self
         arrays = {name: getattr(self, name) for name in _BY_ROW}
         taken: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
-        return replace(self, **taken)
+        covariates = replace(self.covariates, index=self.covariates.index[rows])
+        return replace(self, covariates=covariates, **taken)
 
     def in_donut(self, donut: float) -> np.ndarray:
         """Tell which rows lie within ``donut`` of the cutoff; none do if it is 0."""
@@ -71,7 +111,7 @@ class Study:
             self,
             y=y,
             y_name=name,
-            covariates=self.covariates[:, :0],
+            covariates=Lookup.empty(len(y)),
             covariate_names=(),
         )
         return bare.sharp(self.x, self.above)
@@ -79,4 +119,4 @@ class Study:
 
 def in_donut(x: Floats, donut: float) -> np.ndarray:
     """Tell which offsets lie within ``donut``, forgiving the rounding of 0.8 - 0.5."""
-    return (np.abs(x) <= donut * (1 + 1e-9)) & (donut > 0)
+    return np.abs(x) <= donut * (1 + 1e-9) if donut else np.zeros(len(x), bool)

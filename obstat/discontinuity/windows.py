@@ -1,5 +1,7 @@
 """One side of a cutoff, and a polynomial fitted to its nearest rows."""
 
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -41,8 +43,9 @@ class Side:
     noise: Floats | None = None
     origins: Floats | float = 0.0
 
+    @functools.cached_property
     def distinct(self) -> Floats:
-        """Return the different distances."""
+        """The different distances."""
         return self.distance[np.append(True, np.diff(self.distance) > 0)]
 
     def within(self, bandwidth: float, kernel: str) -> int:
@@ -54,53 +57,81 @@ class Side:
 class Window:
     """The weighted polynomial fit of one order to the rows within a bandwidth.
 
-    Coefficients are of powers of the signed distance. Row j of ``influence`` times a
-    series gives its coefficient j; it is padded with zeros to ``rows`` rows.
+    Coefficients are of powers of the signed distance. Series have a value for each of
+    ``rows`` rows, of which any past the bandwidth get no weight.
     """
 
     def __init__(
         self, side: Side, order: int, bandwidth: float, kernel: str, rows: int = 0
     ) -> None:
         inside = side.within(bandwidth, kernel)
-        found = int(np.count_nonzero(np.diff(side.distance[:inside]))) + (inside > 0)
+        found = 0
+        if inside:
+            found = int(np.searchsorted(side.distinct, side.distance[inside - 1])) + 1
         if found <= order:
             raise TooFew(side.sign, "distinct values", found, order + 1)
-        self.side, self.inside, self.rows = side, inside, max(rows, inside)
-        # In units of the farthest row, which a huge bandwidth need not be near.
-        reach = side.distance[inside - 1] or 1.0
-        u = side.distance[:inside] / bandwidth
-        self.weights = np.zeros(self.rows)
-        shapes = {"triangular": lambda: 1 - u, "epanechnikov": lambda: 1 - u * u}
-        self.weights[:inside] = shapes.get(kernel, lambda: 1)() / bandwidth
+        self.side, self.order = side, order
+        self.inside, self.rows = inside, max(rows, inside)
+        distance = side.distance[: self.rows]
+        self.weights = _kernel(distance, bandwidth, kernel)
+        self.weights[inside:] = 0
         if side.weights is not None:
             self.weights *= side.weights[: self.rows]
-        self._powers = np.ones((order + 1, self.rows))
-        for j in range(order):
-            self._powers[j + 1] = self._powers[j] * (side.distance[: self.rows] / reach)
-        self._units = (side.sign * reach) ** np.arange(order + 1)
-        root = self._powers * np.sqrt(self.weights)
-        # A second pass of Cholesky restores the digits that a donut costs the first.
-        to_basis = np.eye(order + 1)
-        for _ in range(2):
-            step = np.linalg.inv(np.linalg.cholesky(root @ root.T))
-            root, to_basis = step @ root, step @ to_basis
-        self.influence = (
-            (to_basis.T / self._units[:, None]) @ root * np.sqrt(self.weights)
+
+        # Powers about the middle row keep their digits beside a donut or a long tail.
+        middle = float(distance[inside // 2])
+        self._t = distance - middle
+        sums = native.power_sums(self._t, self.weights, 2 * order + 2)
+        j = np.arange(order + 1)
+        scale = np.outer(sums[2 * j], sums[2 * j]) ** -0.5
+        root = np.linalg.inv(np.linalg.cholesky(sums[j[:, None] + j] * scale))
+        self._inverse = root.T @ root * scale
+        shift = np.array(
+            [
+                [
+                    math.comb(b, a) * (-middle) ** max(b - a, 0) * side.sign**a
+                    for b in range(order + 2)
+                ]
+                for a in range(order + 1)
+            ]
         )
+        self._rows = shift[:, :-1] @ self._inverse
+        # A fit to the next power leaks as that of t does, less the lower powers in it.
+        leaks = self._rows @ sums[order + 1 :] - shift[:, -1]
+        self.leaks: Floats = leaks * side.sign ** (order + 1)
 
     @property
     def values(self) -> Floats:
         """The side's values on these rows."""
         return self.side.values[:, : self.rows]
 
-    def rest(self, series: Floats) -> Floats:
-        """Return what the polynomial leaves of each series."""
-        return series - (series @ self.influence.T * self._units) @ self._powers
+    def mixed(self, mixture: Floats) -> Floats:
+        """Return a combination of the values."""
+        return self.values[0] if mixture.tolist() == [1] else mixture @ self.values
 
-    def leak(self, j: int) -> float:
-        """Return coefficient j of the fit to the first power that it leaves out."""
-        signed = self.side.sign * self.side.distance[: self.rows]
-        return float(self.influence[j] @ (self._powers[-1] * signed)) * self._units[-1]
+    def coefficients(self, series: Floats) -> Floats:
+        """Return the polynomial's coefficients for one series."""
+        return self._rows @ self._sums(series)
+
+    def influence(self, j: int) -> Floats:
+        """Return the weights with which a series adds up to its coefficient j."""
+        out = self._polynomial(self._rows[j])
+        out *= self.weights
+        return out
+
+    def rest(self, series: Floats) -> Floats:
+        """Return what the polynomial leaves of one series."""
+        return series - self._polynomial(self._inverse @ self._sums(series))
+
+    def _sums(self, series: Floats) -> Floats:
+        return native.power_sums(self._t, self.weights * series, self.order + 1)
+
+    def _polynomial(self, coefficients: Floats) -> Floats:
+        out = np.full(self.rows, coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            out *= self._t
+            out += coefficient
+        return out
 
     def residuals(self, series: Floats) -> Floats:
         """Return residuals whose squares, or cluster sums', estimate variances."""
@@ -109,7 +140,7 @@ class Window:
             return side.noise[:rows]
         if side.clusters is None:
             return native.neighbour_residuals(side.distance[:rows], series, NEIGHBOURS)
-        k, groups = len(self._units), self.groups
+        k, groups = self.order + 1, self.groups
         if groups < 2:
             raise TooFew(side.sign, "clusters", groups, 2)
         if rows <= k:
@@ -133,6 +164,18 @@ class Window:
         return scores @ scores.T
 
 
+def _kernel(distance: Floats, bandwidth: float, kernel: str) -> Floats:
+    """Return K(distance / bandwidth) / bandwidth, up to a constant."""
+    if kernel == "uniform":
+        return np.full(len(distance), 1 / bandwidth)
+    out = distance / bandwidth
+    if kernel == "epanechnikov":
+        out *= out
+    out -= 1
+    out /= -bandwidth
+    return out
+
+
 def adjusted(windows: Sequence[Window]) -> Floats:
     """Return the mixtures of values that take the covariates out of the outcomes.
 
@@ -143,7 +186,9 @@ def adjusted(windows: Sequence[Window]) -> Floats:
     outcomes, count = 1 + side.fuzzy, len(side.values)
     mixtures = np.eye(outcomes, count)
     if count > outcomes:
-        parts = (w.rest(w.values) * np.sqrt(w.weights) for w in windows)
+        parts = (
+            np.array([*map(w.rest, w.values)]) * np.sqrt(w.weights) for w in windows
+        )
         cross: Any = sum(part @ part.T for part in parts) / sum(
             w.weights.sum() for w in windows
         )
@@ -152,6 +197,20 @@ def adjusted(windows: Sequence[Window]) -> Floats:
             cross[np.ix_(used, used)], cross[used, :outcomes]
         ).T
     return mixtures
+
+
+def rising(distance: Floats) -> tuple[Ints, Floats]:
+    """Return the order of distances of at least 0, and them in it."""
+    # Bits sort as distances do, and nearly so with each one's place in its last bits.
+    # Sorting those, and then mending the order, is quicker than argsort.
+    places = (1 << len(distance).bit_length()) - 1
+    keys = distance.view(np.int64) & ~places
+    keys |= np.arange(len(distance))
+    keys.sort()
+    keys &= places
+    nearly = distance.take(keys)
+    mend = np.argsort(nearly, kind="stable")
+    return keys.take(mend), nearly.take(mend)
 
 
 def independent(cross: Floats, least: float) -> Ints:

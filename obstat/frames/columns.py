@@ -169,6 +169,14 @@ def refuse_infinities(values: Floats, name: str, index: pd.Index) -> None:
         )
 
 
+def used_levels(factor: pd.Categorical) -> pd.Categorical:
+    """Return a new factor without unused levels; pandas sorts to find them."""
+    counts = np.bincount(
+        factor.codes.astype(np.intp) + 1, minlength=len(factor.categories) + 1
+    )
+    return factor[:] if counts[1:].all() else factor.remove_unused_categories()
+
+
 def as_factor(
     values: pd.Series, name: str, levels: Any = None, asked: bool = False
 ) -> pd.Categorical:
@@ -176,7 +184,7 @@ def as_factor(
     if kind_of(values) == "boolean":
         values = values.astype("boolean").astype(object)
     try:
-        factor = pd.Categorical(values).remove_unused_categories()
+        factor = used_levels(pd.Categorical(values))
     except TypeError as error:
         raise ObstatError(
             f"`{name}` cannot serve as a factor ({error}); give each row one label"

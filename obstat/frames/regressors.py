@@ -60,7 +60,7 @@ def design_matrix(
     plain = all(isinstance(v, np.ndarray) and v.shape[1] == 1 for v in data.values())
     with np.errstate(over="ignore", invalid="ignore"):
         matrix, names, owners = (
-            _products(terms, data, rows) if plain else _by_patsy(terms, data)
+            _products(terms, data, rows) if plain else _by_kind(terms, data, rows)
         )
     overflowed = ~np.isfinite(matrix).all(axis=0)
     if overflowed.any():
@@ -79,6 +79,27 @@ def _products(
             matrix[:, place] *= data[name][:, 0]
     names = tuple(":".join(term) or "Intercept" for term in terms)
     return matrix, names, tuple(range(len(terms)))
+
+
+def _by_kind(
+    terms: Sequence[Sequence[str]], data: Mapping[str, Any], rows: int
+) -> Design:
+    """Let patsy code each combination of levels once, if there are only factors."""
+    sizes = [
+        len(v.categories) if isinstance(v, pd.Categorical) else rows
+        for v in data.values()
+    ]
+    if 4 * math.prod(sizes) > rows:
+        return _by_patsy(terms, data)
+    keys = np.zeros(rows, np.int64)
+    for size, factor in zip(sizes, data.values(), strict=True):
+        keys = keys * size + factor.codes
+    index, kinds = pd.factorize(keys)
+    example = np.empty(len(kinds), np.int64)
+    example[index] = np.arange(rows)
+    few = {name: _coded(name, v[example], v.contrast) for name, v in data.items()}
+    matrix, names, owners = _by_patsy(terms, few)
+    return matrix.take(index, axis=0), names, owners
 
 
 def _by_patsy(terms: Sequence[Sequence[str]], data: Mapping[str, Any]) -> Design:
@@ -101,7 +122,7 @@ def _by_patsy(terms: Sequence[Sequence[str]], data: Mapping[str, Any]) -> Design
 def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:
     if not isinstance(values, pd.Categorical):
         return values
-    factor = values.remove_unused_categories()
+    factor = columns.used_levels(values)
     if len(factor.categories) < 2:
         raise ObstatError(
             f"`{name}` has the one value {show(factor[0])} in the rows used; remove "

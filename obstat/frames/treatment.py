@@ -76,9 +76,10 @@ def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
                 f"({options.listing(found)}); keep two, or compare it with one"
             )
     else:
-        values = pd.Series(columns.as_numbers(values, str(name)), values.index)
-        columns.refuse_infinities(values.to_numpy(), str(name), values.index)
-        found = np.sort(values.unique()).tolist()
+        numbers = columns.as_numbers(values, str(name))
+        values = pd.Series(numbers, values.index, copy=False)
+        columns.refuse_infinities(numbers, str(name), values.index)
+        found = _values_of(numbers)
     if len(found) < 2:
         only = bool(found[0]) if kind == "boolean" else found[0]
         raise ObstatError(
@@ -106,3 +107,11 @@ def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
                 "`treated` to name the other."
             )
     return np.asarray(values == treated, np.float64)
+
+
+def _values_of(numbers: Floats) -> list[float]:
+    """Return the different values, quickly if they are one or two."""
+    low, high = float(numbers.min()), float(numbers.max())
+    if ((numbers == low) | (numbers == high)).all():
+        return sorted({low, high})
+    return np.unique(numbers).tolist()

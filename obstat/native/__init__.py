@@ -9,6 +9,7 @@ from obstat.native.resample import Regression, Sorted, Summands, resample_ranks
 from obstat.native.scheme import BLOCKS, MULTIPLIERS, ORIGINAL, Scheme
 from obstat.native.sums import (
     centred_sum,
+    power_sums,
     spread,
     window_mean_spreads,
     window_means,
@@ -29,6 +30,7 @@ __all__ = [
     "brownian_forms",
     "centred_sum",
     "neighbour_residuals",
+    "power_sums",
     "resample_ranks",
     "segments",
     "spread",

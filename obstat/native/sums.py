@@ -90,3 +90,14 @@ def spread(values: Floats) -> tuple[float, float]:
         raise IndexError("the spread of no values is undefined")
     out = lib.obs_spread_of(core.pointer(values), values.size)
     return out.mean, out.norm
+
+
+def power_sums(t: Floats, weights: Floats, count: int) -> Floats:
+    """Return the sums of ``weights * t**j``, for j below ``count``."""
+    if t.shape != weights.shape:
+        raise IndexError(f"{t.shape} values cannot take {weights.shape} weights")
+    out = np.empty(count)
+    lib.obs_power_sums(
+        core.pointer(t), core.pointer(weights), t.size, count, core.pointer(out)
+    )
+    return out

@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 
 import obstat
 from obstat import ObstatWarning
-from obstat.discontinuity import gam
+from obstat.discontinuity.design import Design
 from obstat.discontinuity.splines import Spline
+from obstat.discontinuity.study import Lookup
 from tests import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore::obstat.ObstatWarning")
@@ -120,20 +121,27 @@ def test_with_straight_trends_it_is_a_clustered_glm(rng):
     assert_allclose(fit.bse, peer.bse[names], rtol=1e-3)
 
 
-@pytest.mark.parametrize("family", ["poisson", "quasipoisson", "binomial"])
-@pytest.mark.parametrize("cluster", [None, "firm"])
-def test_adding_repeated_rows_together_changes_nothing(
-    family, cluster, rng, monkeypatch
-):
-    data = counts(rng)
-    data["y"] += (data.x % 30 > 15) * (data.y < data.n)
-    options = {"running": "x", "exposure": "n", "family": family, "cluster": cluster}
-    assert gam._repeats(1.0 * data.x.values, np.ones((len(data), 1))) is not None
-    quick = obstat.rdd("y ~ t + g", data, **options)
-    monkeypatch.setattr(gam, "_repeats", lambda *_: None)
-    plain = obstat.rdd("y ~ t + g", data, **options)
-    assert_allclose([quick.params, quick.bse], [plain.params, plain.bse], rtol=1e-4)
-    assert_allclose(quick.dispersion, plain.dispersion, rtol=1e-5)
+@pytest.mark.parametrize("covariates", [0, 3])
+def test_the_two_tables_act_as_the_whole_matrix(covariates, rng):
+    left, right = (
+        rng.normal(size=(30, k))[rng.integers(30, size=900)] for k in (4, covariates)
+    )
+    design = Design(
+        Lookup.of(left), Lookup.of(right) if covariates else Lookup.empty(900)
+    )
+    assert len(design.left.table) < 100
+    x, w, groups = np.hstack([left, right]), rng.random(900), rng.integers(5, size=900)
+    gram = x.T * w @ x
+    assert_allclose(design.gram(w), gram)
+    assert_allclose(design.times(gram[0]), x @ gram[0])
+    assert_allclose(design.sums(w), w @ x)
+    assert_allclose(design.sums_by(groups, w), (np.eye(5)[groups].T * w) @ x)
+    assert_allclose(design.quadratic(gram), np.diag(x @ gram @ x.T))
+
+
+def test_rows_that_differ_by_less_than_their_key_stay_apart():
+    matrix = np.array([[1e30, 1.0], [1e30, 2.0], [1e30, 1.0]])
+    assert_allclose(np.transpose([*Lookup.of(matrix).columns()]), matrix)
 
 
 def test_thinned_knots_give_the_same_fit(rng, monkeypatch):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import obstat
 from obstat import ObstatWarning
+from obstat.discontinuity.windows import rising
 
 LAGS = ["demvoteshlag1", "demvoteshlag2"]
 SENATE = rdrobust.rdrobust_RDsenate().eval("won = margin >= 0")
@@ -169,3 +170,19 @@ def test_selected_bandwidths_reach_enough_coarse_values(rng):
     )
     assert fit.bandwidth["below"] > 2
     assert any("mass points" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_long_tail_agrees_with_rdrobust(order, rng):
+    x = rng.lognormal(0, 1.5, 20_000) - 1
+    y = np.log(x + 2) + (x >= 0) + rng.normal(size=len(x))
+    ours = obstat.rdd("y ~ t", {"x": x, "t": x >= 0, "y": y}, cutoff=0, order=order)
+    peer = rdrobust.rdrobust(y, x, p=order)
+    assert_allclose(ours.conf_int().iloc[0], peer.ci.iloc[2], 0.005)
+
+
+def test_nearly_equal_distances_are_put_in_order(rng):
+    distance = np.append(1 + rng.integers(500, size=999) * 2.0**-52, [0, 5e-324, 0.3])
+    order, ordered = rising(distance)
+    assert ordered.tolist() == distance[order].tolist() == sorted(distance)
+    assert sorted(order) == list(range(1002))

@@ -17,3 +17,10 @@ def test_against_sorting_all_distances(tenths, least):
     assert_allclose(
         native.neighbour_residuals(whole / 10, y, least), expected, atol=1e-12
     )
+
+
+@given(st.integers(0, 700), st.integers(0, 9))
+def test_power_sums(n, count):
+    t, w = np.random.default_rng(n).normal(size=(2, n))
+    expected = w @ np.vander(t, count, increasing=True)
+    assert_allclose(native.power_sums(t, w, count), expected, atol=1e-8)
