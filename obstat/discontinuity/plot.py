@@ -49,7 +49,9 @@ def plot_fit(fitted: Fitted, title: str, alpha: float, ax: "Axes | None") -> "Ax
         color="#707070",
         mfc="none",
     )
-    for side, curve in enumerate(fitted.curves(alpha)):
+    with np.errstate(over="ignore"):  # the band of a rate with no events is endless
+        curves = fitted.curves(alpha)
+    for side, curve in enumerate(curves):
         at, hidden = places(curve.x), "_" * side
         carried = np.abs(curve.x) < donut
         for style, part in (("-", ~carried), (":", carried | np.roll(carried, 1))):

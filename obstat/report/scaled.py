@@ -29,7 +29,7 @@ class Spread:
 
     def distance(self, null: Floats | float) -> float:
         """Return the Wald statistic."""
-        if np.linalg.eigvalsh(self.correlation)[0] < 1e-12:
+        if not self.errors.all() or np.linalg.eigvalsh(self.correlation)[0] < 1e-12:
             raise np.linalg.LinAlgError("the correlation matrix is singular")
         ratios = self.ratios(null)
         return float(ratios @ np.linalg.solve(self.correlation, ratios))

@@ -272,3 +272,8 @@ def test_the_fewest_rows(statistic, scheme, n):
 def test_progress_counts_the_resamples(capsys):
     obstat.bootstrap(DATA.y, progress=True)
     assert "9999" in capsys.readouterr().err
+
+
+def test_a_constant_cannot_be_tested_jointly():
+    with pytest.raises(ObstatError, match="has no variance"):
+        obstat.bootstrap([2.0] * 10).wald_test()
