@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from obstat.discontinuity.rdd import rdd
     from obstat.frames.risk import at_risk
     from obstat.laws.distributions import ob_chi2, ob_t
+    from obstat.longrun.lrvar import lrvar
+    from obstat.longrun.stopping import run_until
+    from obstat.longrun.stream import Stream
     from obstat.report.comparison import compare
     from obstat.resampling.bootstrap import bootstrap
     from obstat.resampling.pivot import pivot
@@ -26,28 +29,34 @@ if TYPE_CHECKING:
 __all__ = [
     "ObstatError",
     "ObstatWarning",
+    "Stream",
     "at_risk",
     "bootstrap",
     "ci",
     "compare",
     "datasets",
     "functionals",
+    "lrvar",
     "ob_chi2",
     "ob_t",
     "pivot",
     "rdd",
+    "run_until",
 ]
 
 # Each name is imported on first use, so that `import obstat` costs nothing.
 _HOMES = {
+    "Stream": "obstat.longrun.stream",
     "at_risk": "obstat.frames.risk",
     "bootstrap": "obstat.resampling.bootstrap",
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
+    "lrvar": "obstat.longrun.lrvar",
     "ob_chi2": "obstat.laws.distributions",
     "ob_t": "obstat.laws.distributions",
     "pivot": "obstat.resampling.pivot",
     "rdd": "obstat.discontinuity.rdd",
+    "run_until": "obstat.longrun.stopping",
 }
 
 

@@ -40,6 +40,13 @@ class Work:
                 self._bar.close()
             self._bar = self._settings = None
 
+    def expect(self, total: int) -> None:
+        """Move the goal of the progress bar."""
+        if self._settings is not None:
+            self._settings["total"] = total
+        if self._bar is not None:
+            self._bar.total = total
+
     def advance(self, steps: int) -> None:
         """Count steps as done."""
         self._done += steps

@@ -17,7 +17,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import options
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats
-from obstat.report.scaled import Scaled
+from obstat.report.scaled import Scaled, Spread
 
 _LEAST_VALUES, _FEW_EVENTS = 3, 10
 # Dispersion matters past this ratio and this many standard errors.
@@ -141,11 +141,8 @@ def fit_gam(study: Study, settings: Settings, notes: Notes) -> GamFitted:
     back[0, places[2:]] = -covariates.centres / covariates.scales
     centre = back @ fit.beta
     centre[0] += origin / unit
-    spread = fitting.spread_of(
-        centre,
-        back @ fit.covariance @ back.T,
-        unit / np.append([1, 1], covariates.scales),
-    )
+    units = unit / np.append([1, 1], covariates.scales)
+    spread = Spread.of(centre * units, back @ fit.covariance @ back.T, units)
     fitted = GamFitted(
         study=study,
         settings=settings,

@@ -11,9 +11,9 @@ import numpy as np
 from obstat import native
 from obstat.discontinuity.settings import Settings
 from obstat.discontinuity.study import SIDES, Lookup, Study
-from obstat.discontinuity.windows import independent
 from obstat.errors import Notes, ObstatError
 from obstat.frames import options
+from obstat.functionals.basis import independent
 from obstat.native import Floats
 from obstat.report.scaled import Scaled, Spread
 
@@ -175,15 +175,6 @@ class Covariates:
             (origins + means * reach)[kept],
             (deviations * reach)[kept],
         )
-
-
-def spread_of(centre: Floats, covariance: Floats, units: Floats) -> Spread:
-    """Return estimates and their covariance, each times its unit."""
-    errors = np.sqrt(np.maximum(np.diag(covariance), 0))
-    divisor = np.where(errors == 0, np.inf, errors)
-    return Spread(
-        centre * units, errors * units, covariance / divisor / divisor[:, None]
-    )
 
 
 def review_clusters(counts: Sequence[int], notes: Notes) -> None:

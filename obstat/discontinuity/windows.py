@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from obstat import native
+from obstat.functionals.basis import independent
 from obstat.native import Floats, Ints
 
 KERNELS = ("triangular", "epanechnikov", "uniform")
@@ -211,13 +212,3 @@ def rising(distance: Floats) -> tuple[Ints, Floats]:
     nearly = distance.take(keys)
     mend = np.argsort(nearly, kind="stable")
     return keys.take(mend), nearly.take(mend)
-
-
-def independent(cross: Floats, least: float) -> Ints:
-    """Return the columns that add more than ``least`` of a square to earlier ones."""
-    left, kept, size = cross.copy(), [], np.diag(cross)
-    for j in range(len(left)):
-        if left[j, j] > max(least, 1e-11 * size[j]):
-            kept.append(j)
-            left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
-    return np.array(kept, np.int64)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from obstat.functionals.base import Undefined
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 # A column is dependent if what is new in it is under these shares of its spread and of
 # its size. The second is the rounding of a column that lies far from zero.
@@ -73,3 +73,13 @@ def _triangle(columns: Floats) -> Any:
     if np.linalg.eigvalsh(cross / np.outer(lengths, lengths))[0] > 1e-6:
         return np.linalg.cholesky(cross).T
     return np.linalg.qr(columns.T, mode="r")
+
+
+def independent(cross: Floats, least: float) -> Ints:
+    """Return the columns that add more than ``least`` of a square to earlier ones."""
+    left, kept, size = cross.copy(), [], np.diag(cross)
+    for j in range(len(left)):
+        if left[j, j] > max(least, 1e-11 * size[j]):
+            kept.append(j)
+            left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+    return np.array(kept, np.int64)

@@ -61,12 +61,7 @@ class Mean(Sliding):
             return None
         (y,), (centre,) = sample.y, whole.value
         runs = native.window_mean_spreads(y, windows.starts, windows.size, centre)
-        if runs is None:
-            return None
-        return Moments.pooled(
-            Moments(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
-            for count, mean, norm in runs
-        )
+        return None if runs is None else Moments.of_runs(runs)
 
     def reduction(self, sample: Sample) -> OfMeans:
         """Return the form in which C computes it on resamples."""

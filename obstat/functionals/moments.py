@@ -47,6 +47,14 @@ class Moments:
         return cls(total, chunk[:, 0] + shift, about_zero.norm, about_zero.correlation)
 
     @classmethod
+    def of_runs(cls, runs: Iterable[tuple[int, float, float]]) -> "Moments":
+        """Join the count, mean and norm of each run of one series."""
+        return cls.pooled(
+            cls(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
+            for count, mean, norm in runs
+        )
+
+    @classmethod
     def pooled(cls, parts: Iterable["Moments"]) -> "Moments":
         """Join summaries, each taken about its own mean."""
         return functools.reduce(cls._join, parts)

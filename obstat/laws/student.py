@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from obstat.laws import joint
 from obstat.laws.distributions import ob_t
 from obstat.native import Floats
@@ -48,4 +50,6 @@ class StudentPivot:
 
     def wald(self, correlation: Floats, n_sims: int | None) -> joint.Hotelling:
         """Return the law of ``ratios' correlation^-1 ratios``."""
+        if self.degrees <= len(correlation) - 1:
+            raise np.linalg.LinAlgError("more constraints than degrees of freedom")
         return joint.Hotelling(len(correlation), self.degrees)

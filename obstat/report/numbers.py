@@ -24,6 +24,13 @@ def brief(value: float) -> str:
     return f"{value:z.3f}" if abs(value) < 1e5 else f"{value:.3g}"
 
 
+def count(value: float) -> str:
+    """Format a size that need not be whole; NaN is a dash."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 10 <= value < 1e15 else f"{value:.2g}"
+
+
 def percent(alpha: float) -> str:
     """Format the confidence level."""
     return f"{100 * (1 - alpha):.10g}%"

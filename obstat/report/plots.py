@@ -19,7 +19,11 @@ MOST_PANELS = 8
 
 
 def panels(
-    ax: "Axes | None", count: int = 1, height: float = 3.8, sizes: Sequence[int] = ()
+    ax: "Axes | None",
+    count: int = 1,
+    height: float = 3.8,
+    sizes: Sequence[int] = (),
+    across: int = 1,
 ) -> list["Axes"]:
     """Return the user's axes, or ``count`` new ones of ``sizes`` lines each."""
     try:
@@ -33,9 +37,14 @@ def panels(
             raise options.refuse("ax", "one matplotlib Axes or None", ax)
         return [ax]
     if count > 1:
-        height = min(0.6 * count + 0.2 * sum(sizes), 60) if sizes else 1 + 2 * count
+        height = (
+            min(0.6 * count + 0.2 * sum(sizes), 60)
+            if sizes
+            else 1 + count * (2 if across == 1 else 1.3)
+        )
     _, grid = plt.subplots(
-        count,
+        count // across,
+        across,
         figsize=(8, height),
         squeeze=False,
         layout="constrained",

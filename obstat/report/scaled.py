@@ -16,6 +16,13 @@ class Spread:
     errors: Floats
     correlation: Floats
 
+    @classmethod
+    def of(cls, centre: Floats, covariance: Floats, units: Floats) -> "Spread":
+        """Take a covariance that is measured in the given units."""
+        errors = np.sqrt(np.maximum(np.diag(covariance), 0))
+        divisor = np.where(errors == 0, np.inf, errors)
+        return cls(centre, errors * units, covariance / divisor / divisor[:, None])
+
     def ratios(self, null: Floats | float) -> Floats:
         """Return the t ratios; 0 / 0 is NaN."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

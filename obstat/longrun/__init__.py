@@ -1,0 +1,1 @@
+"""Long-run variance: Monte Carlo standard errors, streams and stopping rules."""

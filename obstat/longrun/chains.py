@@ -1,0 +1,89 @@
+"""Draws as the estimators take them: chains of columns, about one centre."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat import native
+from obstat.functionals.moments import Moments
+from obstat.native import Floats
+
+Chain = tuple[Floats, ...]
+
+_CELLS = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """``parts`` holds each chain's columns, whose grand means are ``centre``.
+
+    ``draws`` summarises the draws themselves. The values may be means of blocks of
+    draws, as in a stream, and then need not be on the draws' origin.
+    """
+
+    parts: tuple[Chain, ...]
+    centre: Floats
+    draws: Moments
+
+    @classmethod
+    def of(cls, parts: Sequence[Chain]) -> "Chains":
+        """Summarise draws."""
+        moments = Moments.of(chunk for chain in parts for chunk in _chunks(chain))
+        return cls(tuple(parts), moments.centre, moments)
+
+    @property
+    def lengths(self) -> list[int]:
+        """The values in each chain."""
+        return [len(chain[0]) for chain in self.parts]
+
+    @property
+    def total(self) -> int:
+        """The values in all chains."""
+        return sum(self.lengths)
+
+    @property
+    def grain(self) -> float:
+        """The draws that one value stands for."""
+        return self.draws.count / self.total
+
+    @property
+    def varying(self) -> np.ndarray:
+        """Which columns are not constant."""
+        return self.draws.norm > 0
+
+    @property
+    def unit(self) -> Floats:
+        """The draws' standard deviations, or 1 for a constant."""
+        return np.where(
+            self.varying, self.draws.norm / (self.draws.count - 1) ** 0.5, 1
+        )
+
+    def standard(self, values: Floats, j: int) -> Floats:
+        """Return values of column j about its centre, in its unit."""
+        return (values - self.centre[j]) / self.unit[j]
+
+    def column(self, j: int) -> "Chains":
+        """Return one column."""
+        one, draws = slice(j, j + 1), self.draws
+        moments = Moments(
+            draws.count, draws.centre[one], draws.norm[one], np.ones((1, 1))
+        )
+        return Chains(
+            tuple(chain[one] for chain in self.parts), self.centre[one], moments
+        )
+
+
+def _chunks(chain: Chain) -> Iterator[Floats]:
+    step = _CELLS // len(chain) + 1
+    for first in range(0, len(chain[0]), step):
+        pieces = [y[first : first + step] for y in chain]
+        yield pieces[0][None] if len(pieces) == 1 else np.array(pieces)
+
+
+def block_means(y: Floats, size: int, origin: float) -> Floats:
+    """Return the means of ``y - origin`` over the whole blocks of ``size`` values."""
+    starts = range(0, len(y) - size + 1, size)
+    if not starts:
+        return np.empty(0)
+    return np.concatenate(list(native.window_means(y, starts, size, origin)))

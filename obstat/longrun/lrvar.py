@@ -1,0 +1,97 @@
+"""``obstat.lrvar``: the long-run covariance of draws, and their standard errors."""
+
+from typing import Any
+
+import numpy as np
+
+from obstat.errors import Notes
+from obstat.frames.question import Question
+from obstat.longrun import reading
+from obstat.longrun.result import LongRunResult, fitted
+from obstat.longrun.settings import Settings
+
+
+def lrvar(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    method: str = "obm",
+    batch_size: int | str = "auto",
+    lugsail: bool | None = None,
+    chain: Any = None,
+    burn_in: float | str = 0,
+    weight: Any = "constant",
+    time: Any = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    missing: str = "drop",
+) -> LongRunResult:
+    """Estimate the means of dependent draws, with Monte Carlo standard errors and ESS.
+
+    Parameters
+    ----------
+    formula : str, array, Series or DataFrame
+        ``"a + b ~ 1"``. Data given in its place means ``~ 1`` for each column.
+    data : DataFrame, dict or array
+        A row for each draw. Several chains may also be an array of chains by draws by
+        parameters, a list of tables, a dict of arrays of chains by draws, or an ArviZ
+        posterior.
+    method : {"obm", "bm", "area", "bartlett", "tukey"}
+        Overlapping or separate batch means, the weighted area, or a lag window.
+        "bartlett" is Newey and West's with ``batch_size - 1`` lags.
+    batch_size : {"auto", "sqrt", "cbrt"} or int
+        "auto" minimises the estimate's mean squared error for the slowest column. The
+        roots are of a chain's mean length.
+    lugsail : bool, optional
+        Cancel the first-order bias, with ``2 S(b) - S(b // 3)``. By default it is on
+        for an automatic batch size, and off otherwise.
+    chain : str, list of str or array, optional
+        The chain of each row. Batches never span two, and chains that disagree widen
+        the intervals.
+    burn_in : int, float or "mser"
+        The draws to drop from the start of each chain: a number, a share under 1, or
+        as many as the marginal standard error rule finds.
+    weight : {"constant", "quadratic"} or callable
+        The weight function of "area", on [0, 1].
+    time : str or array, optional
+        A column, an index level or values by which to sort each chain.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "less", "greater"}
+        "less" gives an upper limit and "greater" a lower one.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+
+    Returns
+    -------
+    LongRunResult
+        Print it, or use ``bse``, ``sigma2``, ``ess``, ``quantiles()``, ``diagnose()``.
+
+    Raises
+    ------
+    ObstatError
+        For bad input; the message names the column or option and the remedy.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> fit = obstat.lrvar([1, 3, 2, 4, 7, 5, 6, 8, 2, 2], method="bm", batch_size=2)
+    >>> fit.sigma2.round(2)
+          y
+    y  11.0
+    """
+    notes, question = Notes(), Question.checked(alpha, alternative)
+    settings = Settings.checked(method, batch_size, lugsail, weight)
+    reading.check_burn_in(burn_in)
+    sample, whole = reading.read(formula, data, chain, time, missing, notes)
+    # Overflow shows in the draws' spread, which is checked.
+    with np.errstate(all="ignore"):
+        spans = reading.burnt(sample, whole, burn_in, notes)
+        chains = reading.chains_of(sample, spans)
+    fields = fitted(chains, sample.y_names, settings, question, notes)
+    dropped = (
+        new.start - old.start for new, old in zip(spans, whole.values(), strict=True)
+    )
+    fields |= {"burn_in": tuple(dropped), "_source": reading.Held(sample.kept(), spans)}
+    notes.issue()
+    return LongRunResult(**fields)
