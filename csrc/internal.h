@@ -86,5 +86,7 @@ typedef struct {
     double last, sum, squares;
 } slid;
 slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out);
+void slide_each(const obs_column *x, int64_t first, const int64_t *sizes, int64_t kinds,
+                int64_t n, slid *out);
 
 #endif

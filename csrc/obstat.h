@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 4
+#define OBSTAT_INTERFACE 5
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -34,6 +34,9 @@ typedef struct {
 /* Needs count >= 1. */
 obs_spread obs_spread_of(const double *values, int64_t count);
 
+/* out (count x 2) = the mean and the norm of each of `count` blocks of `size` values. */
+void obs_block_spreads(const double *values, int64_t count, int64_t size, double *out);
+
 /* ---- sums.c ---- */
 
 /* The sum of x - origin. It is not finite if any row is not. */
@@ -53,6 +56,12 @@ void obs_window_means(const obs_column *x, const obs_windows *w, double origin,
  * The norm is NaN where their squares leave the range of a double. */
 obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
                                   int64_t size, double origin, obs_mean_state *state);
+
+/* The same for one or two `kinds` of size in one pass: out (kinds x runs x 2) gets the
+ * mean and the norm of `runs` runs of `length` windows each, from `first` on. */
+void obs_window_mean_runs(const obs_column *x, int64_t first, int64_t runs, int64_t length,
+                          const int64_t *sizes, int64_t kinds, double origin,
+                          obs_mean_state *states, double *out);
 
 /* ---- polynomial.c ---- */
 
@@ -138,11 +147,14 @@ void obs_brownian(const uint64_t *seed, int64_t first, int64_t count,
 void obs_neighbour_residuals(const double *x, const double *y, int64_t n, int64_t least,
                              double *out);
 
-/* ---- powers.c ---- */
+/* ---- products.c ---- */
 
 /* out[j] = the sum of weights[i] t[i]^j, for j below count. */
 void obs_power_sums(const double *t, const double *weights, int64_t n, int64_t count,
                     double *out);
+
+/* out[k] = the sum of z[i] z[i + k], for k below count. */
+void obs_lag_products(const double *z, int64_t n, int64_t count, double *out);
 
 /* ---- draws.c ---- */
 

@@ -30,27 +30,52 @@ static progress portable(const double *old, const double *new, int64_t stride, i
 }
 
 #ifdef AVX2
+typedef struct {
+    __m256d carried, sum, squares;
+} lanes;
+
+AVX2 static ALWAYS_INLINE __m256d step(lanes *l, const double *old, const double *new)
+{
+    READ_AHEAD(new);
+    __m256d d = running_sums_avx2(_mm256_loadu_pd(new) - _mm256_loadu_pd(old));
+    __m256d z = l->carried + d;
+    l->sum += z;
+    l->squares += z * z;
+    l->carried += _mm256_permute4x64_pd(d, 0xff);
+    return z;
+}
+
+AVX2 static ALWAYS_INLINE progress progress_of(lanes l)
+{
+    progress p;
+    p.z = _mm256_cvtsd_f64(l.carried);
+    _mm256_storeu_pd(p.sum, l.sum);
+    _mm256_storeu_pd(p.squares, l.squares);
+    return p;
+}
+
 AVX2 static progress avx2(const double *old, const double *new, int64_t n,
                           double *restrict out)
 {
-    const __m256d zero = _mm256_setzero_pd();
-    __m256d carried = zero, sum = zero, squares = zero;
+    lanes l = {{0}, {0}, {0}};
     for (int64_t i = 0; i < n; i += 4) {
         READ_AHEAD(old + i);
-        READ_AHEAD(new + i);
-        __m256d d = running_sums_avx2(_mm256_loadu_pd(new + i) - _mm256_loadu_pd(old + i));
-        __m256d z = carried + d;
-        sum += z;
-        squares += z * z;
+        __m256d z = step(&l, old + i, new + i);
         if (out)
             _mm256_storeu_pd(out + i, z);
-        carried += _mm256_permute4x64_pd(d, 0xff);
     }
-    progress p;
-    p.z = _mm256_cvtsd_f64(carried);
-    _mm256_storeu_pd(p.sum, sum);
-    _mm256_storeu_pd(p.squares, squares);
-    return p;
+    return progress_of(l);
+}
+
+/* In one loop, the second size's work fills the first's wait for memory. */
+AVX2 static void avx2_pair(const double *old, const int64_t *sizes, int64_t n, progress *p)
+{
+    lanes a = {{0}, {0}, {0}}, b = a;
+    for (const double *stop = old + n; old < stop; old += 4) {
+        step(&a, old, old + sizes[0]);
+        step(&b, old, old + sizes[1]);
+    }
+    p[0] = progress_of(a), p[1] = progress_of(b);
 }
 #endif
 
@@ -64,16 +89,13 @@ static progress fastest(const double *old, const double *new, int64_t stride, in
     return portable(old, new, stride, n, out);
 }
 
-slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out)
+/* Take the steps that do not make a four. */
+static slid finish(progress p, const double *old, const double *new, int64_t stride,
+                   int64_t n, double *out)
 {
-    if (n == 0)
-        return (slid){0, 0, 0};
-    const int64_t stride = x->stride, whole = n - n % 4;
-    const double *old = x->data + first * stride, *new = old + size * stride;
-    progress p = fastest(old, new, stride, whole, out);
     slid s = {p.z, (p.sum[0] + p.sum[1]) + (p.sum[2] + p.sum[3]),
               (p.squares[0] + p.squares[1]) + (p.squares[2] + p.squares[3])};
-    for (int64_t i = whole; i < n; i++) {
+    for (int64_t i = n - n % 4; i < n; i++) {
         s.last += new[i * stride] - old[i * stride];
         s.sum += s.last;
         s.squares += s.last * s.last;
@@ -81,4 +103,29 @@ slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *
             out[i] = s.last;
     }
     return s;
+}
+
+slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out)
+{
+    if (n == 0)
+        return (slid){0, 0, 0};
+    const double *old = x->data + first * x->stride, *new = old + size * x->stride;
+    return finish(fastest(old, new, x->stride, n - n % 4, out), old, new, x->stride, n, out);
+}
+
+void slide_each(const obs_column *x, int64_t first, const int64_t *sizes, int64_t kinds,
+                int64_t n, slid *out)
+{
+#ifdef AVX2
+    if (kinds == 2 && x->stride == 1 && has_avx2()) {
+        const double *old = x->data + first;
+        progress p[2];
+        avx2_pair(old, sizes, n - n % 4, p);
+        for (int k = 0; k < 2; k++)
+            out[k] = finish(p[k], old, old + sizes[k], 1, n, 0);
+        return;
+    }
+#endif
+    for (int64_t k = 0; k < kinds; k++)
+        out[k] = slide(x, first, sizes[k], n, 0);
 }

@@ -11,12 +11,14 @@ static inline void power_sums(const double *values, int64_t count, double factor
     const double origin = values[0];
     double sum[LANES] = {0}, squares[LANES] = {0};
     int64_t i = 0;
-    for (; i + LANES <= count; i += LANES)
+    for (; i + LANES <= count; i += LANES) {
+        READ_AHEAD(values + i);
         FOR_LANES(j) {
             double z = (values[i + j] - origin) * factor;
             sum[j] += z;
             squares[j] += z * z;
         }
+    }
     *first = lane_total(sum);
     *second = lane_total(squares);
     for (; i < count; i++) {
@@ -40,4 +42,12 @@ obs_spread obs_spread_of(const double *values, int64_t count)
         power_sums(values, count, 1 / unit, &sum, &squares);
     }
     return spread_from(values[0], unit, count, sum, squares);
+}
+
+void obs_block_spreads(const double *values, int64_t count, int64_t size, double *out)
+{
+    for (int64_t i = 0; i < count; i++) {
+        obs_spread block = obs_spread_of(values + i * size, size);
+        out[2 * i] = block.mean, out[2 * i + 1] = block.norm;
+    }
 }

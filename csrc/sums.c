@@ -72,14 +72,34 @@ void obs_window_means(const obs_column *x, const obs_windows *w, double origin,
     }
 }
 
-obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
-                                  int64_t size, double origin, obs_mean_state *state)
+/* Take in the slide over a run of `count` windows. */
+static obs_spread after(slid z, int64_t count, int64_t size, obs_mean_state *state)
 {
-    move_to(x, first, size, origin, state);
-    slid z = slide(x, first, size, count - 1, 0);
     obs_spread sums = spread_from(state->sum, 1, count, z.sum, z.squares);
     state->sum += z.last;
     state->start += count - 1;
     return (obs_spread){sums.mean / (double)size,
                         squares_in_range(z.squares) ? sums.norm / (double)size : NAN};
+}
+
+obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
+                                  int64_t size, double origin, obs_mean_state *state)
+{
+    move_to(x, first, size, origin, state);
+    return after(slide(x, first, size, count - 1, 0), count, size, state);
+}
+
+void obs_window_mean_runs(const obs_column *x, int64_t first, int64_t runs, int64_t length,
+                          const int64_t *sizes, int64_t kinds, double origin,
+                          obs_mean_state *states, double *out)
+{
+    for (int64_t r = 0; r < runs; r++, first += length) {
+        slid z[2];
+        slide_each(x, first, sizes, kinds, length - 1, z);
+        for (int64_t k = 0; k < kinds; k++) {
+            move_to(x, first, sizes[k], origin, states + k);
+            obs_spread run = after(z[k], length, sizes[k], states + k);
+            out[2 * (k * runs + r)] = run.mean, out[2 * (k * runs + r) + 1] = run.norm;
+        }
+    }
 }

@@ -55,6 +55,14 @@ class Moments:
         )
 
     @classmethod
+    def of_blocks(cls, spreads: Floats, size: int) -> "Moments":
+        """Join the mean and norm of each block of ``size`` values of one series."""
+        (mean, between), (level, scatter) = map(native.spread, spreads.T.copy())
+        within = math.hypot(level * math.sqrt(len(spreads)), scatter)
+        norm = math.hypot(within, between * math.sqrt(size))
+        return cls.of_runs([(len(spreads) * size, mean, norm)])
+
+    @classmethod
     def pooled(cls, parts: Iterable["Moments"]) -> "Moments":
         """Join summaries, each taken about its own mean."""
         return functools.reduce(cls._join, parts)

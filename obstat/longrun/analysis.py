@@ -53,34 +53,32 @@ def analyse(
     estimator, varying = settings.estimator, chains.varying
     size, capped = _batch_size(chains, settings, notes)
     scale = np.outer(varying, varying) * chains.grain
-    matrix, short = estimator(chains, size) * scale, 0
-    used = np.flatnonzero(varying)
-    used = used[independent(chains.draws.correlation[np.ix_(used, used)], _LEAST_NEW)]
-    least = functools.partial(_least_eigenvalue, chains, used)
-    if estimator.method == "tukey" and least(matrix) < -1e-9:
-        notes.add("Tukey's window gave a negative variance, so Bartlett's is used.")
-        estimator = Estimator("bartlett")
-        matrix = estimator(chains, size) * scale
-
     wanted = (
         settings.batch_size == "auto" if settings.lugsail is None else settings.lugsail
     )
-    if wanted and size // 3 >= estimator.least_size:
-        lugsail = 2 * matrix - estimator(chains, size // 3) * scale
-        if least(lugsail) > 0:
-            matrix, short = lugsail, size // 3
-        else:
-            notes.add(
-                "Lugsail's estimate was not positive definite, so the plain one is "
-                "used."
-            )
-    elif settings.lugsail:
-        rows = math.ceil(3 * estimator.least_size * chains.grain)
+    sizes = (
+        [size, size // 3] if wanted and size // 3 >= estimator.least_size else [size]
+    )
+    if settings.lugsail and len(sizes) == 1:
         raise ObstatError(
-            "lugsail takes a third of the batch size, which is "
-            f"{round(size * chains.grain)}; pass `batch_size`={rows} or more, or "
-            "lugsail=False"
+            f"lugsail takes a third of the batch size, {round(size * chains.grain)}; "
+            f"pass `batch_size`={math.ceil(3 * estimator.least_size * chains.grain)} "
+            "or more, or lugsail=False"
         )
+    matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
+    used = np.flatnonzero(varying)
+    used = used[independent(chains.draws.correlation[np.ix_(used, used)], _LEAST_NEW)]
+    least = functools.partial(_least_eigenvalue, chains, used)
+    if estimator.method == "tukey" and least(matrices[0]) < -1e-9:
+        notes.add("Tukey's window gave a negative variance, so Bartlett's is used.")
+        estimator = Estimator("bartlett")
+        matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
+
+    matrix, short = matrices[0], 0
+    if len(sizes) > 1 and least(2 * matrix - matrices[1]) > 0:
+        matrix, short = 2 * matrix - matrices[1], sizes[1]
+    elif len(sizes) > 1:
+        notes.add("Lugsail's estimate was not positive definite, so it is not used.")
     degrees = estimator.degrees(chains.lengths, size, short)
     batches = estimator.batches(chains.lengths, size)
     _review(matrix, varying, names, capped, notes)

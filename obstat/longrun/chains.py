@@ -11,6 +11,8 @@ from obstat.native import Floats
 
 Chain = tuple[Floats, ...]
 
+COARSE = 512
+
 _CELLS = 1 << 18
 
 
@@ -19,16 +21,32 @@ class Chains:
     """``parts`` holds each chain's columns, whose grand means are ``centre``.
 
     ``draws`` summarises the draws themselves. The values may be means of blocks of
-    draws, as in a stream, and then need not be on the draws' origin.
+    draws, as in a stream, and then need not be on the draws' origin. ``coarse`` holds
+    each chain's means of `COARSE` values, if they came as a by-product.
     """
 
     parts: tuple[Chain, ...]
     centre: Floats
     draws: Moments
+    coarse: tuple[Floats, ...] = ()
 
     @classmethod
     def of(cls, parts: Sequence[Chain]) -> "Chains":
         """Summarise draws."""
+        if all(
+            len(c) == 1 and len(c[0]) > _CELLS and c[0].flags.c_contiguous
+            for c in parts
+        ):
+            # A long series is read at the speed of memory, so read it once.
+            blocks = [native.block_spreads(y, COARSE) for (y,) in parts]
+            ends = [y[None, len(y) // COARSE * COARSE :] for (y,) in parts]
+            pieces = [Moments.of_blocks(np.vstack(blocks), COARSE)]
+            moments = Moments.pooled(
+                pieces + [Moments.of([end]) for end in ends if end.size]
+            )
+            return cls(
+                tuple(parts), moments.centre, moments, tuple(b[:, 0] for b in blocks)
+            )
         moments = Moments.of(chunk for chain in parts for chunk in _chunks(chain))
         return cls(tuple(parts), moments.centre, moments)
 
@@ -70,7 +88,10 @@ class Chains:
             draws.count, draws.centre[one], draws.norm[one], np.ones((1, 1))
         )
         return Chains(
-            tuple(chain[one] for chain in self.parts), self.centre[one], moments
+            tuple(chain[one] for chain in self.parts),
+            self.centre[one],
+            moments,
+            self.coarse,
         )
 
 

@@ -19,7 +19,7 @@ from obstat.native import Floats
 
 METHODS = ("bm", "obm", "area", "bartlett", "tukey")
 
-_CELLS = 1 << 20
+_CELLS, _RUN = 1 << 20, 1 << 12
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,25 @@ class Estimator:
 
     def __call__(self, chains: Chains, size: int) -> Floats:
         """Return the estimate."""
+        return self.each(chains, [size])[0]
+
+    def each(self, chains: Chains, sizes: list[int]) -> list[Floats]:
+        """Return the estimate at each size."""
         if self.method == "tukey":
-            return _lag_window(chains, self._window(size))
+            return [_lag_window(chains, self._window(size)) for size in sizes]
         if self.method == "area":
-            return _areas(chains, self._filter(size))
-        total, step = chains.total, size if self.method == "bm" else 1
-        means = Moments.pooled(
-            _means(c, chains.centre, size, step) for c in chains.parts
-        )
+            return [_areas(chains, self._filter(size)) for size in sizes]
+        tiled = self.method == "bm"
+        by_chain = [
+            _means(chain, chains.centre, sizes, tiled) for chain in chains.parts
+        ]
+        by_size = map(Moments.pooled, zip(*by_chain, strict=True))
+        return [
+            self._of_means(chains, *pair) for pair in zip(by_size, sizes, strict=True)
+        ]
+
+    def _of_means(self, chains: Chains, means: Moments, size: int) -> Floats:
+        total = chains.total
         if self.method == "bm":
             return size / (means.count - 1) * _products(means, chains)
         squares = size * _products(means.about(0 * chains.centre), chains)
@@ -90,20 +101,26 @@ def _products(moments: Moments, chains: Chains) -> Floats:
     return np.outer(scale, scale) * moments.correlation
 
 
-def _means(chain: Chain, centre: Floats, size: int, step: int) -> Moments:
-    """Summarise the means of one chain's batches, less the centre."""
-    starts = range(0, len(chain[0]) - size + 1, step)
-    runs = (
-        native.window_mean_spreads(chain[0], starts, size, centre[0])
-        if len(chain) == 1
-        else None
-    )
-    if runs is not None:
-        return Moments.of_runs(runs)
-    pairs = zip(chain, centre, strict=True)
-    return Moments.of(
-        side_by_side(native.window_means(y, starts, size, c) for y, c in pairs)
-    )
+def _means(
+    chain: Chain, centre: Floats, sizes: list[int], tiled: bool
+) -> list[Moments]:
+    """Summarise the means of one chain's batches of each size, less the centre."""
+    length, done = len(chain[0]), 0
+    parts: list[list[Moments]] = [[] for _ in sizes]
+    runs = (length - max(sizes)) // _RUN
+    if len(chain) == 1 and runs and not tiled:
+        spreads = native.window_mean_runs(chain[0], sizes, runs, _RUN, centre[0])
+        if not np.isnan(spreads).any():
+            parts, done = [[Moments.of_blocks(s, _RUN)] for s in spreads], runs * _RUN
+    for part, size in zip(parts, sizes, strict=True):
+        starts = range(done, length - size + 1, size if tiled else 1)
+        pairs = zip(chain, centre, strict=True)
+        part.append(
+            Moments.of(
+                side_by_side(native.window_means(y, starts, size, c) for y, c in pairs)
+            )
+        )
+    return list(map(Moments.pooled, parts))
 
 
 def _standard(chains: Chains, chain: Chain, rows: slice) -> Floats:

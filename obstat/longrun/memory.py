@@ -11,11 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat.longrun.chains import Chains, block_means
+from obstat import native
+from obstat.longrun.chains import COARSE, Chains, block_means
 from obstat.native import Floats
 
 # Each scale is this much coarser than the last; it is fitted on about so many values.
 _COARSER, _FEWEST, _MOST = 8, 100, 1 << 16
+# A fine scale reads at most this many times that number of values.
+_HEAD = 8
 # A coarser fit must have this lag-one ratio, and so much more reach, to replace one.
 _SURE, _LONGER = 4.0, 1.5
 
@@ -32,18 +35,17 @@ class Memory:
         """Fit the first column at each scale, and keep the longest clear memory."""
         best = None
         for scale, series in _scales(chains):
-            count = sum(map(len, series))
-            covariances = autocovariances(
-                series, int(min(10 * math.log10(count), count / 4))
-            )
+            count, first = sum(map(len, series)), autocovariances(series, 1)
+            if best is not None and first[1] <= _SURE / math.sqrt(count) * first[0]:
+                continue
+            lags = int(min(10 * math.log10(count), count / 4))
+            if best is not None:
+                lags = min(lags, 2 * _COARSER)  # longer ones are the next scale's
             # Akaike's penalty at the first scale; Schwarz's keeps noise out of others.
-            fit = _autoregression(
-                covariances, count, 2 if best is None else math.log(count)
-            )
-            fit = cls(fit.variance * scale, fit.reach * scale)
-            clear = covariances[1] > _SURE / math.sqrt(count) * covariances[0]
-            if best is None or (clear and fit.reach > _LONGER * abs(best.reach)):
-                best = fit
+            penalty = 2 if best is None else math.log(count)
+            fit = _autoregression(autocovariances(series, lags), count, penalty)
+            if best is None or fit.reach * scale > _LONGER * abs(best.reach):
+                best = cls(fit.variance * scale, fit.reach * scale)
         assert best is not None
         return best
 
@@ -65,10 +67,16 @@ def _scales(chains: Chains) -> Iterator[tuple[int, list[Floats]]]:
     while max(chains.lengths) > share * scale:
         yield (
             scale,
-            [block_means(y[: share * scale], scale, centre) / unit for y in columns],
+            [
+                block_means(y[: share * min(scale, _HEAD)], scale, centre) / unit
+                for y in columns
+            ],
         )
         scale *= _COARSER
-    series = [block_means(y, scale, centre) / unit for y in columns]
+    done = 1
+    if chains.coarse and scale >= COARSE:
+        columns, done = list(chains.coarse), COARSE
+    series = [block_means(y, scale // done, centre) / unit for y in columns]
     while scale == 1 or sum(map(len, series)) >= _FEWEST:
         yield scale, series
         series, scale = [block_means(z, _COARSER, 0) for z in series], scale * _COARSER
@@ -79,9 +87,7 @@ def autocovariances(series: Sequence[Floats], lags: int) -> Floats:
     sums = np.zeros(lags + 1)
     for z in series:
         if lags < 64:
-            sums[: len(z)] += [
-                z[k:] @ z[: len(z) - k] for k in range(min(lags + 1, len(z)))
-            ]
+            sums += native.lag_products(z, lags + 1)
         elif len(z):
             size = 1 << (len(z) + lags).bit_length()
             sums += np.fft.irfft(np.abs(np.fft.rfft(z, size)) ** 2)[: lags + 1]
@@ -93,20 +99,17 @@ def _autoregression(covariances: Floats, count: int, penalty: float) -> Memory:
     noise = float(covariances[0])
     if not noise > 0:
         return Memory(0.0, 0.0)
-    polynomial = np.ones(1)
-    best = count * math.log(noise), polynomial, noise
+    polynomial = np.eye(1, len(covariances))[0]
+    best = count * math.log(noise), polynomial[:1].copy(), noise
     for order in range(1, len(covariances)):
-        partial = float(polynomial @ covariances[order:0:-1]) / noise
+        partial = float(polynomial[:order] @ covariances[order:0:-1]) / noise
         if not abs(partial) < 1 - 1e-9:
             break
-        polynomial = np.append(polynomial, 0)
-        polynomial, noise = (
-            polynomial - partial * polynomial[::-1],
-            noise * (1 - partial**2),
-        )
+        polynomial[1 : order + 1] -= partial * polynomial[order - 1 :: -1]
+        noise *= 1 - partial**2
         score = count * math.log(noise) + penalty * order
         if score < best[0]:
-            best = score, polynomial, noise
+            best = score, polynomial[: order + 1].copy(), noise
     _, a, noise = best
     # The sum of gamma_k z^k from k = 0 is top(z) / a(z); G is twice its slope at 1.
     order = len(a) - 1

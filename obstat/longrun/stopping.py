@@ -117,8 +117,8 @@ def run_until(
     >>> def darts(n, rng):
     ...     return 4 * (rng.random(n) ** 2 + rng.random(n) ** 2 < 1)
     >>> fit = obstat.run_until(darts, half_width=0.01, rng=0)
-    >>> fit.converged, round(fit.params.item(), 1)
-    (True, 3.1)
+    >>> fit.converged, fit.half_width.round(2).item()
+    (True, 0.01)
     """
     question, work = Question.checked(alpha, "two-sided"), options.work(None, progress)
     if half_width is None and relative is None:

@@ -101,3 +101,40 @@ def power_sums(t: Floats, weights: Floats, count: int) -> Floats:
         core.pointer(t), core.pointer(weights), t.size, count, core.pointer(out)
     )
     return out
+
+
+def block_spreads(values: Floats, size: int) -> Floats:
+    """Return the `spread` of each whole block of ``size`` values, as (blocks, 2)."""
+    out = np.empty((len(values) // size, 2))
+    lib.obs_block_spreads(core.pointer(values), len(out), size, core.pointer(out))
+    return out
+
+
+def window_mean_runs(
+    x: Floats, sizes: Sequence[int], runs: int, length: int, origin: float
+) -> Floats:
+    """Return the `spread` of the first runs of `window_means`, one row apart.
+
+    It is (sizes, runs, 2), from one pass. A norm is NaN outside everyday magnitudes.
+    """
+    if len(sizes) > 2:
+        raise IndexError(f"one pass takes one size or two, not {len(sizes)}")
+    for size in sizes:
+        core.check_windows(range(runs * length), size, len(x))
+    states = ffi.new("obs_mean_state[]", [{"start": -1}] * len(sizes))
+    listed, step, parts = np.array(sizes, np.int64), _ROWS_PER_SUM // length + 1, []
+    for first in range(0, runs, step):
+        out = np.empty((len(sizes), min(step, runs - first), 2))
+        lib.obs_window_mean_runs(
+            *(core.column(x), first * length, out.shape[1], length),
+            *(core.pointer(listed), len(sizes), origin, states, core.pointer(out)),
+        )
+        parts.append(out)
+    return np.concatenate(parts, axis=1)
+
+
+def lag_products(z: Floats, count: int) -> Floats:
+    """Return the sums of ``z[i] * z[i + k]``, for k below ``count``."""
+    out = np.empty(count)
+    lib.obs_lag_products(core.pointer(z), z.size, count, core.pointer(out))
+    return out

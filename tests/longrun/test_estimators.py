@@ -226,3 +226,17 @@ def test_the_ellipse_is_where_the_wald_test_turns(rng):
     for b, a in edge.to_numpy()[::25]:
         assert_allclose(fit.wald_test((np.eye(3)[:2], [a, b])).pvalue, 0.1)
     assert fit.plot_ellipse(["b", "a"]).get_xlabel() == "b"
+
+
+@pytest.mark.parametrize("factor", [1, 1e-250])
+@pytest.mark.parametrize("lengths", [[4_300_001], [300_000, 2**19]])
+def test_the_quick_passes_over_one_long_column(lengths, factor, rng):
+    """A second, constant column sends the same draws down the general path."""
+    chains = [
+        factor * (naive.ar1(rng, n, 0.999) + rng.normal(size=n) + 9) for n in lengths
+    ]
+    quick = obstat.lrvar([y[:, None] for y in chains])
+    general = obstat.lrvar([np.c_[y, 0 * y] for y in chains])
+    assert quick.batch_size == general.batch_size > 1000
+    for name in ("params", "bse", "ess"):
+        assert_allclose(getattr(quick, name), getattr(general, name)["y0"], rtol=1e-10)

@@ -1,4 +1,4 @@
-/* Weighted sums of powers, from which a polynomial fit follows. */
+/* Sums of products: of powers, for polynomial fits, and of lags, for autoregressions. */
 #include "internal.h"
 
 enum { STRIP = 256 };
@@ -19,4 +19,15 @@ void obs_power_sums(const double *t, const double *weights, int64_t n, int64_t c
                 power[i] *= t[first + i];
         }
     }
+}
+
+void obs_lag_products(const double *z, int64_t n, int64_t count, double *out)
+{
+    for (int64_t k = 0; k < count; k++)
+        out[k] = 0;
+    for (int64_t first = 0; first < n; first += 4 * STRIP)
+        for (int64_t k = 0; k < count && first + k < n; k++) {
+            const int64_t left = n - first - k;
+            out[k] += dot(z + first, z + first + k, left < 4 * STRIP ? left : 4 * STRIP);
+        }
 }
