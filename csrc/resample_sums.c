@@ -16,9 +16,15 @@ static ALWAYS_INLINE void sum_draws(const obs_resamples *s, int64_t number, cons
             /* Random reads would defeat the hardware's prefetch of the next tile. */
             for (int j = 0; j < d; j++)
                 READ_AHEAD(ahead += LANES * sizeof *x);
-            for (int lane = 0; lane < LANES; lane++)
+            for (int lane = 0; lane < LANES; lane += 2) {
+                /* Loads set the pace, so read two faces at a time. */
+                uint32_t two;
+                memcpy(&two, t.face + i + lane, sizeof two);
+                const double *low = tile + (size_t)(two & 0xffff) * d;
+                const double *high = tile + (size_t)(two >> 16) * d;
                 for (int j = 0; j < d; j++)
-                    part[lane][j] += tile[t.face[i + lane] * d + j];
+                    part[lane][j] += low[j], part[lane + 1][j] += high[j];
+            }
         }
         for (int j = 0; j < d; j++) {
             double sum = 0;
