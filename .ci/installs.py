@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -24,17 +25,23 @@ def python(*arguments: object, cwd: Path = ROOT, path: object = "") -> None:
     subprocess.run(command, cwd=cwd, env=env, check=True, stdout=subprocess.DEVNULL)
 
 
-with tempfile.TemporaryDirectory() as folder:
-    scratch = Path(folder).resolve()
+def check(name: str, source: object, scratch: Path) -> None:
+    """Install from one source, and run the program."""
+    target = scratch / name
+    python("-m", "pip", "install", "--no-deps", "--target", target, source)
+    python("-c", PROGRAM, target, target, cwd=scratch, path=target)
+    if name != "git":  # which holds the last commit, not the working tree
+        python("-c", PROGRAM, target, ROOT, path=target)
+    print(f"{name}: installs and runs")
+
+
+with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+    scratch, checks = Path(folder).resolve(), []
+    if (ROOT / ".git").exists():
+        checks.append(pool.submit(check, "git", f"git+{ROOT.as_uri()}", scratch))
     python("-m", "build", "--outdir", scratch)
     (wheel,), (sdist,) = scratch.glob("*-abi3-*.whl"), scratch.glob("*.tar.gz")
-    sources = {"wheel": str(wheel), "sdist": str(sdist)}
-    if (ROOT / ".git").exists():
-        sources["git"] = f"git+{ROOT.as_uri()}"
-    for name, source in sources.items():
-        target = scratch / name
-        python("-m", "pip", "install", "--no-deps", "--target", target, source)
-        python("-c", PROGRAM, target, target, cwd=scratch, path=target)
-        if name != "git":  # which holds the last commit, not the working tree
-            python("-c", PROGRAM, target, ROOT, path=target)
-        print(f"{name}: installs and runs")
+    checks.append(pool.submit(check, "sdist", sdist, scratch))
+    checks.append(pool.submit(check, "wheel", wheel, scratch))
+    for finished in checks:
+        finished.result()

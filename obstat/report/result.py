@@ -154,7 +154,8 @@ class Result(Printable):
             raise ObstatError(
                 f"the constraints {options.listing(each.constraints)} cannot be tested "
                 "together: one repeats the others or has no variance, or they "
-                "outnumber the batches or resamples; drop some, or use more of those"
+                "outnumber the batches or resamples; drop some, or use more batches or "
+                "resamples"
             ) from None
         return WaldTest(statistic, each.constraints, self.method, self.alpha, law)
 

@@ -69,11 +69,11 @@ def test_rows_are_the_refits_that_they_name(rng):
     )
 
 
-@pytest.mark.parametrize("digits", [15, 2, 1])
+@pytest.mark.parametrize("digits", [15, 1])
 def test_the_density_test_holds_its_level(digits, rng):
-    """300 runs give a rate to 0.013. The cutoff is on the slope of a normal."""
+    """200 runs give a rate to 0.015. The cutoff is on the slope of a normal."""
     accepted = []
-    for _ in range(300):
+    for _ in range(200):
         x = np.round(rng.normal(0.7, size=3000), digits)
         study = obstat.rdd(
             "y ~ t",

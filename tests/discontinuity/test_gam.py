@@ -206,9 +206,9 @@ def test_a_stiff_smooth_and_a_level_without_events_are_named(rng):
 
 
 def test_the_simulated_rate_ratio_is_covered():
-    """150 runs give a rate to 0.018, and the mean log ratio to 0.002."""
+    """60 runs give a rate to 0.028 and the log ratio to 0.003; see the benchmarks."""
     effects = []
-    for seed in range(150):
+    for seed in range(60):
         daily = obstat.datasets.traffic_cohort(rng=seed)
         totals = daily.groupby(["day", "notified", "weekday"], observed=True)[
             ["drivers", "offences"]

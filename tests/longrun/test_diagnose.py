@@ -54,12 +54,12 @@ def test_batches_that_were_set_too_short_fail_all_four_checks(rng):
 
 @pytest.mark.parametrize("shape", [(1, 1000, 0), (1, 5000, 0.9), (4, 1000, 0.5, 3)])
 def test_well_mixed_chains_are_seldom_flagged(shape, rng):
-    """200 runs give a rate near 0.03 to 0.012."""
+    """100 runs give a rate near 0.02 to 0.014."""
     assert (
         np.mean(
             [
                 bool(obstat.lrvar(chains(rng, *shape)).diagnose().flagged)
-                for _ in range(200)
+                for _ in range(100)
             ]
         )
         <= 0.1

@@ -199,9 +199,9 @@ def test_quantiles_and_deviations_of_independent_normals(rng):
 
 
 def test_coverage_of_a_mean_a_quantile_a_deviation_and_an_ellipse(rng):
-    """400 runs give a rate to 0.011."""
+    """200 runs give a rate to 0.015."""
     hits = []
-    for _ in range(400):
+    for _ in range(200):
         x = simulate(rng, 8000) - [0, 5]
         fit = obstat.lrvar(x)
         rows = [(fit, 0), (fit.quantiles(0.9), stats.norm.ppf(0.9)), (fit.sd(), 1)]

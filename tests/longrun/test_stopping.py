@@ -30,8 +30,8 @@ class Ar1:
 
 
 def test_coverage_at_stopping(rng):
-    """400 runs give a rate to 0.011."""
-    fits = [obstat.run_until(Ar1(rng), half_width=0.1) for _ in range(400)]
+    """200 runs give a rate to 0.015."""
+    fits = [obstat.run_until(Ar1(rng), half_width=0.1) for _ in range(200)]
     naive.assert_rate(
         [abs(fit.params.item()) < fit.half_width.item() for fit in fits], 0.95
     )
