@@ -12,11 +12,13 @@ enum { LANES = 8 };
 #ifdef __GNUC__
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define FOR_LANES(j) _Pragma("omp simd") for (int j = 0; j < LANES; j++)
+#define UNROLLED _Pragma("GCC unroll 16")
 /* Hardware prefetch stops at page ends. A hint past the buffer is harmless. */
 #define READ_AHEAD(at) __builtin_prefetch((const void *)((uintptr_t)(at) + 2048))
 #else
 #define ALWAYS_INLINE inline
 #define FOR_LANES(j) for (int j = 0; j < LANES; j++)
+#define UNROLLED
 #define READ_AHEAD(at) ((void)(at))
 #endif
 

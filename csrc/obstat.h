@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 5
+#define OBSTAT_INTERFACE 6
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -264,5 +264,57 @@ typedef struct {
 void obs_resample_least_squares(const obs_resamples *s, const obs_regression *m,
                                 double *scratch, int64_t *drawn, double *cross,
                                 double *work, double *out, double *covariance);
+
+/* ---- chain.c ---- */
+
+enum { OBS_WALKERS = 8 };
+
+typedef struct {
+    uint32_t edge, target;
+} obs_move;
+
+/* A slot of an alias table makes its second move from `cut` / 2^64 on. */
+typedef struct {
+    uint64_t cut;
+    obs_move move[2];
+} obs_slot;
+
+/* State s has the edges, and the slots, from first[s] to first[s + 1] - 1. The last
+ * entry of `first` stands twice. States and edges number under 2^32. */
+typedef struct {
+    int64_t states;
+    const int64_t *first;
+    const obs_slot *slots;
+} obs_chain;
+
+/* An episode ends after `length` >= 1 steps, or in a state with no edges. */
+typedef struct {
+    int64_t count;
+    const int64_t *start;
+    const int64_t *length;
+} obs_episodes;
+
+/* Fill the alias tables from positive counts. `work` holds twice the most edges that
+ * a state has. */
+void obs_chain_tables(int64_t states, const int64_t *first, const int64_t *target,
+                      const int64_t *counts, int64_t *work, obs_slot *slots);
+
+/* Walk the episodes in replicates first, ..., first + count - 1. visits (count x states)
+ * gets the steps out of each state. Unless NULL, the steps along each edge are added to
+ * counts (count x edges). `work` holds OBS_WALKERS * states. */
+void obs_chain_walk(const obs_chain *c, const obs_episodes *e, const uint64_t *seed,
+                    int64_t first, int64_t count, uint64_t *work, int64_t *visits,
+                    int64_t *counts);
+
+/* From those visits, add up the same counts for the edges of states `from` to `to` - 1. */
+void obs_chain_replay(const obs_chain *c, const uint64_t *seed, int64_t first,
+                      int64_t count, int64_t from, int64_t to, const int64_t *visits,
+                      int64_t *counts);
+
+/* out (count x edges) = the sum of counts[r, e] draws from values rows[e] to
+ * rows[e + 1] - 1, or 0 if there are none. */
+void obs_chain_rewards(const uint64_t *seed, int64_t first, int64_t count, int64_t edges,
+                       const int64_t *rows, const double *values, const int64_t *counts,
+                       double *out);
 
 #endif

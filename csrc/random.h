@@ -55,6 +55,18 @@ static inline double uniform_of(uint64_t word)
 
 static inline double stream_uniform(stream *g) { return uniform_of(stream_next(g)); }
 
+/* The upper 64 bits of a product. */
+static inline uint64_t high_product(uint64_t x, uint64_t y)
+{
+#ifdef __SIZEOF_INT128__
+    return (uint64_t)((unsigned __int128)x * y >> 64);
+#else
+    uint64_t a = x >> 32, b = (uint32_t)x, c = y >> 32, d = (uint32_t)y;
+    uint64_t middle = a * d + (b * d >> 32), other = b * c + (uint32_t)middle;
+    return a * c + (middle >> 32) + (other >> 32);
+#endif
+}
+
 /* A uniform integer below `sides`, with no bias (Lemire 2019). */
 static inline int64_t stream_below(stream *g, int64_t sides)
 {
@@ -63,13 +75,7 @@ static inline int64_t stream_below(stream *g, int64_t sides)
     do
         word = stream_next(g);
     while (word * n < n && word * n < (0 - n) % n);
-#ifdef __SIZEOF_INT128__
-    return (int64_t)((unsigned __int128)word * n >> 64);
-#else
-    uint64_t a = word >> 32, b = (uint32_t)word, c = n >> 32, d = (uint32_t)n;
-    uint64_t middle = a * d + (b * d >> 32), other = b * c + (uint32_t)middle;
-    return (int64_t)(a * c + (middle >> 32) + (other >> 32));
-#endif
+    return (int64_t)high_product(word, n);
 }
 
 /* FACES such integers from one word, for at most 4,096 sides (Brackett-Rozinsky and

@@ -16,6 +16,7 @@ from obstat.errors import ObstatError, ObstatWarning
 if TYPE_CHECKING:
     from obstat import datasets, functionals
     from obstat.batching.interval import ci
+    from obstat.chains.markov import markov
     from obstat.discontinuity.rdd import rdd
     from obstat.frames.risk import at_risk
     from obstat.laws.distributions import ob_chi2, ob_t
@@ -37,6 +38,7 @@ __all__ = [
     "datasets",
     "functionals",
     "lrvar",
+    "markov",
     "ob_chi2",
     "ob_t",
     "pivot",
@@ -52,6 +54,7 @@ _HOMES = {
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
     "lrvar": "obstat.longrun.lrvar",
+    "markov": "obstat.chains.markov",
     "ob_chi2": "obstat.laws.distributions",
     "ob_t": "obstat.laws.distributions",
     "pivot": "obstat.resampling.pivot",

@@ -1,5 +1,6 @@
 """Seeded simulators. Each frame holds its true values in ``attrs["truth"]``."""
 
+from obstat.datasets.river import river_swim
 from obstat.datasets.traffic import traffic_cohort
 
-__all__ = ["traffic_cohort"]
+__all__ = ["river_swim", "traffic_cohort"]

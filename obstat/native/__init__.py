@@ -1,6 +1,7 @@
 """Typed wrappers of the C core: the only code that sees ``ffi``."""
 
 from obstat.native.brownian import brownian_forms
+from obstat.native.chain import WALKERS, Walker, drawn_sums
 from obstat.native.core import Floats, Ints, Starts, segments
 from obstat.native.neighbours import neighbour_residuals
 from obstat.native.order import window_order
@@ -23,6 +24,7 @@ __all__ = [
     "BLOCKS",
     "MULTIPLIERS",
     "ORIGINAL",
+    "WALKERS",
     "Floats",
     "Ints",
     "Regression",
@@ -30,9 +32,11 @@ __all__ = [
     "Sorted",
     "Starts",
     "Summands",
+    "Walker",
     "block_spreads",
     "brownian_forms",
     "centred_sum",
+    "drawn_sums",
     "lag_products",
     "neighbour_residuals",
     "power_sums",

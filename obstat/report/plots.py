@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 DATA, DETAIL, ESTIMATE = "#b0b0b0", "#d55e00", "#0072b2"
+SERIES = (ESTIMATE, DETAIL, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MOST_PANELS = 8
 
 
@@ -65,7 +66,13 @@ def head(axes: list["Axes"], title: str, parameters: int) -> "Axes":
     if len(axes) < parameters:
         title += f" (first {len(axes)} of {parameters} parameters)"
     axes[0].set_title(plain(title, 70), pad=24)
-    axes[0].legend(
+    legend_above(axes[0])
+    return axes[0]
+
+
+def legend_above(ax: "Axes") -> None:
+    """Put the legend where it hides no data."""
+    ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         borderaxespad=0,
@@ -73,7 +80,6 @@ def head(axes: list["Axes"], title: str, parameters: int) -> "Axes":
         frameon=False,
         fontsize="small",
     )
-    return axes[0]
 
 
 def draw_interval(ax: "Axes", row: Any, alpha: float, axis: str) -> None:

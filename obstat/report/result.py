@@ -229,14 +229,16 @@ class Result(Printable):
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:
         """Return the rows of each table of the summary; the first has the estimates."""
+        return [[self._head(alpha), *numbers.table_rows(self.tidy(alpha))]]
+
+    def _head(self, alpha: float) -> list[str]:
         tail = self._question.tail(alpha)
         low, high, test = {
             "two-sided": (tail, 1 - tail, "P>|t|"),
             "less": (0, 1 - tail, "P<t"),
             "greater": (tail, 1, "P>t"),
         }[self.alternative]
-        head = ["", "coef", "std err", "t", test, f"[{low:.8g}", f"{high:.8g}]"]
-        return [[head, *numbers.table_rows(self.tidy(alpha))]]
+        return ["", "coef", "std err", "t", test, f"[{low:.8g}", f"{high:.8g}]"]
 
     def _details(self) -> dict[str, Any]:
         """Return what `glance` shows of this kind of result."""

@@ -11,11 +11,12 @@ from obstat.frames.design import read_series
 from obstat.frames.question import Question
 from obstat.functionals.lookup import resolve
 from obstat.native import BLOCKS
+from obstat.report.ordered import check_count
 from obstat.resampling import review
 from obstat.resampling.intervals import Intervals
 from obstat.resampling.preparation import Setup, set_up
 from obstat.resampling.result import BootstrapResult
-from obstat.resampling.settings import Settings, check_count
+from obstat.resampling.settings import Settings
 
 
 def bootstrap(

@@ -9,12 +9,11 @@ from obstat.errors import ObstatError
 from obstat.functionals.base import Undefined
 from obstat.functionals.reductions.base import Reduction
 from obstat.native import Floats
+from obstat.report.evidence import Evidence
+from obstat.report.ordered import ORDERED_INTERVALS, Ordered
 from obstat.report.scaled import Spread
 from obstat.resampling import jackknife
-from obstat.resampling.evidence import Evidence
 from obstat.resampling.job import Job
-from obstat.resampling.ordered import Ordered
-from obstat.resampling.settings import ORDERED_INTERVALS
 from obstat.resampling.symmetric import Symmetric
 
 

@@ -51,11 +51,3 @@ def _groups(scheme: Scheme) -> list[list[Ints]]:
         if size > 1:
             strata.append(np.array_split(first + rng.permutation(size), count))
     return strata
-
-
-def acceleration(influence: Floats) -> Floats:
-    """Return a sixth of the skewness of the influence's sum; NaN if it is constant."""
-    with np.errstate(all="ignore"):
-        z = influence / np.abs(influence).max(axis=0)
-        squares = z * z
-        return np.einsum("ij,ij->j", squares, z) / (6 * squares.sum(axis=0) ** 1.5)

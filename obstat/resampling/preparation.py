@@ -14,6 +14,7 @@ from obstat.functionals.least_squares import LeastSquares
 from obstat.functionals.reductions.base import Reduction
 from obstat.native import BLOCKS, Floats, Scheme
 from obstat.parallel import Work
+from obstat.report.ordered import resample_count
 from obstat.resampling import dependence
 from obstat.resampling.columns import ColumnBlocks, Unprepared
 from obstat.resampling.job import Job
@@ -67,7 +68,7 @@ def set_up(
         check(whole, whole)
     except Undefined as problem:
         raise problem.on_all_rows(label) from problem.__cause__
-    settings.check_size(len(whole.names))
+    resample_count(settings.count, len(whole.names))
     fixed, bounds = settings.scheme in RESIDUAL_SCHEMES, statistic.bounds
     if fixed:
         _require_least_squares(statistic, sample, settings.scheme)

@@ -9,11 +9,11 @@ import pandas as pd
 from obstat.errors import Notes
 from obstat.frames import options
 from obstat.report import numbers
+from obstat.report.ordered import Ordered, check_count
 from obstat.report.result import Result
 from obstat.resampling import review
 from obstat.resampling.intervals import Intervals
-from obstat.resampling.ordered import Ordered
-from obstat.resampling.settings import INTERVALS, check_count
+from obstat.resampling.settings import INTERVALS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from obstat.functionals.reductions.linear import Linear
 from obstat.functionals.reductions.order import Between
 from obstat.functionals.tails import ENOUGH_TAIL_ROWS
 from obstat.native import Scheme
-from obstat.resampling.evidence import Evidence
-from obstat.resampling.ordered import Ordered
+from obstat.report.evidence import Evidence
+from obstat.report.ordered import Ordered
 
 _FEW_CLUSTERS, _FEW_EVEN_STUDENTIZED = 30, 8
 _MOST_VARIANCE_LOST = 0.1

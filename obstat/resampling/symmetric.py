@@ -7,9 +7,9 @@ import numpy as np
 
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats
+from obstat.report.evidence import Evidence
 from obstat.report.protocols import Ends
 from obstat.report.scaled import Scaled
-from obstat.resampling.evidence import Evidence
 
 # Fewer replicates than this say nothing of their kurtosis; they are taken as normal.
 _ENOUGH = 100

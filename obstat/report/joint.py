@@ -5,7 +5,7 @@ import numpy as np
 from obstat.frames.counting import count_within
 from obstat.laws.empirical import Draws
 from obstat.native import Floats
-from obstat.resampling.evidence import Evidence
+from obstat.report.evidence import Evidence
 
 
 def common_tails(candidates: Floats, alpha: float, sides: int) -> tuple[float, float]:

@@ -10,17 +10,21 @@ import functools
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
+from obstat.errors import ObstatError
+from obstat.frames import options
 from obstat.frames.counting import count_within
 from obstat.native import Floats
+from obstat.report import joint
+from obstat.report.evidence import Evidence
 from obstat.report.protocols import Ends, TestLaw
-from obstat.resampling import jackknife, joint
-from obstat.resampling.evidence import Evidence
-from obstat.resampling.settings import check_count
 
-_NORMAL = NormalDist()
+ORDERED_INTERVALS = ("percentile", "basic", "studentized", "bca")
+MAX_RESAMPLES, MAX_REPLICATE_VALUES = 10_000_000, 200_000_000
+_NORMAL, _CHEAP = NormalDist(), "interval='cheap'"
 # Past this share of resamples with no standard error, the ends would be infinite.
 _MOST_UNSCALED = 0.01
 
@@ -83,6 +87,7 @@ class Ordered:
 
     name: str
     evidence: Evidence
+    instead: str = _CHEAP  # what to advise if the replicates are too few
 
     @functools.cached_property
     def ratios(self) -> Floats:
@@ -106,7 +111,7 @@ class Ordered:
         out = np.full((2, len(evidence.estimate)), np.nan)
         if self.name == "bca":
             assert evidence.influence is not None
-            out[1] = jackknife.acceleration(evidence.influence)
+            out[1] = _acceleration(evidence.influence)
             # A tie with the estimate counts half.
             signs = np.sign(evidence.replicates.values - evidence.estimate)
             for j, share in enumerate((1 - signs.mean(axis=0)) / 2):
@@ -140,7 +145,7 @@ class Ordered:
 
     def ends(self, tail: float) -> Ends:
         """Return the ends that the truth passes with probability ``tail`` each."""
-        check_count(self.name, self.evidence.count, tail)
+        check_count(self.name, self.evidence.count, tail, self.instead)
         low, high = np.array([[s.end(tail) for s in pair] for pair in self._sides]).T
         return low, 0.0 - high
 
@@ -174,7 +179,7 @@ class Ordered:
 
     def combined(self, weights: Floats) -> "Ordered":
         """Return the same kind of interval for ``weights @ parameters``."""
-        return Ordered(self.name, self.evidence.combined(weights))
+        return Ordered(self.name, self.evidence.combined(weights), self.instead)
 
     def wald(self, null: Floats | float, n_sims: int | None) -> tuple[float, TestLaw]:
         """Return the statistic that tests ``null`` jointly, and its law."""
@@ -182,3 +187,36 @@ class Ordered:
         if studentized and self.evidence.replicates.correlation is not None:
             return joint.studentized_wald(self.evidence, self.ratios, null)
         return joint.wald(self.evidence, null)
+
+
+def _acceleration(influence: Floats) -> Floats:
+    """Return a sixth of the skewness of the influence's sum; NaN if it is constant."""
+    with np.errstate(all="ignore"):
+        z = influence / np.abs(influence).max(axis=0)
+        squares = z * z
+        return np.einsum("ij,ij->j", squares, z) / (6 * squares.sum(axis=0) ** 1.5)
+
+
+def check_count(interval: str, count: int, tail: float, instead: str = _CHEAP) -> None:
+    """Refuse too few replicates to place an end with that tail beyond it."""
+    least = 2 if interval == "normal" else 1
+    if interval in ORDERED_INTERVALS and count_within(tail, count + 1) == 0:
+        least = max(count + 1, math.ceil(min(1 / tail, 1e18) * (1 - 1e-12)) - 1)
+    if count < least:
+        raise ObstatError(
+            f"{options.plural(count, 'resample')} cannot place the end of a {interval} "
+            f"interval with {tail:g} beyond it; pass `n_resamples`={least:,} or more, "
+            f"or {instead}"
+        )
+
+
+def resample_count(count: Any, parameters: int = 1, noun: str = "parameters") -> int:
+    """Return ``n_resamples``, unless that many replicates cannot be held."""
+    count = options.whole("n_resamples", count, 1)
+    if count > MAX_RESAMPLES:
+        raise options.refuse("n_resamples", f"at most {MAX_RESAMPLES:,}", count)
+    if count * parameters > MAX_REPLICATE_VALUES:
+        most = MAX_REPLICATE_VALUES // parameters
+        wanted = f"at most {most:,} for {parameters:,} {noun}"
+        raise options.refuse("n_resamples", wanted, count)
+    return int(count)

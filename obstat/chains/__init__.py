@@ -1,0 +1,1 @@
+"""Controlled Markov chains: transition probabilities and the values of policies."""

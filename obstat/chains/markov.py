@@ -1,0 +1,165 @@
+"""``obstat.markov``: a controlled Markov chain, from a log of its steps."""
+
+from typing import Any
+
+import numpy as np
+
+from obstat.chains import naming, review
+from obstat.chains.base import INTERVALS
+from obstat.chains.delta import LinearChances
+from obstat.chains.graph import Graph
+from obstat.chains.replicates import Episodic, Simulated
+from obstat.chains.result import MarkovResult
+from obstat.chains.sources import OTHERWISE, ResampledChances, Source
+from obstat.errors import Notes, ObstatError
+from obstat.frames import options
+from obstat.frames.question import Question
+from obstat.frames.transitions import read_log
+from obstat.report.ordered import check_count, resample_count
+
+METHODS = ("model", "episodic", "clt")
+
+
+def markov(
+    formula: str,
+    data: Any,
+    *,
+    episode: Any = None,
+    method: str = "model",
+    interval: str | None = None,
+    n_resamples: int = 999,
+    terminal: Any = None,
+    done: Any = None,
+    states: Any = None,
+    actions: Any = None,
+    time: Any = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    missing: str = "drop",
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> MarkovResult:
+    """Estimate a chain's transitions, from which the value of any policy follows.
+
+    Parameters
+    ----------
+    formula : str
+        ``"next_state ~ state + action"``. Without the action, the chain has no
+        control. Without the left side, each row's next state is the following row's.
+    data : DataFrame or dict of columns
+        One row a step, in time order within each episode unless ``time`` is given.
+    episode : str, list of str or array, optional
+        Columns or labels that tell the episodes apart. By default the log is one
+        chain, which begins anew after each terminal state or step that is ``done``.
+    method : {"model", "episodic", "clt"}
+        Simulate the episodes from the fitted chain, resample whole episodes, or use
+        the delta method.
+    interval : {"percentile", "basic"}, optional
+        For the first two methods; by default "percentile".
+    n_resamples : int
+        The number of resamples.
+    terminal : label or list of labels, optional
+        The states that end an episode; their value is 0.
+    done : str or array, optional
+        True on each step that ends the task, so that nothing is earned after it. An
+        episode that was merely cut short is not done.
+    states, actions : list, optional
+        All the labels, in order. By default those that were seen, sorted.
+    time : str or array, optional
+        A column, an index level or values by which to sort each episode's rows.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "less", "greater"}
+        "less" gives upper limits and "greater" lower ones.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a state or an action.
+    rng : optional
+        Anything that `numpy.random.default_rng` accepts. One seed gives one result
+        for any ``n_jobs``. By default a new seed, which the summary shows.
+    n_jobs : int, optional
+        The number of threads; by default one a core.
+    progress : "auto" or bool
+        Whether to show a progress bar; "auto" does after two seconds, on a terminal
+        or in a notebook.
+
+    Returns
+    -------
+    MarkovResult
+        The transition probabilities, with ``value()``, ``difference()`` and
+        ``optimal_policy()``.
+
+    Raises
+    ------
+    ObstatError
+        For bad input; the message names the column or option and the remedy.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> log = obstat.datasets.river_swim(10_000)
+    >>> fit = obstat.markov("next_state ~ state + action", log, episode="episode",
+    ...                     rng=0)
+    >>> value = fit.value("uniform", reward="reward", discount=0.95)
+    >>> value.conf_int().loc["V(0)"].round(1).tolist()
+    [7.5, 7.7]
+    """
+    notes, work = Notes(), options.work(n_jobs, progress)
+    question = Question.checked(alpha, alternative, (0, 1))
+    count, (generator, seed) = resample_count(n_resamples), options.seeded(rng)
+    if options.choice("method", method, METHODS) == "clt":
+        if interval not in (None, "normal"):
+            remedy = "drop it, or pass method='model'"
+            raise options.refuse(
+                "interval", "'normal' under method='clt'", interval, remedy
+            )
+        interval = "normal"
+    else:
+        interval = options.choice(
+            "interval", INTERVALS[0] if interval is None else interval, INTERVALS
+        )
+        check_count(interval, count, question.tail(None), OTHERWISE)
+    given = {"episode": episode, "time": time, "terminal": terminal, "done": done}
+    given |= {"states": states, "actions": actions, "missing": missing}
+    log = read_log(formula, data, given, notes)
+    if method == "episodic" and log.n_episodes < 2:
+        raise ObstatError(
+            "method='episodic' resamples episodes, and the log has only one; pass "
+            "`episode` to tell them apart, or method='model'"
+        )
+    graph, edge = Graph.of(
+        log.terminal, len(log.actions), log.state, log.action, log.target
+    )
+    review.review_method(log, method, notes)
+    inherited, resamples = tuple(notes.lines), None
+    source: Source = LinearChances(graph)
+    if method != "clt":
+        widest = max(len(log.terminal), int(np.diff(graph.first).max()))
+        resample_count(count, widest, "states, or transitions from one state")
+        seeds = [
+            tuple(pair)
+            for pair in generator.integers(2**64, size=(3, 2), dtype=np.uint64).tolist()
+        ]
+        resamples = (Simulated if method == "model" else Episodic)(
+            log, graph, edge, count, seeds, work
+        )
+        source = ResampledChances(resamples)
+    review.review_log(log, graph, notes)
+    notes.issue()
+    return MarkovResult(
+        nobs=len(edge),
+        method=method,
+        notes=tuple(notes.lines),
+        interval=interval,
+        n_resamples=None if resamples is None else count,
+        seed=None if resamples is None else seed,
+        _names=naming.transition_names(log, graph),
+        _spread=source,
+        _confidence=source.confidence(interval),
+        _question=question,
+        _log=log,
+        _graph=graph,
+        _edge=edge,
+        _resamples=resamples,
+        _inherited=inherited,
+    )
