@@ -14,15 +14,21 @@ RUNS = 4000
 Run = Callable[[np.random.Generator], Sequence[float]]
 
 
-def means(run: Run, runs: int = RUNS) -> np.ndarray:
-    """Average what ``run`` returns; each run has its own seed."""
+def outcomes(run: Run, runs: int) -> np.ndarray:
+    """Return a row of what ``run`` returns for each run, which has its own seed."""
 
     def some(seeds: np.ndarray) -> list:
         warnings.simplefilter("ignore", obstat.ObstatWarning)
         return [run(np.random.default_rng(seed)) for seed in seeds]
 
-    parts = Parallel(-1)(map(delayed(some), np.array_split(np.arange(runs), 20)))
-    return np.concatenate(parts, dtype=float).mean(axis=0)
+    parts = Parallel(-1)(
+        map(delayed(some), np.array_split(np.arange(runs), min(runs, 20)))
+    )
+    return np.concatenate(parts, dtype=float)
+
+
+def means(run: Run, runs: int = RUNS) -> np.ndarray:
+    return outcomes(run, runs).mean(axis=0)
 
 
 def rates(names: Sequence[str], run: Run, runs: int = RUNS) -> None:

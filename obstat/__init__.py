@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from obstat.batching.interval import ci
     from obstat.chains.markov import markov
     from obstat.discontinuity.rdd import rdd
+    from obstat.effects.cate import cate
     from obstat.frames.risk import at_risk
     from obstat.laws.distributions import ob_chi2, ob_t
     from obstat.longrun.lrvar import lrvar
@@ -33,6 +34,7 @@ __all__ = [
     "Stream",
     "at_risk",
     "bootstrap",
+    "cate",
     "ci",
     "compare",
     "datasets",
@@ -51,6 +53,7 @@ _HOMES = {
     "Stream": "obstat.longrun.stream",
     "at_risk": "obstat.frames.risk",
     "bootstrap": "obstat.resampling.bootstrap",
+    "cate": "obstat.effects.cate",
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
     "lrvar": "obstat.longrun.lrvar",

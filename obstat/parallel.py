@@ -82,7 +82,7 @@ class Work:
         self,
         function: Callable[[Any], T],
         tasks: Iterable[Any],
-        stop: Callable[[T], bool],
+        stop: Callable[[T], bool] = lambda _: False,
     ) -> Iterator[T]:
         """Yield the tasks' results in order; none starts after one meets ``stop``."""
         from joblib import Parallel, delayed

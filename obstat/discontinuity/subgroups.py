@@ -11,47 +11,12 @@ import pandas as pd
 
 from obstat.discontinuity.fitting import Fitted
 from obstat.discontinuity.result import Discontinuity, ratio_text
-from obstat.laws.joint import Hotelling
-from obstat.laws.student import StudentPivot
-from obstat.native import Floats
+from obstat.laws.student import Independent, StudentPivot
 from obstat.report.scaled import Scaled, Spread
 from obstat.report.wald import WaldTest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False)
-class Independent:
-    """The laws of ratios that share no data."""
-
-    pivots: tuple[StudentPivot, ...]
-
-    def points(self, tail: float) -> tuple[Floats, Floats]:
-        """Return the values with probability ``tail`` below and above them."""
-        low, high = np.array([pivot.points(tail) for pivot in self.pivots]).T
-        return low, high
-
-    def tails(self, ratios: Floats) -> tuple[Floats, Floats]:
-        """Return the probabilities of a value above, and below, each ratio."""
-        above, below = np.array(
-            [p.tails(r) for p, r in zip(self.pivots, ratios, strict=True)]
-        ).T
-        return above, below
-
-    def joint_points(
-        self, alpha: float, sides: int, correlation: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return `points` that hold for all parameters at once."""
-        return self.points(-math.expm1(math.log1p(-alpha) / len(self.pivots)) / sides)
-
-    def combined(self, weights: Floats) -> StudentPivot:
-        """Return the widest of the laws, which is safe for any combination."""
-        return min(self.pivots, key=lambda pivot: pivot.degrees)
-
-    def wald(self, correlation: Floats, n_sims: int | None) -> Hotelling:
-        """Return the law of ``ratios' correlation^-1 ratios``."""
-        return self.combined(correlation).wald(correlation, n_sims)
 
 
 def stacked(fits: Sequence[Fitted]) -> tuple[Spread, Scaled]:

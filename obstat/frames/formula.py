@@ -47,10 +47,10 @@ def parse(text: str, columns: Sequence[str]) -> Formula:
         )
     left, right = _sides(text)
     if _has_dot(left):
-        named = _names_in(right)
+        named = names_in(right)
         left = _expand(left, [name for name in columns if name not in named], "0")
     if _has_dot(right):
-        named = _names_in(left)
+        named = names_in(left)
         right = _expand(right, [name for name in columns if name not in named], "1")
     return _parse(left, right)
 
@@ -93,7 +93,7 @@ def _has_dot(code: str) -> bool:
     return "." in code and _DOT.search(_outline(code)) is not None
 
 
-def _names_in(code: str) -> set[str]:
+def names_in(code: str) -> set[str]:
     """Return every word of ``code`` that may name a column."""
     quoted = {
         unquote(call) for call in re.findall(rf"Q\((?:{_QUOTED.pattern})\)", code)

@@ -28,7 +28,7 @@ def labels(option: str, given: Any, scope: Scope, gaps: Gaps) -> pd.Categorical:
     named = parts(given, scope.table)
     if len(named) > len(scope.table.names) + scope.index.nlevels:
         raise _refusal(option, given, scope)
-    each = [_one(column(option, part, scope, gaps), rising) for part in named]
+    each = [as_groups(column(option, part, scope, gaps), rising) for part in named]
     if len(each) == 1:
         return each[0]
     codes, found = pd.MultiIndex.from_arrays(each).factorize(sort=rising)
@@ -64,7 +64,8 @@ def column(option: str, given: Any, scope: Scope, gaps: Gaps) -> pd.Series:
     return parts[0].rename(str(name))
 
 
-def _one(values: pd.Series, rising: bool) -> pd.Categorical:
+def as_groups(values: pd.Series, rising: bool) -> pd.Categorical:
+    """Return a group for each label, sorted if ``rising``."""
     name = values.name
     try:
         codes, found = pd.factorize(values, sort=rising)

@@ -33,6 +33,13 @@ class Gaps:
         """Whether the formula looks back in time."""
         return bool(self._before_start.any())
 
+    def missing(self, rows: int) -> Any:
+        """Return a mask of the rows in which any variable is missing."""
+        out = np.zeros(rows, bool)
+        for mask in self._missing.values():
+            out |= mask
+        return out
+
     def rows_kept(
         self, index: pd.Index, policy: str, notes: Notes, ordered: bool
     ) -> Any:
@@ -40,20 +47,18 @@ class Gaps:
         if not self._missing and not self.lagged:
             return None
         rows = len(index)
-        missing = np.zeros(rows, bool)
-        for mask in self._missing.values():
-            missing |= mask
+        missing = self.missing(rows)
         lagged = self._before_start & ~missing
         count = f"{np.count_nonzero(missing):,} of {plural(rows, 'row')}"
         if policy == "raise" and self._missing:
             raise ObstatError(
-                f"values are missing in {count} ({self._by_name()}; first: "
+                f"values are missing in {count} ({self.by_name()}; first: "
                 f"{row_name(index, int(np.argmax(missing)))}); fill them in, or pass "
                 "missing='drop'"
             )
         kept = ~(missing | lagged)
         if not kept.any():
-            cause = self._by_name() or "lag() reaches before the first row"
+            cause = self.by_name() or "lag() reaches before the first row"
             raise ObstatError(
                 f"none of the {plural(rows, 'row')} is complete ({cause}); fill in "
                 "or leave out what is missing"
@@ -61,7 +66,7 @@ class Gaps:
         if lagged.any():
             notes.add(f"Dropped {plural(int(lagged.sum()), 'row')} that lag() needs.")
         if self._missing:
-            notes.add(f"Dropped {count} with missing values ({self._by_name()}).")
+            notes.add(f"Dropped {count} with missing values ({self.by_name()}).")
 
         first, stop = int(np.argmax(kept)), rows - int(np.argmax(kept[::-1]))
         inside = np.flatnonzero(~kept[first:stop])
@@ -75,7 +80,8 @@ class Gaps:
             )
         return kept
 
-    def _by_name(self) -> str:
+    def by_name(self) -> str:
+        """Return the count of missing values in the first few variables."""
         counts = [
             f"`{name}`: {np.count_nonzero(mask):,}"
             for name, mask in self._missing.items()

@@ -36,9 +36,14 @@ def as_regressor(value: Value) -> Floats | pd.Categorical:
         return factor
     if len(value.parts) == 1 and columns.kind_of(first) in ("label", "boolean"):
         return columns.as_factor(first, name)
-    numbers = [columns.as_numbers(part, name) for part in value.parts]
+    return as_matrix(value)
+
+
+def as_matrix(value: Value) -> Floats:
+    """Return a factor's value as numbers, which may be missing but not infinite."""
+    numbers = [columns.as_numbers(part, value.name) for part in value.parts]
     for column in numbers:
-        columns.refuse_infinities(column, name, first.index)
+        columns.refuse_infinities(column, value.name, value.parts[0].index)
     return numbers[0][:, None] if len(numbers) == 1 else np.column_stack(numbers)
 
 
@@ -47,13 +52,16 @@ def design_matrix(
     factors: Mapping[str, Floats | pd.Categorical],
     contrasts: Mapping[str, Any],
     rows: int,
+    all_levels: bool = False,
 ) -> Design:
     """Return the matrix, its columns' names and the term of each column.
 
-    ``terms`` name their ``factors``.
+    ``terms`` name their ``factors``. Unused levels get a column only on request.
     """
     data = {
-        name: _coded(name, values, contrasts.get(name))
+        name: _coded(
+            values if all_levels else trimmed(name, values), contrasts.get(name)
+        )
         for name, values in factors.items()
     }
     _check_size(terms, data, rows)
@@ -97,7 +105,7 @@ def _by_kind(
     index, kinds = pd.factorize(keys)
     example = np.empty(len(kinds), np.int64)
     example[index] = np.arange(rows)
-    few = {name: _coded(name, v[example], v.contrast) for name, v in data.items()}
+    few = {name: _coded(v[example], v.contrast) for name, v in data.items()}
     matrix, names, owners = _by_patsy(terms, few)
     return matrix.take(index, axis=0), names, owners
 
@@ -114,12 +122,14 @@ def _by_patsy(terms: Sequence[Sequence[str]], data: Mapping[str, Any]) -> Design
             f"the right side of the formula cannot be coded "
             f"({getattr(error, 'message', error)}); check the options given to C()"
         ) from None
-    spans = enumerate(matrix.design_info.term_slices.values())
-    owners = tuple(term for term, span in spans for _ in range(span.start, span.stop))
+    typed = {term: place for place, term in enumerate(right)}
+    spans = matrix.design_info.term_slices.items()
+    owners = tuple(typed[t] for t, span in spans for _ in range(span.start, span.stop))
     return np.asarray(matrix), tuple(matrix.design_info.column_names), owners
 
 
-def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:
+def trimmed(name: str, values: Floats | pd.Categorical) -> Any:
+    """Drop a factor's unused levels, and refuse it if only one is left."""
     if not isinstance(values, pd.Categorical):
         return values
     factor = columns.used_levels(values)
@@ -128,6 +138,13 @@ def _coded(name: str, values: Floats | pd.Categorical, contrast: Any) -> Any:
             f"`{name}` has the one value {show(factor[0])} in the rows used; remove "
             "it from the formula"
         )
+    return factor
+
+
+def _coded(values: Floats | pd.Categorical, contrast: Any) -> Any:
+    if not isinstance(values, pd.Categorical):
+        return values
+    factor: Any = values[:]
     # patsy reads this attribute; C() would send it down its slow row-by-row path.
     factor.contrast = contrast
     return factor

@@ -46,18 +46,24 @@ def caller_namespace() -> Mapping[str, Any]:
 
 
 class Scope:
-    """The names that a formula sees: columns, the caller's variables, built-ins."""
+    """The names that a formula sees: columns, the caller's variables, built-ins.
+
+    It records the ``columns`` and ``variables`` read, and each term's ``states``.
+    """
 
     def __init__(
         self, table: Table, order: Ints | None, namespace: Mapping[str, Any]
     ) -> None:
         self.table, self.order, self.namespace = table, order, namespace
+        self.columns: dict[str, None] = {}
+        self.variables: dict[str, Any] = {}
+        self.states: dict[str, list[dict[str, Any]]] = {}
         index = table.frame.index
         self.index = index if order is None else index.take(order)
 
     def column(self, name: str) -> pd.Series:
         """Return a column in time order."""
-        values = self.table[name]
+        values, self.columns[name] = self.table[name], None
         return values if self.order is None else values.take(self.order)
 
     def variable(self, name: str, value: Any) -> Any:
@@ -136,6 +142,7 @@ class _Expression(ast.NodeTransformer):
     def __init__(self, code: str, scope: Scope) -> None:
         self.scope = scope
         self.bound: dict[str, Any] = {}
+        self._lessons = transforms.Lessons(scope.states.setdefault(code, []))
         self.tree = self.visit(ast.parse(code, mode="eval").body)
 
     def run(self, node: ast.expr) -> Any:
@@ -146,9 +153,15 @@ class _Expression(ast.NodeTransformer):
         if isinstance(value, pd.Series):
             value = columns.for_expression(value, str(value.name))
         elif hasattr(value, "__patsy_stateful_transform__"):
-            value = transforms.skipping_missing(value)
+            kind = value.__patsy_stateful_transform__
+            value = transforms.skipping_missing(kind, self._lessons)
         self.bound[key] = value
         return ast.Name(key, ast.Load())
+
+    def _read(self, name: str, names: Mapping[str, Any]) -> Any:
+        if names is self.scope.namespace:
+            self.scope.variables[name] = names[name]
+        return names[name]
 
     def _column(self, name: str) -> ast.Name:
         key = name if name.isidentifier() else f"column {name}"
@@ -161,7 +174,8 @@ class _Expression(ast.NodeTransformer):
             return self._column(node.id)
         for names in (self.scope.namespace, transforms.BUILTINS):
             if node.id in names:
-                return self._bind(node.id, self.scope.variable(node.id, names[node.id]))
+                value = self.scope.variable(node.id, self._read(node.id, names))
+                return self._bind(node.id, value)
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
@@ -180,7 +194,7 @@ class _Expression(ast.NodeTransformer):
             return self._column(str(self.run(node.args[0])))
         for names in (self.scope.namespace, transforms.BUILTINS, vars(builtins)):
             if callable(names.get(name)):
-                node.func = self._bind(f"call {name}", names[name])
+                node.func = self._bind(f"call {name}", self._read(name, names))
                 return node
         raise ObstatError(
             f"the formula calls `{name}`, which is not defined; import or define it "

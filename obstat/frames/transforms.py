@@ -20,7 +20,27 @@ def lag(x: Any, k: int = 1) -> Any:
     return x.shift(min(k, len(x)))
 
 
-def skipping_missing(transform: Callable[..., Any]) -> Callable[..., Any]:
+class Lessons:
+    """What the stateful transforms of one term learnt, in the order of their calls."""
+
+    def __init__(self, states: list[dict[str, Any]]) -> None:
+        self._states, self._calls = states, 0
+
+    def apply(self, kind: type, *columns: Any, **settings: Any) -> Any:
+        """Transform the columns; learn from them only if this call is the first."""
+        transform = kind()
+        if self._calls == len(self._states):
+            transform.memorize_chunk(*columns, **settings)
+            transform.memorize_finish()
+            # patsy's objects refuse to be pickled, and their attributes do not.
+            self._states.append(vars(transform))
+        else:
+            vars(transform).update(self._states[self._calls])
+        self._calls += 1
+        return transform.transform(*columns, **settings)
+
+
+def skipping_missing(kind: type, lessons: Lessons) -> Callable[..., Any]:
     """Make one of patsy's stateful transforms pass over missing rows.
 
     Left alone, one NaN makes all of ``center(x)`` NaN.
@@ -39,7 +59,7 @@ def skipping_missing(transform: Callable[..., Any]) -> Callable[..., Any]:
         for place, array in arrays.items():
             flat = np.ndim(columns[place]) == 1
             arguments[place] = array[usable, 0] if flat else array[usable]
-        values = np.asarray(transform(*arguments, **settings))
+        values = np.asarray(lessons.apply(kind, *arguments, **settings))
         out = np.full((rows, *values.shape[1:]), np.nan)
         out[usable] = values
         # An infinity must reach the check that refuses it, not pass as missing.

@@ -42,7 +42,9 @@ _UNTREATED = {
 }
 
 
-def split(formula: Formula) -> tuple[str, Formula]:
+def split(
+    formula: Formula, instead: str = "compare subgroups instead"
+) -> tuple[str, Formula]:
     """Return the treatment's code, and the formula of the covariates."""
     terms = [term for term in formula.terms if term]
     if len(formula.responses) > 1:
@@ -60,7 +62,7 @@ def split(formula: Formula) -> tuple[str, Formula]:
         if code in term:
             raise ObstatError(
                 f"the term `{':'.join(map(unquote, term))}` lets the effect of "
-                f"`{unquote(code)}` vary; drop it, and compare subgroups instead"
+                f"`{unquote(code)}` vary; drop it, and {instead}"
             )
     return code, replace(formula, terms=((), *others))
 

@@ -1,0 +1,184 @@
+"""Race obstat.cate against econml, and measure its coverage on simulated studies.
+
+Name the tables to run (errors, speed, coverage, defaults), or none for all.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from studies import main, means, outcomes, rates
+from timing import print_head, print_row, print_setting, seconds
+
+import obstat
+
+FORMULA = "y ~ treated + ."
+
+
+def peers(data: pd.DataFrame, which: str, n_jobs: int | None = None) -> list:
+    from econml.metalearners import SLearner, TLearner, XLearner
+
+    forest = RandomForestRegressor(random_state=0, n_jobs=n_jobs)
+    learners = {
+        "S": SLearner(overall_model=forest),
+        "T": TLearner(models=forest),
+        "X": XLearner(models=forest),
+    }
+    x = data.filter(like="x").to_numpy()
+    return [learners[name].fit(data.y, data.treated, X=x) for name in which]
+
+
+def one_race(setting: int, n: int, design: dict, rng: np.random.Generator) -> list:
+    data = obstat.datasets.treatment_effects(setting, n + 1000, **design, rng=rng)
+    train, test = data[:n], data[n:]
+    predictions = [obstat.cate(FORMULA, train, rng=rng).predict(test)]
+    predictions += [
+        p.effect(test.filter(like="x").to_numpy()) for p in peers(train, "STX")
+    ]
+    truth = data.eval(data.attrs["truth"]["effect"])[n:]
+    return [np.mean((each - truth) ** 2) for each in predictions]
+
+
+def errors() -> None:
+    print_head(
+        "rows",
+        "covariates",
+        "setting",
+        "runs",
+        "obstat",
+        "S",
+        "T",
+        "X",
+        "obstat over the best",
+    )
+    for n, p, concentration in [(300, 20, None), (1000, 20, 0.3), (100, 50, 0.3)]:
+        for setting in (1, 2, 3, 4):
+            # Only the second setting is close.
+            runs = {300: 100, 1000: 20, 100: 40}[n] if setting == 2 else 6
+            design = {"p": p, "concentration": concentration}
+            found = outcomes(partial(one_race, setting, n, design), runs)
+            mean = found.mean(axis=0)
+            best = 1 + np.argmin(mean[1:])
+            ratio = mean[0] / mean[best]
+            error = (
+                np.std(found[:, 0] - ratio * found[:, best], ddof=1)
+                / mean[best]
+                / runs**0.5
+            )
+            kind = "independent" if concentration is None else "correlated"
+            cells = (
+                f"{value:,.0f}" if value > 999 else f"{value:.3g}" for value in mean
+            )
+            print_row(
+                [
+                    str(n),
+                    f"{p} {kind}",
+                    str(setting),
+                    str(runs),
+                    *cells,
+                    f"{ratio:.2g} ({error:.1g})",
+                ]
+            )
+
+
+def speed() -> None:
+    print_setting("scikit-learn", "econml")
+    data = obstat.datasets.treatment_effects(2, 100_000, p=20)
+    warnings.simplefilter("ignore", obstat.ObstatWarning)
+    ours = seconds(lambda: obstat.cate(FORMULA, data, rng=0).predict())
+    theirs = seconds(lambda: peers(data, "X", n_jobs=-1))
+    print_head("obstat", "X-learner", "times faster")
+    print_row([f"{ours:.1f} s", f"{theirs:.0f} s", f"{theirs / ours:.0f}"])
+
+
+def confounded(
+    n: int, rng: np.random.Generator, curved: bool = False, slope: float = 0.0
+) -> pd.DataFrame:
+    """Simulate a study whose average effect is 1, and whose raw difference is not."""
+    x = rng.normal(size=(n, 5))
+    bend = curved * (np.abs(x[:, 2]) - 0.8)
+    treated = rng.random(n) < expit(0.6 * x[:, 0] - 0.4 * x[:, 1] + 0.6 * bend)
+    y = x[:, 0] - x[:, 1] + bend + treated * (1 + slope * x[:, 3]) + rng.normal(size=n)
+    return pd.DataFrame(x).add_prefix("x").assign(y=y, treated=treated)
+
+
+def holds(result: object, truth: float) -> np.ndarray:
+    ends = result.conf_int().to_numpy()
+    return (ends[:, 0] <= truth) & (truth <= ends[:, 1])
+
+
+def checks(fit: object) -> list:
+    groups = holds(fit.groups(), 1)
+    return [fit.calibration().pvalue < 0.05, (groups[0] + 1 * groups[-1]) / 2]
+
+
+def one_study(n: int, models: dict, rng: np.random.Generator) -> list:
+    fit = obstat.cate(
+        FORMULA, confounded(n, rng), **models, effect_model="linear", rng=rng
+    )
+    return [
+        fit.ate.params.item(),
+        *holds(fit.ate, 1),
+        holds(fit, 0)[1:].mean(),
+        *checks(fit),
+    ]
+
+
+def coverage() -> None:
+    right = {"propensity": LogisticRegression(), "outcome_model": LinearRegression()}
+    wrong = {"propensity": DummyClassifier(), "outcome_model": DummyRegressor()}
+    print_head(
+        "n",
+        "wrong model",
+        "mean estimate",
+        "average covered",
+        "slopes covered",
+        "test rejects",
+        "end groups covered",
+    )
+    for n, names in [
+        (200, []),
+        (1000, []),
+        (1000, ["propensity"]),
+        (1000, ["outcome_model"]),
+        (1000, [*wrong]),
+    ]:
+        models = right | {name: wrong[name] for name in names}
+        rates(
+            [str(n), " and ".join(names) or "none"], partial(one_study, n, models), 1000
+        )
+
+
+def one_default(rng: np.random.Generator) -> list:
+    fit = obstat.cate(
+        FORMULA, confounded(1000, rng, curved=True), modifiers="1", rng=rng
+    )
+    return [fit.ate.params.item(), *holds(fit.ate, 1)]
+
+
+def one_default_test(slope: float, rng: np.random.Generator) -> list:
+    fit = obstat.cate(FORMULA, confounded(400, rng, True, slope), rng=rng)
+    return [fit.calibration().pvalue < 0.05] if slope else checks(fit)
+
+
+def defaults() -> None:
+    mean, covered = means(one_default, 600)
+    print(
+        f"Curved confounding: mean estimate {mean:.3f}, covered {covered:.3f}",
+        flush=True,
+    )
+    size, groups = means(partial(one_default_test, 0), 300)
+    print(f"Test's size {size:.3f}; end groups covered {groups:.3f}", flush=True)
+    print(
+        "Its power at a slope of 0.5: "
+        f"{means(partial(one_default_test, 0.5), 40)[0]:.2f}"
+    )
+
+
+if __name__ == "__main__":
+    main(errors, speed, coverage, defaults)

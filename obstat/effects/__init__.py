@@ -1,0 +1,1 @@
+"""Heterogeneous treatment effects: ``obstat.cate``."""

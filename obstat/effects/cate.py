@@ -1,0 +1,253 @@
+"""``obstat.cate``: how the effect of a treatment varies with covariates."""
+
+from typing import Any
+
+import numpy as np
+
+from obstat.effects import review
+from obstat.effects.learners import Fitted, Learner
+from obstat.effects.modelling import INNER_FOLDS, Modelling
+from obstat.effects.projection import Projection, free_columns, welch_degrees
+from obstat.effects.result import CateResult
+from obstat.effects.scores import scores
+from obstat.effects.study import Study, read
+from obstat.errors import Notes, ObstatError
+from obstat.frames import estimators, options
+from obstat.frames.question import Question
+from obstat.laws.student import StudentPivot
+from obstat.report.scaled import Scaled
+
+METHODS = ("ramo", "modified")
+
+
+def cate(
+    formula: str,
+    data: Any,
+    *,
+    propensity: Any = None,
+    method: str = "ramo",
+    outcome_model: Any = None,
+    effect_model: Any = None,
+    folds: Any = 5,
+    modifiers: Any = None,
+    treated: Any = None,
+    clip: Any = "auto",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    missing: str = "drop",
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> CateResult:
+    """Estimate a treatment's average effect, and how it varies with covariates.
+
+    The rows must be independent, and the covariates must hold every common cause of
+    treatment and outcome, and nothing that the treatment affects.
+
+    Parameters
+    ----------
+    formula : str
+        ``"y ~ treated + age + income"``: the outcome, the treatment, the covariates.
+    data : DataFrame or dict of columns
+        One row a unit.
+    propensity : float, str, array, Series or classifier, optional
+        The known chance of treatment, as a number, a column or one value a row; or a
+        scikit-learn classifier to estimate it. By default a stack estimates it.
+    method : {"ramo", "modified"}
+        The modified outcome with regression adjustment, or the plain one.
+    outcome_model : estimator, optional
+        A scikit-learn regressor, fitted to each arm; for an outcome of zeros and ones
+        a classifier will do too. By default a stack of linear models and trees.
+    effect_model : estimator or "linear", optional
+        A scikit-learn regressor of the pseudo-outcomes; by default a stack. With
+        "linear" or ``LinearRegression()``, predictions have intervals.
+    folds : int, str, array or splitter
+        The number of folds for cross-fitting, each with its share of both arms. Or each
+        row's fold, or a scikit-learn splitter.
+    modifiers : str or list of str, optional
+        What the effect may depend on, as a formula's right side or a list of columns;
+        by default every covariate. They are adjusted for as well.
+    treated : optional
+        The value of the treatment that counts as treated.
+    clip : "auto", float or pair
+        Estimated propensities are held within [clip, 1 - clip], or within the pair; 0
+        turns that off. "auto" is 0.01, or a tenth of the smaller arm's share if less.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "less", "greater"}
+        "less" gives upper limits and "greater" lower ones.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows.
+    rng : optional
+        Anything that `numpy.random.default_rng` accepts. It draws the folds, and seeds
+        each model that has no ``random_state``. By default the summary shows a new
+        seed.
+    n_jobs : int, optional
+        The number of joblib workers among which the fits are shared.
+    progress : "auto" or bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    CateResult
+        The best linear projection of the effect, with ``ate``, ``predict()``,
+        ``groups()`` and ``calibration()``.
+
+    Raises
+    ------
+    ObstatError
+        For bad input; the message names the column or option and the remedy.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> data = obstat.datasets.treatment_effects(4, 400, p=4)
+    >>> fit = obstat.cate("y ~ treated + .", data, modifiers="x3", rng=0)
+    >>> round(fit.params["x3"])
+    30
+    """
+    notes, work = Notes(), options.work(n_jobs, progress)
+    question = Question.checked(alpha, alternative)
+    options.choice("method", method, METHODS)
+    options.refuse_unless(method, "ramo", outcome_model=outcome_model)
+    generator, seed = options.seeded(rng)
+    seeds = generator.integers(2**31, size=4).tolist()
+    classifier = None
+    if hasattr(propensity, "fit") or isinstance(propensity, type):
+        wanted = "a number, a column or a classifier"
+        classifier = estimators.checked(
+            "propensity", propensity, wanted, "predict_proba"
+        )
+        propensity = None
+    if propensity is not None and not (isinstance(clip, str) and clip == "auto"):
+        raise ObstatError(
+            f"`clip`={options.show(clip)} applies to estimated propensities, and these "
+            "are known; drop it"
+        )
+    effect = _effect_learner(effect_model, seeds[0])
+    given = {"propensity": propensity, "folds": folds, "modifiers": modifiers}
+    study = read(
+        formula, data, given | {"treated": treated, "missing": missing}, seeds[1], notes
+    )
+    chooser = (
+        None
+        if propensity is not None
+        else Learner("propensity", classifier, True, seeds[2])
+    )
+    outcome = (
+        None
+        if method == "modified"
+        else _outcome_learner(outcome_model, study, seeds[3])
+    )
+    limits, kept = _limits(clip, study), _projected(study, effect is None, notes)
+
+    stacked = effect is not None and effect.model is None
+    fits = study.n_folds * (2 * bool(outcome) + bool(chooser)) + INNER_FOLDS * stacked
+    with work.counting(fits, " fits"):
+        found = scores(study, chooser, outcome, limits, work)
+        projection = Projection.fit(study.v, found.pseudo, kept)
+        modelling = Modelling(effect, study.v, found.pseudo, study.treated, study.fold)
+        model: Fitted = (
+            projection if effect is None else modelling.fit(slice(None), work)
+        )
+    review.review_overlap(study, found, limits, notes)
+    if chooser and not outcome:
+        notes.warn(
+            "The plain modified outcome is right only if the propensity model is, and "
+            "its errors treat the estimated propensities as known. Prefer "
+            "method='ramo'."
+        )
+    inherited = tuple(notes.lines)
+    review.review_projection(study, projection, notes)
+    review.review_model(model, notes)
+    notes.issue()
+    spread, rows = projection.spread(), len(study.y)
+    degrees = min(welch_degrees(found.pseudo, study.treated), rows - len(kept) - 1)
+    return CateResult(
+        nobs=rows,
+        method=method,
+        notes=tuple(notes.lines),
+        seed=seed,
+        _names=("Intercept", *(study.v_names[j] for j in kept)),
+        _spread=spread,
+        _confidence=Scaled(spread, StudentPivot(degrees)),
+        _question=question,
+        _study=study,
+        _scores=found,
+        _modelling=modelling,
+        _model=model,
+        _learners=(
+            chooser.name if chooser else "known",
+            outcome.name if outcome else "none",
+        ),
+        _tie_seed=seeds[0],
+        _work=(n_jobs, progress),
+        _inherited=inherited,
+    )
+
+
+def _effect_learner(model: Any, seed: int) -> Learner | None:
+    """Return None for least squares."""
+    from sklearn.linear_model import LinearRegression
+
+    if isinstance(model, str):
+        options.choice("effect_model", model, ("linear",), "a scikit-learn regressor")
+        return None
+    if type(model) is LinearRegression and model.fit_intercept and not model.positive:
+        return None
+    return Learner(
+        "effect_model", _regressor("effect_model", model, False), False, seed
+    )
+
+
+def _outcome_learner(model: Any, study: Study, seed: int) -> Learner:
+    model = _regressor("outcome_model", model, study.binary)
+    return Learner("outcome_model", model, study.binary, seed)
+
+
+def _regressor(option: str, model: Any, binary: bool) -> Any:
+    from sklearn.base import BaseEstimator, is_classifier
+
+    if model is None:
+        return None
+    wanted = "a scikit-learn regressor"
+    if not (isinstance(model, BaseEstimator) and is_classifier(model)):
+        return estimators.checked(option, model, wanted)
+    if not binary:
+        remedy = "a classifier can only model an outcome of zeros and ones"
+        raise options.refuse(option, wanted, model, remedy)
+    return estimators.checked(option, model, f"{wanted} or classifier", "predict_proba")
+
+
+def _limits(clip: Any, study: Study) -> tuple[float, float]:
+    if isinstance(clip, str) and clip == "auto":
+        share = study.treated.mean()
+        return min(0.01, share / 10), 1 - min(0.01, (1 - share) / 10)
+    clip = 0 if clip is None else clip
+    pair = (clip, 1 - clip) if options.is_number(clip) else clip
+    is_pair = isinstance(pair, tuple | list) and len(pair) == 2
+    if is_pair and all(map(options.is_number, pair)) and 0 <= pair[0] < pair[1] <= 1:
+        return float(pair[0]), float(pair[1])
+    wanted = "'auto', a number in [0, 0.5) or a rising pair within [0, 1]"
+    raise options.refuse("clip", wanted, clip)
+
+
+def _projected(study: Study, needed: bool, notes: Notes) -> Any:
+    """Return the columns on which the effect can be projected."""
+    rows, kept = len(study.y), free_columns(study.v)
+    if len(kept) + 3 > rows:
+        text = (
+            f"{options.plural(rows, 'row')} cannot determine a slope for each of "
+            f"{options.plural(study.v.shape[1], 'column')}"
+        )
+        if needed:
+            raise ObstatError(f"{text}; pass fewer `modifiers`, or drop `effect_model`")
+        notes.warn(f"{text}, so the projection is the average alone; pass `modifiers`.")
+        return kept[:0]
+    dropped = np.delete(np.array(study.v_names, object), kept).tolist()
+    if dropped:
+        notes.add(
+            f"The projection leaves out {options.listing(dropped)}: constant, or a "
+            "linear combination of earlier columns."
+        )
+    return kept

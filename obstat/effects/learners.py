@@ -1,0 +1,124 @@
+"""Models for the propensity, the outcomes and the effect, behind one face."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from obstat.effects.members import Members
+from obstat.errors import ObstatError
+from obstat.frames import estimators
+from obstat.native import Floats, Ints
+from obstat.parallel import Work
+
+
+class Fitted(Protocol):
+    """A model after its fit."""
+
+    def predict(self, x: Floats) -> Floats:
+        """Return a column of predictions for each learner that it holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """The user's ``model``, or the default learners if it is None.
+
+    ``binary`` says that the target holds zeros and ones.
+    """
+
+    option: str
+    model: Any
+    binary: bool
+    seed: int
+
+    @property
+    def name(self) -> str:
+        """The model in a word."""
+        return "stack" if self.model is None else type(self.model).__name__
+
+    def fit(self, x: Floats, y: Floats) -> Fitted:
+        """Fit a fresh copy."""
+        if self.model is None:
+            return Members.fit(x, y, self.binary, self.seed)
+        if not x.shape[1] or not np.ptp(y):
+            return _Constant(float(y.mean()))
+        chances = self.binary and hasattr(self.model, "predict_proba")
+        with estimators.blamed(self.option, self.model, len(y)):
+            model = estimators.seeded(self.model, self.seed)
+            model.fit(x.copy(), y.astype(np.int64 if chances else np.float64))
+        return _Given(self.option, model, chances)
+
+
+@dataclass(frozen=True)
+class _Constant:
+    value: float
+
+    def predict(self, x: Floats) -> Floats:
+        return np.full((len(x), 1), self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    option: str
+    model: Any
+    chances: bool
+
+    def predict(self, x: Floats) -> Floats:
+        with estimators.blamed(self.option, self.model, len(x)):
+            if self.chances:
+                values = np.asarray(self.model.predict_proba(x.copy()))[:, 1]
+            else:
+                values = self.model.predict(x.copy())
+            out = np.asarray(values, np.float64).reshape(len(x), 1)
+        if not np.isfinite(out).all():
+            raise ObstatError(
+                f"`{self.option}`, a {type(self.model).__name__}, predicted "
+                f"{out[~np.isfinite(out)][0]} for {np.sum(~np.isfinite(out)):,} of "
+                f"{len(x):,} rows; change its settings, or leave it out for the default"
+            )
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A target ``y``, to be learnt from the rows that are ``used``."""
+
+    learner: Learner
+    y: Floats
+    used: Any
+
+
+def cross_fit(
+    jobs: Sequence[Job], x: Floats, fold: Ints, work: Work
+) -> list[tuple[Floats, list[Fitted]]]:
+    """Return, for each job, every row's predictions from the other folds' model."""
+    count = int(fold.max()) + 1
+    tasks = [(job, k) for job in jobs for k in range(count)]
+    done = []
+    for result in work.map(functools.partial(_one_fold, x, fold), tasks):
+        done.append(result)
+        work.advance(1)
+    order, out = np.argsort(fold, kind="stable"), []
+    for first in range(0, len(tasks), count):
+        parts, models = zip(*done[first : first + count], strict=True)
+        values = np.empty((len(x), parts[0].shape[1]))
+        values[order] = np.concatenate(parts)
+        out.append((values, list(models)))
+    return out
+
+
+def _one_fold(x: Floats, fold: Ints, task: tuple[Job, int]) -> tuple[Floats, Fitted]:
+    job, k = task
+    train = job.used & (fold != k)
+    model = job.learner.fit(x[train], job.y[train])
+    return model.predict(x[fold == k]), model
+
+
+def stratified_folds(arm: Any, count: int, seed: int) -> Ints:
+    """Deal the rows of each arm, in a random order, to the folds in turn."""
+    order = np.random.default_rng(seed).permutation(len(arm))
+    fold = np.empty(len(arm), np.int64)
+    fold[order[np.argsort(arm[order], kind="stable")]] = np.arange(len(arm)) % count
+    return fold

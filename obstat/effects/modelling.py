@@ -1,0 +1,64 @@
+"""The model of the effect: on all rows, out of fold, and fold after fold."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obstat.effects.learners import Fitted, Job, Learner, cross_fit, stratified_folds
+from obstat.effects.projection import Projection, free_columns
+from obstat.effects.stack import EffectStack
+from obstat.native import Floats, Ints
+from obstat.parallel import Work
+
+#: The folds by which the default model weighs its learners.
+INNER_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Modelling:
+    """Regresses ``pseudo`` on ``v``; by least squares if there is no ``learner``.
+
+    A model's first column is its prediction, and its last ranks the rows.
+    """
+
+    learner: Learner | None
+    v: Floats
+    pseudo: Floats
+    treated: Any
+    fold: Ints
+
+    @property
+    def name(self) -> str:
+        """The model in a word."""
+        return "linear" if self.learner is None else self.learner.name
+
+    def fit(self, rows: Any, work: Work) -> Fitted:
+        """Fit the model to some rows."""
+        v, y, learner = self.v[rows], self.pseudo[rows], self.learner
+        if learner is None or len(y) < 2:
+            return Projection.fit(v, y, free_columns(v))
+        if learner.model is not None:
+            return learner.fit(v, y)
+        inner = stratified_folds(self.treated[rows], INNER_FOLDS, learner.seed)
+        job = Job(learner, y, np.ones(len(y), bool))
+        return EffectStack.of(*cross_fit([job], v, inner, work)[0], y)
+
+    def held_out(self, in_turn: bool, work: Work) -> Floats:
+        """Return each row's prediction and score from a model of other folds.
+
+        ``in_turn``, a fold's model sees the earlier folds only, and the first has none.
+        """
+        folds = range(int(in_turn), int(self.fold.max()) + 1)
+        out = np.full((len(self.fold), 2), np.nan)
+        with work.counting(len(folds), " folds"):
+            results = work.map(functools.partial(self._one_fold, in_turn), folds)
+            for k, values in zip(folds, results, strict=True):
+                out[self.fold == k] = values[:, [0, -1]]
+                work.advance(1)
+        return out
+
+    def _one_fold(self, in_turn: bool, k: int) -> Floats:
+        model = self.fit(self.fold < k if in_turn else self.fold != k, Work(1))
+        return model.predict(self.v[self.fold == k])

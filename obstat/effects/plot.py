@@ -1,0 +1,129 @@
+"""Plots of effects against a covariate, of groups, and of the arms' overlap."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.effects import groups
+from obstat.effects.scores import Scores
+from obstat.effects.study import Study
+from obstat.errors import Notes
+from obstat.frames import columns
+from obstat.native import Floats
+from obstat.report import numbers, plots
+from obstat.report.plots import DATA, DETAIL, ESTIMATE, plain
+from obstat.report.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DOTS, _MOST_BINS, _ROWS_PER_BIN = 3_000, 12, 30
+
+
+def plot_effect(
+    study: Study,
+    pseudo: Floats,
+    values: pd.Series,
+    predicted: pd.Series,
+    ate: Result,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw each row's prediction, and the mean pseudo-outcome in bins of ``values``."""
+    name, numeric = str(values.name), columns.kind_of(values) == "number"
+    count = int(
+        np.clip(np.bincount(study.treated).min() // _ROWS_PER_BIN, 2, _MOST_BINS)
+    )
+    bins = groups.by_value(
+        values, count if numeric and values.nunique() > count else None
+    )
+    means = groups.group_means(bins, name, pseudo, study.treated, Notes())
+    (ax,) = plots.panels(ax)
+    x = np.where(bins.codes < 0, np.nan, bins.codes)
+    if numeric:
+        x = columns.as_numbers(values, name)
+    else:
+        _label(ax, bins.categories)
+    dots = slice(None, None, len(x) // _MOST_DOTS + 1)
+    # Dots on a few values would hide behind the intervals.
+    levels = np.unique(x[~np.isnan(x)])
+    width = np.diff(levels).min() if 1 < len(levels) <= 30 else 0
+    shifts = width * np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
+    ax.plot(
+        (x + shifts)[dots],
+        predicted.to_numpy()[dots],
+        ".",
+        color=DATA,
+        markersize=3,
+        label="predicted",
+    )
+    ax.axhline(ate.params.item(), color=DETAIL, linewidth=1, label="average")
+    centres = pd.Series(x).groupby(bins.codes).mean().loc[means.index]
+    ends = groups.confidence(means).ends(ate.alpha / 2)
+    _draw_means(ax, centres, means["estimate"], ends, ate.alpha)
+    ax.set(xlabel=plain(name), ylabel=plain(f"effect on {study.y_name}"))
+    return plots.head([ax], f"Effect of {study.treatment_name}, by {name}", 1)
+
+
+def plot_groups(
+    effect: pd.DataFrame, by: str, outcome: str, alpha: float, ax: "Axes | None"
+) -> "Axes":
+    """Draw each group's effect, beside its prediction if it has one."""
+    (ax,) = plots.panels(ax)
+    places, ends = (
+        np.arange(len(effect)),
+        effect[["conf_low", "conf_high"]].to_numpy().T,
+    )
+    # A one-sided interval runs a little past all else that is drawn.
+    seen = np.append(ends[np.isfinite(ends)], effect["estimate"])
+    margin = 0.15 * np.ptp(seen)
+    ends = np.clip(ends, seen.min() - margin, seen.max() + margin)
+    _draw_means(ax, places, effect["estimate"], ends, alpha)
+    if "predicted" in effect:
+        ax.plot(
+            places + 0.08, effect["predicted"], "<", color=DETAIL, label="predicted"
+        )
+    _label(ax, effect["term"])
+    ax.set(xlabel=plain(by), ylabel=plain(f"effect on {outcome}"))
+    return plots.head([ax], f"Effects by {by}", 1)
+
+
+def plot_overlap(study: Study, scores: Scores, ax: "Axes | None") -> "Axes":
+    """Draw the histogram of each arm's propensities, before clipping."""
+    (ax,) = plots.panels(ax)
+    for label, arm, colour in (
+        ("untreated", ~study.treated, DETAIL),
+        ("treated", study.treated, ESTIMATE),
+    ):
+        share = np.full(arm.sum(), 1 / arm.sum())
+        ax.hist(
+            scores.raw[arm],
+            50,
+            range=(0, 1),
+            weights=share,
+            color=colour,
+            alpha=0.5,
+            label=label,
+        )
+    for limit in np.unique(scores.propensity[scores.raw != scores.propensity]):
+        ax.axvline(limit, color="black", linewidth=0.8, linestyle=":")
+    source = "estimated" if study.known is None else "known"
+    ax.set(xlabel=f"{source} propensity", ylabel="share of the arm", xlim=(0, 1))
+    return plots.head([ax], f"Overlap of the arms of {study.treatment_name}", 1)
+
+
+def _draw_means(
+    ax: "Axes", x: Any, estimates: pd.Series, ends: Any, alpha: float
+) -> None:
+    ax.vlines(x, ends[0], ends[1], color=ESTIMATE, zorder=3)
+    label = f"group's mean and {numbers.percent(alpha)} interval"
+    ax.plot(x, estimates, "o", color=ESTIMATE, markersize=5, label=label, zorder=3)
+    if ends[0].min() < 0 < ends[1].max():
+        ax.axhline(0, color=DATA, linewidth=0.8, zorder=0)
+
+
+def _label(ax: "Axes", names: Any) -> None:
+    step, count = len(names) // 30 + 1, len(names)
+    labels = [plain(name, 18) for name in names][::step]
+    ax.set_xticks(range(0, count, step), labels, rotation=90 * (count > 8))
+    ax.set_xlim(-0.5, count - 0.5)
