@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 6
+#define OBSTAT_INTERFACE 7
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -316,5 +316,14 @@ void obs_chain_replay(const obs_chain *c, const uint64_t *seed, int64_t first,
 void obs_chain_rewards(const uint64_t *seed, int64_t first, int64_t count, int64_t edges,
                        const int64_t *rows, const double *values, const int64_t *counts,
                        double *out);
+
+/* blocks.c. Class c has rows given[c] to given[c + 1] - 1 of the row-major x, and gets
+ * wanted[c] rows of out. The columns are cut into runs; in each row, the runs r that
+ * share a block_of[r] come from one row of the class. `work` holds `blocks`. */
+void obs_resample_blocks(const uint64_t *seed, int64_t replicate, int64_t columns,
+                         const double *x, int64_t classes, const int64_t *given,
+                         const int64_t *wanted, int64_t blocks, int64_t runs,
+                         const int64_t *run_edges, const int64_t *block_of,
+                         int64_t *work, double *out);
 
 #endif

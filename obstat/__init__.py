@@ -15,6 +15,8 @@ from obstat.errors import ObstatError, ObstatWarning
 
 if TYPE_CHECKING:
     from obstat import datasets, functionals
+    from obstat.bagging.bag import bag
+    from obstat.bagging.classifier import BlockBaggingClassifier
     from obstat.batching.interval import ci
     from obstat.chains.markov import markov
     from obstat.discontinuity.rdd import rdd
@@ -29,10 +31,12 @@ if TYPE_CHECKING:
     from obstat.resampling.pivot import pivot
 
 __all__ = [
+    "BlockBaggingClassifier",
     "ObstatError",
     "ObstatWarning",
     "Stream",
     "at_risk",
+    "bag",
     "bootstrap",
     "cate",
     "ci",
@@ -50,8 +54,10 @@ __all__ = [
 
 # Each name is imported on first use, so that `import obstat` costs nothing.
 _HOMES = {
+    "BlockBaggingClassifier": "obstat.bagging.classifier",
     "Stream": "obstat.longrun.stream",
     "at_risk": "obstat.frames.risk",
+    "bag": "obstat.bagging.bag",
     "bootstrap": "obstat.resampling.bootstrap",
     "cate": "obstat.effects.cate",
     "ci": "obstat.batching.interval",

@@ -114,11 +114,3 @@ def _one_fold(x: Floats, fold: Ints, task: tuple[Job, int]) -> tuple[Floats, Fit
     train = job.used & (fold != k)
     model = job.learner.fit(x[train], job.y[train])
     return model.predict(x[fold == k]), model
-
-
-def stratified_folds(arm: Any, count: int, seed: int) -> Ints:
-    """Deal the rows of each arm, in a random order, to the folds in turn."""
-    order = np.random.default_rng(seed).permutation(len(arm))
-    fold = np.empty(len(arm), np.int64)
-    fold[order[np.argsort(arm[order], kind="stable")]] = np.arange(len(arm)) % count
-    return fold

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from obstat.effects.learners import Fitted, Job, Learner, cross_fit, stratified_folds
+from obstat.effects.learners import Fitted, Job, Learner, cross_fit
 from obstat.effects.projection import Projection, free_columns
 from obstat.effects.stack import EffectStack
+from obstat.frames import folds
 from obstat.native import Floats, Ints
 from obstat.parallel import Work
 
@@ -41,7 +42,7 @@ class Modelling:
             return Projection.fit(v, y, free_columns(v))
         if learner.model is not None:
             return learner.fit(v, y)
-        inner = stratified_folds(self.treated[rows], INNER_FOLDS, learner.seed)
+        inner = folds.stratified(self.treated[rows], INNER_FOLDS, learner.seed)
         job = Job(learner, y, np.ones(len(y), bool))
         return EffectStack.of(*cross_fit([job], v, inner, work)[0], y)
 
@@ -50,11 +51,11 @@ class Modelling:
 
         ``in_turn``, a fold's model sees the earlier folds only, and the first has none.
         """
-        folds = range(int(in_turn), int(self.fold.max()) + 1)
+        tested = range(int(in_turn), int(self.fold.max()) + 1)
         out = np.full((len(self.fold), 2), np.nan)
-        with work.counting(len(folds), " folds"):
-            results = work.map(functools.partial(self._one_fold, in_turn), folds)
-            for k, values in zip(folds, results, strict=True):
+        with work.counting(len(tested), " folds"):
+            results = work.map(functools.partial(self._one_fold, in_turn), tested)
+            for k, values in zip(tested, results, strict=True):
                 out[self.fold == k] = values[:, [0, -1]]
                 work.advance(1)
         return out

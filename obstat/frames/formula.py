@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import re
 import tokenize
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from obstat.errors import ObstatError
 from obstat.frames.options import show
 
 MAX_LENGTH = 100_000
+# patsy's parser takes about a millisecond a term.
+_MOST_PARSED = 200
 
 _QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`""")
 _DOT = re.compile(r"(^|[-+*/:(])(\s*)\.(?=\s*($|[-+*/:)]))")
@@ -51,8 +54,32 @@ def parse(text: str, columns: Sequence[str]) -> Formula:
         left = _expand(left, [name for name in columns if name not in named], "0")
     if _has_dot(right):
         named = names_in(left)
-        right = _expand(right, [name for name in columns if name not in named], "1")
+        others = [name for name in columns if name not in named]
+        outline = _outline(right)
+        # Where `.` may meet itself, patsy must see every column.
+        if (
+            len(others) > _MOST_PARSED
+            and len(_DOT.findall(outline)) == 1
+            and "**" not in outline
+        ):
+            return _parse_in_runs(left, right, others)
+        right = _expand(right, others, "1")
     return _parse(left, right)
+
+
+def _parse_in_runs(left: str, right: str, names: Sequence[str]) -> Formula:
+    """Let one word stand for each run of columns that the text does not name."""
+    typed, words, runs = names_in(right), list[str](), dict[str, list[str]]()
+    for is_typed, group in itertools.groupby(dict.fromkeys(names), typed.__contains__):
+        if is_typed:
+            words += group
+        else:
+            words.append(f"_run_of_columns_{len(runs)}")
+            runs[words[-1]] = list(map(quote, group))
+    parsed = _parse(left, _expand(right, words, "1"))
+    choices = ([runs.get(code, [code]) for code in term] for term in parsed.terms)
+    terms = (term for each in choices for term in itertools.product(*each))
+    return Formula(parsed.responses, tuple(terms))
 
 
 @functools.lru_cache(maxsize=256)

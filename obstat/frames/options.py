@@ -193,13 +193,13 @@ def points(option: str, value: Any) -> tuple[float, ...]:
     return values
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: Any, option: str = "rng") -> np.random.Generator:
     """Return the generator that ``rng`` stands for."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         wanted = "None, a whole number from 0 up or a numpy.random.Generator"
-        raise refuse("rng", wanted, rng) from None
+        raise refuse(option, wanted, rng) from None
 
 
 def seeded(rng: Any) -> tuple[np.random.Generator, int | None]:

@@ -27,6 +27,10 @@ class Table:
         return len(self.frame)
 
     def __getitem__(self, name: str) -> pd.Series:
+        return self.frame.iloc[:, self.place(name)]
+
+    def place(self, name: str) -> int:
+        """Return the position of the one column of this name."""
         if name not in self._places:
             raise self.unknown(name)
         place = self._places[name]
@@ -35,7 +39,7 @@ class Table:
                 f"the data has {self.names.count(name)} columns named `{name}`; "
                 "rename or drop all but one"
             )
-        return self.frame.iloc[:, place]
+        return place
 
     def unknown(self, name: str) -> ObstatError:
         """Return the error for a name that is not a column."""

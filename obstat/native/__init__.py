@@ -1,5 +1,6 @@
 """Typed wrappers of the C core: the only code that sees ``ffi``."""
 
+from obstat.native.blocks import resample_blocks
 from obstat.native.brownian import brownian_forms
 from obstat.native.chain import WALKERS, Walker, drawn_sums
 from obstat.native.core import Floats, Ints, Starts, segments
@@ -40,6 +41,7 @@ __all__ = [
     "lag_products",
     "neighbour_residuals",
     "power_sums",
+    "resample_blocks",
     "resample_ranks",
     "segments",
     "spread",

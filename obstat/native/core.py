@@ -16,7 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Starts: TypeAlias = range | Ints
 
-INTERFACE = 6
+INTERFACE = 7
 
 _SEGMENT_ROWS, _WINDOWS_PER_SEGMENT = 1 << 14, 4
 _REBUILD = "rebuild it with `python -m pip install .` in the obstat source folder"

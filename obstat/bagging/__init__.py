@@ -1,0 +1,1 @@
+"""Block bagging: ``obstat.bag`` and ``obstat.BlockBaggingClassifier``."""

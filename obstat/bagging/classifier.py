@@ -1,0 +1,227 @@
+"""Block bagging as a scikit-learn estimator."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from obstat.bagging import fitting, layout, settings
+from obstat.bagging.ensemble import Plan
+from obstat.bagging.scoring import Scores
+from obstat.errors import ObstatError
+from obstat.frames import features, options
+from obstat.frames.recipe import require_columns
+from obstat.frames.table import Table, as_table
+from obstat.native import Floats
+
+
+class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
+    """Bagging in which each block of columns is resampled on its own, within classes.
+
+    One block is ordinary bagging, and one a column treats the columns as independent.
+    With many more columns than rows, a number between often does better than either.
+
+    Parameters
+    ----------
+    classifier : estimator, optional
+        Any scikit-learn classifier. By default L1 logistic regression with C = 1, on
+        standardised columns.
+    blocks : "cv", int or list of int
+        The number of blocks. With "cv" or a list, the one of least cross-validated
+        error; "cv" tries seven from 1 to the number of columns.
+    n_resamples : int
+        The number of members, which vote.
+    order : {None, "cluster"}
+        Cut the columns in their given order, or after hierarchical clustering of
+        their correlations within the classes.
+    remnant : {"random", "last", "spread", "own"}
+        Move the cuts by a random amount in each resample. Or fix them, and give the
+        columns left over to the last block, one to each block, or a block of their own.
+    priors : "uniform", dict or array, optional
+        The chance of each class, which sets its share of each resample and its weight
+        in the error. By default its share of the rows.
+    folds : int, "loo" or splitter
+        Stratified K-fold or leave-one-out cross-validation, or a scikit-learn splitter.
+    feature_groups : list, optional
+        A label for each column. Columns with one label stay in one block.
+    n_jobs : int, optional
+        The number of joblib workers. It never changes the result.
+    random_state : optional
+        A seed, a ``RandomState`` or a ``Generator``. It seeds each member too.
+    progress : "auto" or bool
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, sorted. The members know them by their place here.
+    n_blocks_ : int
+        The number of blocks used.
+    cv_error_ : Series
+        The cross-validated error for each number of blocks; empty if none was needed.
+    estimators_ : list
+        The fitted members.
+    order_ : ndarray
+        The places of the columns, in the order in which they were cut.
+
+    Examples
+    --------
+    >>> import obstat
+    >>> data = obstat.datasets.correlated_classes(300, p=100)
+    >>> X, y = data.drop(columns="label"), data["label"]
+    >>> model = obstat.BlockBaggingClassifier(blocks=10, random_state=0)
+    >>> model.fit(X[:100], y[:100]).score(X[100:], y[100:]) > 0.85
+    True
+    """
+
+    def __init__(
+        self,
+        classifier: Any = None,
+        *,
+        blocks: Any = "cv",
+        n_resamples: int = 60,
+        order: str | None = None,
+        remnant: str = "random",
+        priors: Any = None,
+        folds: Any = 5,
+        feature_groups: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.classifier = classifier
+        self.blocks = blocks
+        self.n_resamples = n_resamples
+        self.order = order
+        self.remnant = remnant
+        self.priors = priors
+        self.folds = folds
+        self.feature_groups = feature_groups
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any) -> "BlockBaggingClassifier":
+        """Choose the number of blocks if asked, and fit the members.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            Finite numbers, one row a case.
+        y : array
+            The class of each row.
+        """
+        return self._fit(X, y, False)
+
+    def _fit(self, X: Any, y: Any, always_score: bool) -> "BlockBaggingClassifier":
+        work = options.work(self.n_jobs, self.progress)
+        features.check_numbers(X, "X")
+        features.check_labels(y, "y")
+        with _as_our_error():
+            x, y = validate_data(self, X, y, dtype=np.float64)
+            check_classification_targets(y)
+            classes, labels = np.unique(column_or_1d(y), return_inverse=True)
+        names = classes.tolist()
+        settings.check_classes(names, "y", len(x))
+        plan = self._plan(x.shape[1], names)
+        allowed = settings.candidates(self.blocks, plan.unit_of)
+        # A choice is always shown beside ordinary bagging and independent columns.
+        grid = (
+            sorted({1, *allowed, plan.units})
+            if len(allowed) > 1
+            else allowed * always_score
+        )
+        fits, scores, blocks = plan.n_resamples, None, allowed[0]
+        if grid:
+            fold = settings.fold_of(self.folds, x, labels, names, plan.seed[0])
+            fits *= 1 + len(grid) * (int(fold.max()) + 1)
+        settings.check_cost(
+            fits, len(names) * max(plan.n_resamples * x.shape[1], len(grid) * len(x))
+        )
+        with work.counting(fits, " fits"):
+            if grid:
+                votes = fitting.held_out_votes(plan, x, labels, fold, grid, work)
+                scores = Scores.of(grid, votes, labels, plan.priors)
+                blocks = scores.best(allowed)
+            order = plan.order(x, labels)
+            self._voters = fitting.fit(plan, x, labels, order, blocks, work)
+        self._scores, self.classes_, self.n_blocks_ = scores, classes, blocks
+        self.estimators_ = self._voters.members
+        self.order_ = np.argsort(np.argsort(order)[plan.unit_of], kind="stable")
+        errors = np.empty(0) if scores is None else scores.errors
+        self.cv_error_ = pd.Series(
+            errors, pd.Index(grid, np.int64, name="blocks"), float, "error"
+        )
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the share of the members that vote for each of ``classes_``.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            A frame's columns are matched by name, if those fitted had names.
+        """
+        check_is_fitted(self, "classes_")
+        if hasattr(self, "feature_names_in_") and hasattr(X, "columns"):
+            table, names = as_table(X), self.feature_names_in_.tolist()
+            require_columns(table, names)
+            X = _picked(table, names)
+        features.check_numbers(X, "X")
+        with _as_our_error():
+            x = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._voters.votes(x) / len(self.estimators_)
+
+    def predict(self, X: Any) -> Any:
+        """Return the class with the most votes; a tie goes to the first.
+
+        Parameters
+        ----------
+        X : array or DataFrame
+            As for `predict_proba`.
+        """
+        winners = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[winners]
+
+    def _plan(self, width: int, classes: list[Any]) -> Plan:
+        if self.order is not None:
+            options.choice("order", self.order, ("cluster",), "None")
+        state = self.random_state
+        if isinstance(state, np.random.RandomState):
+            state = state.randint(2**31, size=4)
+        seed = options.generator(state, "random_state").integers(2**63, size=2).tolist()
+        return Plan(
+            settings.classifier(self.classifier),
+            settings.resamples(self.n_resamples),
+            options.choice("remnant", self.remnant, layout.REMNANTS),
+            self.order is not None,
+            settings.units(self.feature_groups, width),
+            settings.priors(self.priors, classes),
+            tuple(seed),
+        )
+
+
+def _picked(table: Table, names: list[str]) -> pd.DataFrame:
+    return table.frame.iloc[:, [table.place(name) for name in names]].set_axis(
+        names, axis=1
+    )
+
+
+class _WrongType(ObstatError, TypeError):
+    """Bad input for which scikit-learn's callers expect a TypeError."""
+
+
+@contextlib.contextmanager
+def _as_our_error() -> Iterator[None]:
+    """Keep scikit-learn's own words, which its tools and users know."""
+    try:
+        yield
+    except ValueError as error:
+        raise ObstatError(str(error)) from None
+    except TypeError as error:
+        raise _WrongType(str(error)) from None

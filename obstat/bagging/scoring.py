@@ -1,0 +1,83 @@
+"""Cross-validated error rates, and intervals for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from obstat.laws.student import StudentPivot
+from obstat.native import Floats, Ints
+from obstat.report.protocols import Ends
+from obstat.report.scaled import Scaled, Spread
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For each number of blocks in ``grid``, the held-out rows that were ``wrong``.
+
+    ``weights`` sum to 1, and give each class its prior.
+    """
+
+    grid: tuple[int, ...]
+    wrong: Floats
+    brier: Floats
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls, grid: list[int], votes: Ints, labels: Ints, priors: Floats | None
+    ) -> "Scores":
+        """Score votes by number of blocks, row and class."""
+        sizes = np.bincount(labels)
+        weights = (sizes / len(labels) if priors is None else priors)[labels] / sizes[
+            labels
+        ]
+        shares = votes / votes.sum(axis=2, keepdims=True)
+        squares = np.square(shares - np.eye(len(sizes))[labels]).sum(axis=2)
+        return cls(
+            tuple(grid),
+            1.0 * (votes.argmax(axis=2) != labels),
+            squares @ weights,
+            weights,
+        )
+
+    @property
+    def errors(self) -> Floats:
+        """The error rates."""
+        return np.minimum(self.wrong @ self.weights, 1)
+
+    def best(self, allowed: list[int]) -> int:
+        """Return the blocks of least error; the surer votes break a tie."""
+        ranked = np.lexsort((self.brier, self.errors.round(12)))
+        return next(self.grid[i] for i in ranked if self.grid[i] in allowed)
+
+    def rates(self, blocks: list[int]) -> "Rates":
+        """Return some of the error rates, as if the rows' errors were independent."""
+        places = [self.grid.index(count) for count in blocks]
+        parts = (self.wrong - self.errors[:, None])[places] * self.weights
+        spread = Spread.of(self.errors[places], parts @ parts.T, np.ones(len(places)))
+        return Rates(spread, StudentPivot(), 1 / float(self.weights @ self.weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Rates(Scaled):
+    """Wilson's intervals for shares of ``rows`` rows, which have width even at 0."""
+
+    rows: float
+
+    def ends(self, tail: float) -> Ends:
+        """Return the ends that the truth passes with probability ``tail`` each."""
+        share, z = self.spread.centre, -special.ndtri(tail) / np.sqrt(self.rows)
+        reach = z * np.sqrt(share * (1 - share) + z**2 / 4)
+        low, high = (share + z**2 / 2 + np.outer([-1, 1], reach)) / (1 + z**2)
+        return np.where(share > 0, low, 0), high
+
+    def joint_ends(self, alpha: float, sides: int) -> Ends:
+        """Return `ends` that hold for all parameters at once."""
+        return self.ends(alpha / sides / len(self.spread.centre))
+
+    def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
+        """Return the tails past which `ends` leave ``null`` below, and above."""
+        error = np.sqrt(null * (1 - null) / self.rows) + 0 * self.spread.centre
+        spread = Spread(self.spread.centre, error, self.spread.correlation)
+        return Scaled(spread, self.pivot).tails(null)
