@@ -319,11 +319,10 @@ void obs_chain_rewards(const uint64_t *seed, int64_t first, int64_t count, int64
 
 /* blocks.c. Class c has rows given[c] to given[c + 1] - 1 of the row-major x, and gets
  * wanted[c] rows of out. The columns are cut into runs; in each row, the runs r that
- * share a block_of[r] come from one row of the class. `work` holds `blocks`. */
+ * share a block_of[r] come from one row of the class. */
 void obs_resample_blocks(const uint64_t *seed, int64_t replicate, int64_t columns,
                          const double *x, int64_t classes, const int64_t *given,
-                         const int64_t *wanted, int64_t blocks, int64_t runs,
-                         const int64_t *run_edges, const int64_t *block_of,
-                         int64_t *work, double *out);
+                         const int64_t *wanted, int64_t runs, const int64_t *run_edges,
+                         const int64_t *block_of, double *out);
 
 #endif

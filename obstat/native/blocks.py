@@ -25,7 +25,7 @@ def resample_blocks(
         raise IndexError(f"the classes or the blocks do not fit the shape {x.shape}")
     if given.min() < 1 or wanted.min() < 0 or block_of.min() < 0:
         raise IndexError("each class needs a row, and each column a block")
-    work, shape = np.empty(block_of.max() + 1, np.int64), (wanted.sum(), x.shape[1])
+    shape = wanted.sum(), x.shape[1]
     out = spare if spare is not None and spare.shape == shape else np.empty(shape)
     starts = np.flatnonzero(np.diff(block_of, prepend=-1))
     lib.obs_resample_blocks(
@@ -36,11 +36,9 @@ def resample_blocks(
         len(given),
         core.pointer(np.append(0, np.cumsum(given))),
         core.pointer(np.ascontiguousarray(wanted)),
-        len(work),
         len(starts),
         core.pointer(np.append(starts, len(block_of))),
         core.pointer(block_of[starts]),
-        core.pointer(work),
         core.pointer(out),
     )
     return out
