@@ -3,9 +3,10 @@
 Examples
 --------
 >>> import obstat
->>> from statsmodels.datasets import nile
->>> obstat.ci("volume ~ 1", nile.load_pandas().data).params.round(2).to_dict()
-{'volume': 919.35}
+>>> from statsmodels.datasets import sunspots
+>>> activity = sunspots.load_pandas().data
+>>> obstat.ci("SUNACTIVITY ~ 1", activity).params.round(2).to_dict()
+{'SUNACTIVITY': 49.75}
 """
 
 import importlib
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from obstat.report.comparison import compare
     from obstat.resampling.bootstrap import bootstrap
     from obstat.resampling.pivot import pivot
+    from obstat.study.coverage import coverage
 
 __all__ = [
     "BlockBaggingClassifier",
@@ -41,6 +43,7 @@ __all__ = [
     "cate",
     "ci",
     "compare",
+    "coverage",
     "datasets",
     "functionals",
     "lrvar",
@@ -62,6 +65,7 @@ _HOMES = {
     "cate": "obstat.effects.cate",
     "ci": "obstat.batching.interval",
     "compare": "obstat.report.comparison",
+    "coverage": "obstat.study.coverage",
     "lrvar": "obstat.longrun.lrvar",
     "markov": "obstat.chains.markov",
     "ob_chi2": "obstat.laws.distributions",

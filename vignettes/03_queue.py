@@ -11,7 +11,7 @@ import pandas as pd
 import obstat
 from obstat import functionals
 
-LOAD, CUSTOMERS, WARM_UP = 0.8, 200_000, 1_000
+LOAD, CUSTOMERS, WARM_UP = 0.8, 100_000, 1_000
 rng = np.random.default_rng(0)
 gaps = rng.exponential(1 / LOAD, CUSTOMERS)
 service = rng.exponential(1, CUSTOMERS)

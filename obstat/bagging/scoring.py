@@ -52,11 +52,16 @@ class Scores:
         return next(self.grid[i] for i in ranked if self.grid[i] in allowed)
 
     def rates(self, blocks: list[int]) -> "Rates":
-        """Return some of the error rates, as if the rows' errors were independent."""
+        """Return some of the error rates, with twice the variance of independent rows.
+
+        Each row also trains the members that judge the others, which can double it.
+        """
         places = [self.grid.index(count) for count in blocks]
         parts = (self.wrong - self.errors[:, None])[places] * self.weights
-        spread = Spread.of(self.errors[places], parts @ parts.T, np.ones(len(places)))
-        return Rates(spread, StudentPivot(), 1 / float(self.weights @ self.weights))
+        spread = Spread.of(
+            self.errors[places], 2 * parts @ parts.T, np.ones(len(places))
+        )
+        return Rates(spread, StudentPivot(), 0.5 / float(self.weights @ self.weights))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,18 @@
 """``obstat.ci``: overlapping-batch intervals for a statistic of a time series."""
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
 from obstat.batching import undefined
+from obstat.batching.adjusted import Inverted
+from obstat.batching.auto import Survey
 from obstat.batching.methods import Method, Outcome
 from obstat.batching.overlapping import Overlapping
 from obstat.batching.plan import Plan
-from obstat.batching.result import BatchResult
+from obstat.batching.result import AutoResult, BatchResult
 from obstat.batching.review import review_fit
 from obstat.batching.subsampling import Subsampling
 from obstat.errors import Notes
@@ -74,9 +77,12 @@ def ci(
     method : {"auto", "OB-I", "OB-II", "OB-III", "subsampling"}
         OB-I centres on the estimate from all rows and OB-II on the mean of the batch
         estimates. OB-III takes its variance from the running estimates within each
-        batch. "subsampling" takes the whole law from short batches. "auto" is OB-I.
+        batch. "subsampling" takes the whole law from short batches. "auto" is OB-I
+        with critical values that allow for the series' persistence and skew, and it
+        warns of a trend or too short a series.
     beta : float, optional
-        The share of the rows in one batch, in [0, 1); 0.25 by default. With 0, a
+        The share of the rows in one batch, in [0, 1); 0.25 by default, or less
+        where "auto" finds the memory short. With 0, a
         batch has sqrt(n) rows and critical values are normal. Subsampling takes
         sqrt(n) rows by default.
     batch_size : int, optional
@@ -144,10 +150,9 @@ def ci(
     options.choice("method", method, ("auto", *METHODS, "subsampling"))
     plan = Plan.checked(beta, batch_size, offset, batches, method == "subsampling")
     functional = resolve(statistic, q)
-    if method == "auto":
+    if method == "auto" and plan.is_small:
         method = "OB-I"
-        size = "" if plan.beta is None else f" with beta = {plan.beta:g}"
-        notes.add(f"method='auto' chose OB-I{size}.")
+        notes.add("With beta=0, method='auto' is plain OB-I.")
 
     area_weight = weight_for(method, weight)
     options.refuse_unless(method, "OB-III", prefixes=prefixes)
@@ -162,7 +167,9 @@ def ci(
         )
     else:
         count = None if prefixes is None else options.whole("prefixes", prefixes, 2)
-        runner = Overlapping(method, area_weight, count, seed)
+        runner = Overlapping(
+            "OB-I" if method == "auto" else method, area_weight, count, seed
+        )
 
     sample = read_series(
         formula, data, time=time, missing=missing, notes=notes, needs=functional.needs
@@ -200,30 +207,61 @@ def _fit(
     def attempt(other: Plan) -> Outcome:
         return run(other, other.windows(rows, statistic.slides(sample)), Notes())
 
+    survey, outcome = None, None
+    if method == "auto":
+        # If a batch fails here it fails below too, with a remedy.
+        with contextlib.suppress(Undefined):
+            survey = Survey.of(evaluation, windows.size / rows)
+    smaller = survey.smaller(plan) if survey and plan.is_free else None
+    if smaller:
+        with contextlib.suppress(Undefined):
+            shorter = smaller.windows(rows, statistic.slides(sample))
+            outcome, windows = run(smaller, shorter, notes), shorter
     statistic.review(sample, windows.size, notes)
     try:
-        outcome = run(plan, windows, notes)
+        outcome = outcome or run(plan, windows, notes)
     except Undefined as problem:
         error = undefined.on_a_batch(problem, label, data, plan, windows.size, attempt)
         raise error from problem.__cause__
 
     fit, names = outcome.fit, evaluation.whole.names
-    review_fit(fit, evaluation.whole, data, notes)
+    spread = Spread(fit.centre, fit.sigma / math.sqrt(rows), fit.correlation)
+    confidence, extras = Scaled(spread, outcome.pivot), dict[str, Any]()
+    scaled = True
+    if survey:
+        confidence = survey.confidence(confidence, windows)
+        scaled = not (isinstance(confidence, Inverted) and confidence.varies)
+    flat = review_fit(fit, evaluation.whole, data, notes, scaled)
+    if survey:
+        survey.explain(confidence, windows.size / rows, question, notes)
+        survey.review(flat, notes)
+        extras = {
+            "_shape": survey.shape,
+            "_ess": survey.ess,
+            "_at_least": survey.influence.dilution is None,
+        }
+    elif method == "auto":
+        method = "OB-I"
+        notes.warn(
+            f"The {label} is undefined on some of the batches by which method='auto' "
+            "measures persistence and skew, so this is plain OB-I. A larger `beta` "
+            "may help."
+        )
     question = question.fitted(names, fit.centre, statistic.bounds, notes)
     small = plan.is_small and method != "subsampling"
-    spread = Spread(fit.centre, fit.sigma / math.sqrt(rows), fit.correlation)
-    return BatchResult(
+    return (AutoResult if survey else BatchResult)(
         nobs=rows,
         method=method,
         notes=tuple(notes.lines),
         beta=0.0 if small else windows.size / rows,
         _names=names,
         _spread=spread,
-        _confidence=Scaled(spread, outcome.pivot),
+        _confidence=confidence,
         _question=question,
         _label=label,
         _settings=tuple(outcome.details.items()),
         _locates=statistic.locates,
         _sample=sample.kept(),
         _batches=evaluation.recall(windows),
+        **extras,
     )

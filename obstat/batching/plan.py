@@ -21,13 +21,17 @@ REFITS, SUBSAMPLING_REFITS = 101, 1001
 
 @dataclass(frozen=True)
 class Plan:
-    """The batch options, checked. Of each conflicting pair at most one is set."""
+    """The batch options, checked. Of each conflicting pair at most one is set.
+
+    ``is_free`` says that the user gave none of them.
+    """
 
     beta: float | None
     size: int | None
     offset: int | None
     count: int | None
     refits: int
+    is_free: bool = False
 
     @classmethod
     def checked(
@@ -36,6 +40,7 @@ class Plan:
         """Check the options that do not depend on the data."""
         _refuse_both("the size of a batch", beta=beta, batch_size=batch_size)
         _refuse_both("the spacing of the batches", offset=offset, batches=batches)
+        is_free = all(given is None for given in (beta, batch_size, offset, batches))
         if batch_size is None:
             default = 0.0 if subsampling else DEFAULT_BETA
             beta = default if beta is None else options.batch_share(beta)
@@ -53,6 +58,7 @@ class Plan:
             offset,
             batches,
             SUBSAMPLING_REFITS if subsampling else REFITS,
+            is_free,
         )
 
     @property

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from obstat.batching.shape import Shape
 from obstat.frames.sample import KeptSample
 from obstat.functionals.evaluation import Recall
+from obstat.native import Floats
+from obstat.report import numbers
 from obstat.report.result import Result
 from obstat.report.scaled import Scaled
 
@@ -68,7 +71,8 @@ class BatchResult(Result):
     def critical_value(self, alpha: float | None = None) -> float:
         """Return the number of standard errors from the centre to a finite end.
 
-        Under subsampling that differs by side and by parameter; this is the largest.
+        Under "auto" and subsampling that differs by side and by parameter; this is
+        the largest.
 
         Parameters
         ----------
@@ -156,4 +160,45 @@ class BatchResult(Result):
             "offset": self.offset,
             "critical_value": self.critical_value(),
             **dict(self._settings),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AutoResult(BatchResult):
+    """A `BatchResult` of method="auto", with what that measured for each parameter."""
+
+    _shape: Shape
+    _ess: Floats
+    _at_least: bool
+
+    @property
+    def ess(self) -> pd.Series:
+        """The number of independent rows that would be as informative.
+
+        It is a lower bound for a statistic with no formula for each row's influence.
+        """
+        return self._series(self._ess)
+
+    @property
+    def pieces(self) -> pd.Series:
+        """The series' length over twice its memory, which noise does not raise."""
+        return self._series(np.minimum(self._shape.pieces, self.nobs))
+
+    @property
+    def skewness(self) -> pd.Series:
+        """The skewness of the estimate."""
+        return self._series(self._shape.skew)
+
+    def _facts(self, alpha: float) -> list[tuple[str, str]]:
+        size = "over " * self._at_least + numbers.count(self.ess.min())
+        name = (
+            "Effective sample size" if len(self._names) == 1 else "Least effective size"
+        )
+        return [(name, size), *super()._facts(alpha)]
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            **super()._details(),
+            "ess": self.ess.min(),
+            "pieces": self.pieces.min(),
         }

@@ -1,5 +1,7 @@
 """What the user should know before trusting a batch interval."""
 
+from typing import Any
+
 import numpy as np
 
 from obstat.batching.estimators import Fit
@@ -8,8 +10,13 @@ from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate
 
 
-def review_fit(fit: Fit, whole: Estimate, sample: Sample, notes: Notes) -> None:
-    """Refuse overflow, and note zero-width intervals."""
+def review_fit(
+    fit: Fit, whole: Estimate, sample: Sample, notes: Notes, scaled: bool = True
+) -> Any:
+    """Refuse overflow, and return which standard errors are next to zero.
+
+    If the intervals are ``scaled`` by those errors, that earns a warning.
+    """
     columns = dict(zip(sample.y_names, sample.y, strict=True))
     rounding = 4 * np.maximum(np.spacing(np.abs(fit.centre)), whole.resolution)
     flat = fit.sigma / len(sample) ** 0.5 <= rounding
@@ -21,6 +28,11 @@ def review_fit(fit: Fit, whole: Estimate, sample: Sample, notes: Notes) -> None:
         sources = [name] if name in columns else sample.y_names
         if is_flat and not any(np.ptp(columns[source]) for source in sources):
             notes.add(f"`{sources[0]}` is constant, so its intervals have zero width.")
+        elif is_flat and not scaled:
+            notes.add(
+                f"The batches agree on `{name}`, as ties make them, so its standard "
+                "error is zero. Its interval does not rest on that."
+            )
         elif is_flat:
             notes.warn(
                 f"The batches agree on `{name}` to within rounding, so its interval "
@@ -33,3 +45,4 @@ def review_fit(fit: Fit, whole: Estimate, sample: Sample, notes: Notes) -> None:
                 f"The variance of `{name}` is outside the range of a float, so use "
                 "bse, not sigma2 or cov_params()."
             )
+    return flat

@@ -47,8 +47,7 @@ def correlated_classes(
     n, p = options.whole("n", n, 1), options.whole("p", p, 1)
     if n * p > MAX_CELLS:
         raise options.refuse("n", f"at most {MAX_CELLS // p:,} for {p:,} columns", n)
-    if not (options.is_number(rho) and -1 < rho < 1):
-        raise options.refuse("rho", "a number strictly between -1 and 1", rho)
+    rho = options.correlation("rho", rho)
     shift, generator = options.finite("shift", shift), options.generator(rng)
     means = shift * generator.random(p) * (generator.random(p) < 0.5)
     sizes = np.append(1, np.full(p - 1, np.sqrt(1 - rho**2)))

@@ -104,6 +104,13 @@ def probability(option: str, value: Any) -> float:
     raise refuse(option, "a number strictly between 0 and 1", value, remedy)
 
 
+def correlation(option: str, value: Any) -> float:
+    """Return ``value`` if it lies strictly between -1 and 1."""
+    if is_number(value) and -1 < value < 1:
+        return float(value)
+    raise refuse(option, "a number strictly between -1 and 1", value)
+
+
 def finite(option: str, value: Any) -> float:
     """Return ``value`` if it is a finite number."""
     if is_number(value) and math.isfinite(value):

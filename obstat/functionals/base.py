@@ -163,7 +163,8 @@ class Estimator(Functional):
     >>> class GeometricMean(Estimator):
     ...     def estimate(self, sample, start=None):
     ...         return Estimate(sample.y_names, np.exp(np.log(sample.y).mean(axis=1)))
-    >>> obstat.ci(range(1, 101), statistic=GeometricMean()).params.round(2).item()
+    >>> fit = obstat.ci(range(1, 101), statistic=GeometricMean(), method="OB-I")
+    >>> fit.params.round(2).item()
     37.99
     """
 
@@ -194,6 +195,14 @@ class Estimator(Functional):
     def averaged(self, sample: Sample) -> tuple[Floats, ...] | None:
         """Return the series whose means this statistic is, if there are such."""
         return None
+
+    def influence(self, sample: Sample, whole: Estimate) -> Sequence[Floats] | None:
+        """Return series whose means move as the parameters do, if that is cheap."""
+        series = self.averaged(sample)
+        if series is not None or self.reads_order:
+            return series
+        reduction = self.reduction(sample)
+        return None if reduction is None else list(reduction.influence().T)
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""

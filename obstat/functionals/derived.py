@@ -170,7 +170,7 @@ class Gradient(Functional):
     --------
     >>> import obstat
     >>> slope = obstat.functionals.Gradient(lambda t, y: (y - t) ** 2, at=0, step=0.01)
-    >>> obstat.ci(range(100), statistic=slope).params.round(6).to_dict()
+    >>> obstat.ci(range(100), statistic=slope, method="OB-I").params.round(6).to_dict()
     {'gradient': -99.0}
     """
 

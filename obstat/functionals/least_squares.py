@@ -60,6 +60,14 @@ class LeastSquares(Sliding):
         assert sample.x is not None
         return Linear(Basis(sample.x, sample.x_names), sample.y)
 
+    def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
+        """Return each row's residual, times its weight in each coefficient."""
+        fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
+        # Only the shape matters, so the weights drop a size that could overflow.
+        mix = fit.to_x / np.abs(fit.to_x).max(axis=1, keepdims=True)
+        weights = mix @ fit.matrix[:, :k].T
+        return [row for e in fit.matrix[:, k:].T for row in weights * e.copy()]
+
     def slides(self, sample: Sample) -> bool:
         """Tell whether a window at every row is cheap."""
         return len(sample.x_names) <= _MOST_SLIDING_COLUMNS

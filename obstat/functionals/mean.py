@@ -21,7 +21,8 @@ class Mean(Sliding):
     Examples
     --------
     >>> import obstat
-    >>> obstat.ci(range(100), statistic=obstat.functionals.Mean()).params.item()
+    >>> fit = obstat.ci(range(100), statistic=obstat.functionals.Mean(), method="OB-I")
+    >>> fit.params.item()
     49.5
     """
 

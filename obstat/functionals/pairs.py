@@ -41,7 +41,8 @@ class Ratio(Smooth):
     --------
     >>> import obstat
     >>> data = {"cost": range(100, 200), "jobs": [2, 4] * 50}
-    >>> obstat.ci("cost + jobs ~ 1", data, statistic="ratio").params.round(2).to_dict()
+    >>> fit = obstat.ci("cost + jobs ~ 1", data, statistic="ratio", method="OB-I")
+    >>> fit.params.round(2).to_dict()
     {'cost / jobs': 49.83}
     """
 

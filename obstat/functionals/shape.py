@@ -35,7 +35,8 @@ class SD(Smooth):
     Examples
     --------
     >>> import obstat
-    >>> obstat.ci(range(100), statistic=obstat.functionals.SD()).params.round(2).item()
+    >>> fit = obstat.ci(range(100), statistic=obstat.functionals.SD(), method="OB-I")
+    >>> fit.params.round(2).item()
     29.01
     """
 
@@ -62,7 +63,7 @@ class Variance(SD):
     --------
     >>> import obstat
     >>> statistic = obstat.functionals.Variance(ddof=0)
-    >>> obstat.ci(range(100), statistic=statistic).params.round(2).item()
+    >>> obstat.ci(range(100), statistic=statistic, method="OB-I").params.round(2).item()
     833.25
     """
 
@@ -95,7 +96,7 @@ class Skewness(Smooth):
     --------
     >>> import obstat
     >>> squares = [i**2 for i in range(100)]
-    >>> obstat.ci(squares, statistic="skewness").params.round(3).item()
+    >>> obstat.ci(squares, statistic="skewness", method="OB-I").params.round(3).item()
     0.644
     """
 
@@ -112,7 +113,8 @@ class Kurtosis(Smooth):
     Examples
     --------
     >>> import obstat
-    >>> obstat.ci(range(100), statistic="kurtosis").params.round(3).item()
+    >>> fit = obstat.ci(range(100), statistic="kurtosis", method="OB-I")
+    >>> fit.params.round(3).item()
     -1.2
     """
 

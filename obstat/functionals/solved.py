@@ -80,7 +80,8 @@ class Root(_Solved):
     --------
     >>> import numpy as np, obstat
     >>> huber = obstat.functionals.Root(lambda t, y: np.clip(y - t, -30, 30), start=0)
-    >>> obstat.ci([*range(99), 1e9], statistic=huber).params.round(6).to_dict()
+    >>> fit = obstat.ci([*range(99), 1e9], statistic=huber, method="OB-I")
+    >>> fit.params.round(6).to_dict()
     {'theta': 49.5}
     """
 
@@ -116,7 +117,7 @@ class Minimizer(_Solved):
     >>> def cost(stock, demand):
     ...     return np.maximum(stock - demand, 3 * (demand - stock))
     >>> best = obstat.functionals.Minimizer(cost, start=10, names=["stock"])
-    >>> obstat.ci(range(101), statistic=best).params.round(4).to_dict()
+    >>> obstat.ci(range(101), statistic=best, method="OB-I").params.round(4).to_dict()
     {'stock': 75.0}
     """
 

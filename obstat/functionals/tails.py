@@ -103,7 +103,7 @@ class Quantile(_OrderStatistic):
     --------
     >>> import obstat
     >>> statistic = obstat.functionals.Quantile(0.9)
-    >>> obstat.ci(range(1, 1001), statistic=statistic).params.item()
+    >>> obstat.ci(range(1, 1001), statistic=statistic, method="OB-I").params.item()
     900.0
     """
 
@@ -124,6 +124,18 @@ class Quantile(_OrderStatistic):
     def shortest(self, sample: Sample) -> int:
         """Return the rows at which the most extreme one is about this quantile."""
         return rows_holding(0.5, self._tail_share)
+
+    def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
+        """Mark the rows above the quantile, and those at it if that is more even."""
+        out = []
+        for y, value in zip(sample.y, whole.value, strict=True):
+            marks = min(
+                y > value,
+                y >= value,
+                key=lambda m: abs(np.count_nonzero(m) - len(y) / 2),
+            )
+            out.append(marks.astype(np.float64))
+        return out
 
     def reduction(self, sample: Sample) -> Between:
         """Return the form in which C computes it on resamples."""
@@ -178,6 +190,16 @@ class CVaR(_OrderStatistic):
     def shortest(self, sample: Sample) -> int:
         """Return the rows of which one is in the tail."""
         return rows_holding(1, self._tail_share)
+
+    def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
+        """Return the rows, with those short of the value at risk moved up to it."""
+        k, sign, out = count_below(self.q, len(sample)), self._sign, []
+        for y in sample.y:
+            z = sign * y
+            z.partition(k)
+            limit = sign * z[k]
+            out.append((np.maximum if sign > 0 else np.minimum)(y, limit, out=z))
+        return out
 
     def reduction(self, sample: Sample) -> Between:
         """Return the form in which C computes it on resamples."""

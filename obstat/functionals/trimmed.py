@@ -24,7 +24,7 @@ class TrimmedMean(Estimator):
     --------
     >>> import obstat
     >>> statistic = obstat.functionals.TrimmedMean(0.2)
-    >>> obstat.ci([*range(99), 1e9], statistic=statistic).params.item()
+    >>> obstat.ci([*range(99), 1e9], statistic=statistic, method="OB-I").params.item()
     49.5
     """
 

@@ -89,7 +89,7 @@ class Custom(Estimator):
     >>> quartiles = obstat.functionals.Custom(
     ...     lambda y: np.percentile(y, [25, 75]), names=["lower", "upper"]
     ... )
-    >>> obstat.ci(range(101), statistic=quartiles).params.to_dict()
+    >>> obstat.ci(range(101), statistic=quartiles, method="OB-I").params.to_dict()
     {'lower': 25.0, 'upper': 75.0}
     """
 

@@ -24,6 +24,12 @@ if TYPE_CHECKING:
     from obstat.report.summary import Summary
 
 
+@functools.lru_cache(maxsize=8)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Build it once, which takes longer than a small fit; users get views of it."""
+    return pd.Index(list(names))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Printable):
     """Estimates with their uncertainty. It never changes: each Series is a copy.
@@ -251,7 +257,7 @@ class Result(Printable):
         return [self._names.index(options.choice("term", term, self._names))]
 
     def _series(self, values: Floats) -> pd.Series:
-        return pd.Series(values, list(self._names), copy=True)
+        return pd.Series(values, _index(self._names).view(), copy=True)
 
     @property
     def _ratios(self) -> Floats:
@@ -270,7 +276,9 @@ class Result(Printable):
             ends[:, 0] = -math.inf
         if self.alternative == "greater":
             ends[:, 1] = math.inf
-        return pd.DataFrame(np.clip(ends, *self._question.bounds), list(self._names))
+        return pd.DataFrame(
+            np.clip(ends, *self._question.bounds), _index(self._names).view()
+        )
 
     @functools.cached_property
     def _pvalues(self) -> Floats:

@@ -27,12 +27,14 @@ def chosen():
 
 def test_error_rates_have_wilson_intervals_and_paired_gains(chosen):
     assert chosen.params.tolist() == chosen.cv_error[[chosen.n_blocks, 1, 40]].tolist()
-    expected = proportion_confint((80 * chosen.params).round(), 80, method="wilson")
+    expected = proportion_confint(40 * chosen.params, 40, method="wilson")
     np.testing.assert_allclose(chosen.conf_int().T, expected)
     wrong = chosen._estimator._scores.wrong
     gain = chosen.t_test([-1, 1, 0])
     place = chosen.cv_error.index.get_loc(chosen.n_blocks)
-    assert gain.bse.item() == pytest.approx(stats.sem(wrong[0] - wrong[place], ddof=0))
+    assert gain.bse.item() == pytest.approx(
+        2**0.5 * stats.sem(wrong[0] - wrong[place], ddof=0)
+    )
 
 
 def test_summary_and_plot(chosen):
@@ -53,7 +55,9 @@ def test_no_errors_still_leave_doubt(data):
         "label ~ .", data.assign(x1=99 * data.label), **QUICK | {"folds": 5}
     )
     assert fit.tidy().iloc[0][["estimate", "conf_low", "p_value"]].tolist() == [0, 0, 1]
-    assert fit.conf_int().iloc[0, 1] == pytest.approx(0.06, abs=0.001)
+    assert fit.conf_int().iloc[0, 1] == pytest.approx(
+        1.96**2 / (30 + 1.96**2), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

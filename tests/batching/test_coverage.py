@@ -72,7 +72,11 @@ def test_the_published_row_for_cvar_with_a_known_quantile(rng):
 def test_a_slope_with_persistent_regressor_and_errors(rng):
     def covers():
         x, noise = naive.ar1(rng, 5000, 0.7), naive.ar1(rng, 5000, 0.7)
-        low, high = obstat.ci("y ~ x", {"x": x, "y": 2 * x + noise}).conf_int().loc["x"]
+        low, high = (
+            obstat.ci("y ~ x", {"x": x, "y": 2 * x + noise}, method="OB-I", batches=41)
+            .conf_int()
+            .loc["x"]
+        )
         return low <= 2 <= high
 
     naive.assert_rate([covers() for _ in range(1500)], 0.95)  # standard error 0.0056

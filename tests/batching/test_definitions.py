@@ -183,5 +183,5 @@ def test_covariance_of_several_responses(rng, method, n):
 
 def test_shares_of_rows_are_not_spoilt_by_rounding():
     x = np.arange(1.0, 101)
-    assert obstat.ci(x, beta=0.29).batch_size == 29
-    assert obstat.ci(x, statistic="quantile", q=0.55).params.item() == 55
+    assert obstat.ci(x, method="OB-I", beta=0.29).batch_size == 29
+    assert obstat.ci(x, method="OB-I", statistic="quantile", q=0.55).params.item() == 55

@@ -75,7 +75,7 @@ def test_a_constant_series_has_zero_width_and_a_note(method, statistic, value):
 
 def test_zero_width_from_ties_is_a_warning_at_the_users_line():
     with pytest.warns(ObstatWarning, match="zero width") as caught:
-        obstat.ci(np.arange(100) % 10 == 0, statistic="median")
+        obstat.ci(np.arange(100) % 10 == 0, statistic="median", method="OB-I")
     assert caught[0].filename == __file__
 
 
@@ -102,9 +102,3 @@ def test_overflow_is_refused(rng, statistic, method):
         obstat.ci(
             1.7e308 * rng.uniform(-1, 1, 1000), statistic=statistic, method=method
         )
-
-
-def test_auto_says_what_it_chose():
-    auto, named = obstat.ci(DATA), obstat.ci(DATA, method="OB-I", beta=0.25)
-    assert auto.tidy().equals(named.tidy())
-    assert auto.notes == ("method='auto' chose OB-I with beta = 0.25.",)

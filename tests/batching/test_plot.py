@@ -58,4 +58,4 @@ def test_any_index_and_name_can_be_drawn(rng, index):
 def test_without_matplotlib_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
-        obstat.ci(np.arange(20)).plot()
+        obstat.ci(np.arange(20), method="OB-I").plot()

@@ -76,7 +76,9 @@ def test_moments_in_windows_unlike_the_rest(rng, name, kind):
     }
     a, b = a + change[kind], b + 2 * change[kind]
     formula = "a + b ~ 1" if name in ("correlation", "ratio") else "a ~ 1"
-    fit = obstat.ci(formula, {"a": a, "b": b}, statistic=name, batch_size=100)
+    fit = obstat.ci(
+        formula, {"a": a, "b": b}, statistic=name, batch_size=100, method="OB-I"
+    )
     at = np.arange(0, n - 99, n // 100)
     expected = [PEERS[name](a[s : s + 100], b[s : s + 100]) for s in at]
     # A batch is held as its distance from the whole, which rounds at the whole's size.
@@ -96,7 +98,7 @@ def test_a_huge_kurtosis_is_not_taken_for_cancellation(rng, monkeypatch):
         return standardise(*arguments)
 
     monkeypatch.setattr(Standard, "of", counted)
-    got = obstat.ci(y, statistic="kurtosis").batch_estimates()["y"]
+    got = obstat.ci(y, statistic="kurtosis", method="OB-I").batch_estimates()["y"]
     assert got[200_000] == pytest.approx(stats.kurtosis(y[200_000:400_000]))
 
 
@@ -135,8 +137,12 @@ def test_shift_and_scale_keep_the_standard_error(rng, formula, statistic):
 @pytest.mark.parametrize("kind", [f.Root, f.Minimizer])
 def test_solvers_do_not_depend_on_units(rng, kind, scale):
     y, power = scale * rng.normal(3, size=200), 1 if kind is f.Root else 2
-    solved = obstat.ci(y, statistic=kind(lambda t, y: (y - t) ** power, 0), batches=11)
-    assert_allclose(solved.conf_int(), obstat.ci(y, batches=11).conf_int(), rtol=1e-6)
+    solved = obstat.ci(
+        y, statistic=kind(lambda t, y: (y - t) ** power, 0), batches=11, method="OB-I"
+    )
+    assert_allclose(
+        solved.conf_int(), obstat.ci(y, batches=11, method="OB-I").conf_int(), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("tied", [False, True])

@@ -209,7 +209,7 @@ def test_iterative_fits_start_from_the_previous_batch():
             return f.Estimate(("y",), sample.y[0][:1], state=sample.y[0][0])
 
     seen = []
-    obstat.ci(np.arange(40), statistic=FirstRow(), batches=11)
+    obstat.ci(np.arange(40), statistic=FirstRow(), batches=11, method="OB-I")
     assert seen == [None, 0, 0, 3, 6, 9, 12, 15, 18, 0, 24, 27]
 
 

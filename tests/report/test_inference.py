@@ -113,7 +113,7 @@ def test_simultaneous_intervals_for_nearly_independent_parameters_are_sidaks(
     rng, alternative
 ):
     x = rng.normal(size=(20_000, 4))
-    fit = obstat.ci(x, beta=0.01, batches=100, alternative=alternative)
+    fit = obstat.ci(x, method="OB-I", beta=0.01, batches=100, alternative=alternative)
     reach = (fit.params - fit.conf_int(0.2, simultaneous=True)[0]) / fit.bse
     # The simulated quantile has standard error 0.004; Bonferroni is 0.035 off.
     assert_allclose(reach, fit.critical_value(1 - 0.8**0.25), atol=0.014)

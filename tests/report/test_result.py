@@ -19,7 +19,9 @@ NAMES = ["<b>&amp;", "=1+1", "a_b 5% $x$ {#} ~^\\", 'q"uo,te', "line\nbreak", "w
 @pytest.fixture
 def fit(rng):
     return obstat.ci(
-        "a + b ~ 1", {"a": rng.normal(size=80), "b": rng.normal(3, size=80)}
+        "a + b ~ 1",
+        {"a": rng.normal(size=80), "b": rng.normal(3, size=80)},
+        method="OB-I",
     )
 
 
@@ -183,7 +185,7 @@ def test_compare(fit, rng):
     assert_array_equal(tidy.conf_high, [*fit.conf_int(0.2)[1], *other.conf_int(0.2)[1]])
     assert both.glance().nobs.tolist() == [80, 50]
     assert "80% intervals" in str(both)
-    assert "x, y: method='auto'" in str(both)
+    assert "y: method='auto'" in str(both)
     ax = both.plot()
     assert [label.get_text() for label in ax.get_yticklabels()] == [
         "a: x",

@@ -1,0 +1,141 @@
+"""OB-I's law on a series that holds few independent pieces, and is skewed."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from obstat.laws import ratio
+from obstat.laws.spectrum import Spectrum
+from obstat.native import Floats, Starts
+
+# More batches than this change a critical value by about 0.1%.
+_MOST_STARTS = 65
+# The pieces are rounded to steps of 3%, so that laws can be cached. Past the limit the
+# law is that of independent rows.
+_STEPS_PER_E, _MOST_PIECES = 32, 1e7
+# Keeps the stretch of a far tail within the range of a float.
+_MOST_EXPONENT = 100.0
+
+
+@dataclass(frozen=True)
+class PersistentLaw:
+    """The t ratio of an Ornstein-Uhlenbeck process, the limit of an AR(1) series.
+
+    The series has length 1, and its correlation is exp(-2 ``pieces`` lag).
+    """
+
+    beta: float
+    starts: tuple[float, ...]
+    pieces: float
+
+    @classmethod
+    def of(cls, rows: int, size: int, starts: Starts, pieces: float) -> "PersistentLaw":
+        """Describe the batches really used."""
+        kept = np.linspace(0, len(starts) - 1, min(len(starts), _MOST_STARTS)).round()
+        steps = round(_STEPS_PER_E * math.log(min(max(pieces, 1), _MOST_PIECES)))
+        places = tuple(int(starts[i]) / rows for i in kept.astype(np.int64).tolist())
+        return cls(size / rows, places, math.exp(steps / _STEPS_PER_E))
+
+    def widening(self, tail: float) -> float:
+        """Return a critical value over that for independent rows."""
+        return self.point(tail) / replace(self, pieces=_MOST_PIECES).point(tail)
+
+    def point(self, tail: float) -> float:
+        """Return the value with probability ``tail`` above it."""
+        if tail >= 0.5:
+            return -self.point(1 - tail) if tail > 0.5 else 0.0
+        return _point(self, tail) if tail else math.inf
+
+    def tail(self, t: float) -> float:
+        """Return the probability of a value above ``t``."""
+        if math.isnan(t) or t == 0:
+            return 0.5 + t
+        low, high = ratio.LOG_T_RANGE
+        log_t, beyond = max(math.log(abs(t)), low), 0.0
+        if log_t <= high:
+            beyond = math.exp(ratio.log_tail(_spectrum(self), log_t)[0]) / 2
+        return beyond if t > 0 else 1 - beyond
+
+
+@functools.lru_cache(maxsize=4096)
+def _point(law: PersistentLaw, tail: float) -> float:
+    return ratio.upper_point(_spectrum(law), 2 * tail)
+
+
+@functools.lru_cache(maxsize=1024)
+def _spectrum(law: PersistentLaw) -> Spectrum:
+    """Diagonalise the covariance of the batch means about the grand mean."""
+    c, beta, starts = 2 * law.pieces, law.beta, np.array(law.starts)
+
+    def twice_integrated(lag: Floats | float) -> Floats:
+        return np.expm1(-c * lag) + c * lag
+
+    # Covariances, times c^2: of two batch means, of one with the grand mean, of that.
+    gaps, fade = np.abs(starts[:, None] - starts), -math.expm1(-c * beta)
+    near = np.minimum(gaps, beta)
+    within = twice_integrated(beta + near) + twice_integrated(beta - near)
+    apart = np.exp(-c * (gaps - near)) * fade**2
+    pairs = np.where(gaps < beta, within - 2 * twice_integrated(near), apart) / beta**2
+    edges = np.exp(-c * starts) + np.exp(-c * np.maximum(1 - beta - starts, 0))
+    cross, whole = 2 * c - edges * fade / beta, 2 * twice_integrated(1.0)
+
+    weight = beta / (1 - beta) / len(starts)
+    centred = (pairs - cross - cross[:, None] + whole) / whole
+    values, vectors = np.linalg.eigh(centred * weight)
+    used = values > 1e-10 * values.max()
+    loads = weight * ((cross / whole - 1) @ vectors[:, used]) ** 2 / values[used]
+    return Spectrum(values[used], np.ones(used.sum()), loads, float(1 - loads.sum()))
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How many standard errors one end of an interval lies from the estimate.
+
+    It is the larger of two: the point of the ``cautious`` law, and that of the
+    ``measured`` law once stretched for ``skew`` to this side. The measured skew is
+    partly noise, which is a caution of its own, so the two are not compounded.
+    """
+
+    cautious: PersistentLaw
+    measured: PersistentLaw
+    skew: float
+
+    def point(self, tail: float) -> float:
+        """Return the reach that the truth passes with probability ``tail``."""
+        point = self.cautious.point(tail)
+        if point <= 0 or self.skew <= 0:
+            return point
+        t = self.measured.point(tail)
+        return max(
+            point, t * math.exp(min(self._rate * t, _MOST_EXPONENT)) + self.skew / 6
+        )
+
+    def tail(self, reach: float) -> float:
+        """Invert `point`."""
+        tail = self.cautious.tail(reach)
+        if not 0 < reach < math.inf or self.skew <= 0:
+            return tail
+        return max(
+            tail, self.measured.tail(_lambert(reach - self.skew / 6, self._rate))
+        )
+
+    @property
+    def _rate(self) -> float:
+        # Persistence raises t by shrinking the standard error, which adds no skew.
+        return self.skew / 3 / self.measured.widening(0.025)
+
+
+def _lambert(goal: float, rate: float) -> float:
+    """Solve t exp(rate t) = goal, or return 0 if the goal is not positive."""
+    if goal <= 0:
+        return 0.0
+    # This start is above the root, and Newton's steps in log t fall to it.
+    t = math.log1p(rate * goal) / rate or goal
+    for _ in range(50):
+        step = (math.log(t / goal) + rate * t) / (1 + rate * t)
+        t *= math.exp(-step)
+        if abs(step) < 1e-15:
+            break
+    return t if rate * t <= _MOST_EXPONENT else goal * math.exp(-_MOST_EXPONENT)
