@@ -1,6 +1,8 @@
 """Independent tasks on threads or under joblib, and the progress bar."""
 
 import contextlib
+import contextvars
+import functools
 import itertools
 import os
 import pickle
@@ -12,8 +14,51 @@ from typing import Any, TypeVar
 from obstat.errors import ObstatError
 
 QUIET_SECONDS = 2.0
+_LONG_ROWS = 1 << 22
 
 T = TypeVar("T")
+
+# The `n_jobs` of the call in progress, and whether its results are still wanted.
+_JOBS = contextvars.ContextVar[int | None]("n_jobs", default=None)
+_WANTED = contextvars.ContextVar[Sequence[bool]]("wanted", default=(True,))
+
+
+def threaded(kernel: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+    """Do as `Work.threaded` does, on the threads that the current call may use."""
+    if len(tasks) == 1:
+        return [kernel(tasks[0])]
+    return list(Work(_JOBS.get()).threaded(kernel, tasks))
+
+
+def heed() -> None:
+    """End a long task on a thread if its call was left, as on Ctrl-C."""
+    if not _WANTED.get()[0]:
+        raise KeyboardInterrupt
+
+
+def aside(call: Callable[[], T], rows: int) -> T:
+    """Run one call of NumPy's that is deaf to Ctrl-C, on a thread if it is long."""
+    if rows < _LONG_ROWS:
+        return call()
+    (result,) = _on_threads(lambda _: call(), [None], 1)
+    return result
+
+
+def _on_threads(
+    kernel: Callable[[Any], T], tasks: Sequence[Any], workers: int
+) -> Iterator[T]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    wanted, context = [True], contextvars.copy_context()
+    context.run(_JOBS.set, 1)
+    context.run(_WANTED.set, wanted)
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(lambda task: context.copy().run(kernel, task), tasks)
+    finally:
+        # A task holds on to its own buffers, so it can be left to end alone.
+        wanted[0] = False
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Work:
@@ -24,6 +69,15 @@ class Work:
         self._bar: Any = None
         self._settings: dict[str, Any] | None = None
         self._done, self._due = 0, 0.0
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        """Let ``n_jobs`` govern `threaded` while the block runs."""
+        token = _JOBS.set(_JOBS.get() if self.n_jobs is None else self.n_jobs)
+        try:
+            yield
+        finally:
+            _JOBS.reset(token)
 
     @contextlib.contextmanager
     def counting(self, total: int, unit: str) -> Iterator[None]:
@@ -61,13 +115,8 @@ class Work:
         """Yield, in order, the results of tasks that spend their time in C."""
         workers = min(self._threads(), len(tasks))
         if workers < 2:
-            yield from map(kernel, tasks)
-            return
-        from concurrent.futures import ThreadPoolExecutor
-
-        # Leaving early, as on Ctrl-C, cancels the tasks that have not begun.
-        with ThreadPoolExecutor(workers) as pool:
-            yield from pool.map(kernel, tasks)
+            return map(kernel, tasks)
+        return _on_threads(kernel, tasks, workers)
 
     def _threads(self) -> int:
         affinity = getattr(os, "sched_getaffinity", None)
@@ -94,7 +143,10 @@ class Work:
         except ValueError:  # the backend that the user configured returns only lists
             run = Parallel(self.n_jobs)
         try:
-            for result in run(delayed(function)(task) for task in pending):
+            # As an argument, a large task would be kept on one Dask worker, and be
+            # lost with it.
+            calls = (delayed(functools.partial(function, task))() for task in pending)
+            for result in run(calls):
                 stopped = stopped or stop(result)
                 yield result
         except pickle.PicklingError as error:

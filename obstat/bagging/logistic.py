@@ -2,7 +2,6 @@
 
 import inspect
 import threading
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
+from obstat.diversion import diverted
 from obstat.native import Floats, Ints
 
 # scikit-learn 1.8 renamed the option.
@@ -76,8 +76,7 @@ def _solved(x: Floats, y: Any, seed: int) -> tuple[Floats, float]:
     trusting = sklearn.config_context(
         assume_finite=True, skip_parameter_validation=True
     )
-    with _LIBLINEAR, trusting, warnings.catch_warnings():
-        # A member that stops early still votes, and is scored with the others.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # A member that stops early still votes, and is scored with the others.
+    with _LIBLINEAR, trusting, diverted(ConvergenceWarning):
         model.fit(x, y)
     return model.coef_[0], float(model.intercept_[0])

@@ -1,32 +1,24 @@
 """``obstat.ci``: overlapping-batch intervals for a statistic of a time series."""
 
-import contextlib
-import math
+import functools
 from typing import Any
 
 import numpy as np
 
-from obstat.batching import undefined
-from obstat.batching.adjusted import Inverted
-from obstat.batching.auto import Survey
-from obstat.batching.methods import Method, Outcome
+from obstat.batching.fitting import fitted
+from obstat.batching.methods import Method
 from obstat.batching.overlapping import Overlapping
 from obstat.batching.plan import Plan
-from obstat.batching.result import AutoResult, BatchResult
-from obstat.batching.review import review_fit
+from obstat.batching.result import BatchResult
 from obstat.batching.subsampling import Subsampling
 from obstat.errors import Notes
 from obstat.frames import options
 from obstat.frames.design import read_series
 from obstat.frames.question import Question
-from obstat.frames.sample import Sample
-from obstat.functionals.base import Functional, Undefined, Windows
-from obstat.functionals.evaluation import Evaluation
+from obstat.frames.table import is_partitioned
 from obstat.functionals.lookup import resolve
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
-from obstat.parallel import Work
-from obstat.report.scaled import Scaled, Spread
 
 
 def ci(
@@ -65,7 +57,8 @@ def ci(
         A formula such as ``"y ~ 1"``, ``"a + b ~ 1"`` or ``"y ~ x + lag(y)"``. Data
         given in its place means ``~ 1`` for each column.
     data : DataFrame or dict of columns
-        The rows, in time order unless ``time`` is given.
+        The rows, in time order unless ``time`` is given. For means and least squares
+        it may be a Dask DataFrame, whose rows are never collected.
     statistic : str, callable or obstat.functionals.Functional
         "mean", "median", "quantile", "cvar", "trimmed_mean", "var", "sd", "skewness",
         "kurtosis", "sharpe", "autocorrelation", "ratio", "correlation" or
@@ -82,9 +75,8 @@ def ci(
         warns of a trend or too short a series.
     beta : float, optional
         The share of the rows in one batch, in [0, 1); 0.25 by default, or less
-        where "auto" finds the memory short. With 0, a
-        batch has sqrt(n) rows and critical values are normal. Subsampling takes
-        sqrt(n) rows by default.
+        where "auto" finds the memory short. With 0, a batch has sqrt(n) rows and
+        critical values are normal. Subsampling takes sqrt(n) rows by default.
     batch_size : int, optional
         The rows in one batch, in place of ``beta``.
     offset : int, optional
@@ -121,7 +113,8 @@ def ci(
         Seeds the simulated laws of ``wald_test`` and simultaneous intervals; anything
         that `numpy.random.default_rng` accepts. By default the seed is fixed.
     n_jobs : int, optional
-        The joblib workers that refit batches; -1 for every core.
+        The threads of a sliding kernel, by default one a core; or the joblib workers
+        that refit batches, by default one. Pass -1 for every core.
     progress : "auto" or bool
         Whether to show a progress bar; "auto" does after two seconds, on a terminal
         or in a notebook.
@@ -171,97 +164,23 @@ def ci(
             "OB-I" if method == "auto" else method, area_weight, count, seed
         )
 
-    sample = read_series(
-        formula, data, time=time, missing=missing, notes=notes, needs=functional.needs
-    )
     # Overflow shows in the estimates, which are checked.
-    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        result = _fit(functional, sample, method, runner, plan, question, work, notes)
+    with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        fit = functools.partial(fitted, method, runner, question, work, notes)
+        if is_partitioned(formula) or is_partitioned(data):
+            from obstat.batching import partitioned
+
+            partitioned.check(functional, method)
+            result = partitioned.fitted(formula, data, time, missing, plan, notes, fit)
+        else:
+            sample = read_series(
+                formula,
+                data,
+                time=time,
+                missing=missing,
+                notes=notes,
+                needs=functional.needs,
+            )
+            result = fit(functional, sample, plan)
     notes.issue()
     return result
-
-
-def _fit(
-    functional: Functional,
-    data: Sample,
-    method: str,
-    runner: Method,
-    plan: Plan,
-    question: Question,
-    work: Work,
-    notes: Notes,
-) -> BatchResult:
-    rows, label = len(data), functional.label
-    try:
-        statistic, sample = functional.prepare(data)
-        label, windows = statistic.label, plan.windows(rows, statistic.slides(sample))
-        evaluation = Evaluation(statistic, sample, work)
-    except Undefined as problem:
-        raise problem.on_all_rows(label) from problem.__cause__
-
-    def run(plan: Plan, windows: Windows, notes: Notes) -> Outcome:
-        total = len(windows.starts) * runner.passes(evaluation, windows)
-        with work.counting(total, " batches"):
-            return runner.run(evaluation, windows, plan, question, notes)
-
-    def attempt(other: Plan) -> Outcome:
-        return run(other, other.windows(rows, statistic.slides(sample)), Notes())
-
-    survey, outcome = None, None
-    if method == "auto":
-        # If a batch fails here it fails below too, with a remedy.
-        with contextlib.suppress(Undefined):
-            survey = Survey.of(evaluation, windows.size / rows)
-    smaller = survey.smaller(plan) if survey and plan.is_free else None
-    if smaller:
-        with contextlib.suppress(Undefined):
-            shorter = smaller.windows(rows, statistic.slides(sample))
-            outcome, windows = run(smaller, shorter, notes), shorter
-    statistic.review(sample, windows.size, notes)
-    try:
-        outcome = outcome or run(plan, windows, notes)
-    except Undefined as problem:
-        error = undefined.on_a_batch(problem, label, data, plan, windows.size, attempt)
-        raise error from problem.__cause__
-
-    fit, names = outcome.fit, evaluation.whole.names
-    spread = Spread(fit.centre, fit.sigma / math.sqrt(rows), fit.correlation)
-    confidence, extras = Scaled(spread, outcome.pivot), dict[str, Any]()
-    scaled = True
-    if survey:
-        confidence = survey.confidence(confidence, windows)
-        scaled = not (isinstance(confidence, Inverted) and confidence.varies)
-    flat = review_fit(fit, evaluation.whole, data, notes, scaled)
-    if survey:
-        survey.explain(confidence, windows.size / rows, question, notes)
-        survey.review(flat, notes)
-        extras = {
-            "_shape": survey.shape,
-            "_ess": survey.ess,
-            "_at_least": survey.influence.dilution is None,
-        }
-    elif method == "auto":
-        method = "OB-I"
-        notes.warn(
-            f"The {label} is undefined on some of the batches by which method='auto' "
-            "measures persistence and skew, so this is plain OB-I. A larger `beta` "
-            "may help."
-        )
-    question = question.fitted(names, fit.centre, statistic.bounds, notes)
-    small = plan.is_small and method != "subsampling"
-    return (AutoResult if survey else BatchResult)(
-        nobs=rows,
-        method=method,
-        notes=tuple(notes.lines),
-        beta=0.0 if small else windows.size / rows,
-        _names=names,
-        _spread=spread,
-        _confidence=confidence,
-        _question=question,
-        _label=label,
-        _settings=tuple(outcome.details.items()),
-        _locates=statistic.locates,
-        _sample=sample.kept(),
-        _batches=evaluation.recall(windows),
-        **extras,
-    )

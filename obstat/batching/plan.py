@@ -1,7 +1,7 @@
 """From the batch options to the rows of each batch."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,8 @@ REFITS, SUBSAMPLING_REFITS = 101, 1001
 class Plan:
     """The batch options, checked. Of each conflicting pair at most one is set.
 
-    ``is_free`` says that the user gave none of them.
+    ``is_free`` says that the user gave none of them. Where the series is means of
+    blocks, ``behind`` counts the rows that they stand for.
     """
 
     beta: float | None
@@ -32,6 +33,7 @@ class Plan:
     count: int | None
     refits: int
     is_free: bool = False
+    behind: int | None = None
 
     @classmethod
     def checked(
@@ -68,6 +70,8 @@ class Plan:
 
     def windows(self, rows: int, slides: bool) -> Windows:
         """Return the batches of a series."""
+        if self.behind is not None and self.behind > rows:
+            return self._of_blocks(rows, self.behind / rows)
         size = self._size(rows)
         room = rows - size
         if self.count is not None:
@@ -87,6 +91,17 @@ class Plan:
                 f"`offset`={offset:,} leaves one batch of {size:,} in {rows:,} rows, "
                 f"and two are needed; pass an offset of at most {room:,}"
             )
+        return Windows(range(0, room + 1, offset), size)
+
+    def _of_blocks(self, blocks: int, grain: float) -> Windows:
+        """Round the batches of the rows to whole blocks."""
+        assert self.behind is not None
+        asked = replace(self, count=None, behind=None).windows(self.behind, True)
+        size = min(max(round(asked.size / grain), 1), blocks - 1)
+        room = blocks - size
+        if self.count is not None:
+            return Windows(spread_evenly(min(self.count, room + 1), room), size)
+        offset = min(max(round((self.offset or 1) / grain), 1), room)
         return Windows(range(0, room + 1, offset), size)
 
     def _size(self, rows: int) -> int:

@@ -43,6 +43,7 @@ class BatchResult(Result):
     _locates: bool
     _sample: KeptSample
     _batches: Recall
+    _grain: float = 1
 
     @property
     def sigma2(self) -> pd.Series:
@@ -53,7 +54,7 @@ class BatchResult(Result):
     @property
     def batch_size(self) -> int:
         """The rows in one batch."""
-        return self._batches.windows.size
+        return round(self._batches.windows.size * self._grain)
 
     @property
     def n_batches(self) -> int:
@@ -65,8 +66,8 @@ class BatchResult(Result):
         """The rows from the start of one batch to the next, on average."""
         starts = self._batches.windows.starts
         if isinstance(starts, range):
-            return starts.step
-        return int(starts[-1]) / (len(starts) - 1)
+            return starts.step * self._grain
+        return int(starts[-1]) * self._grain / (len(starts) - 1)
 
     def critical_value(self, alpha: float | None = None) -> float:
         """Return the number of standard errors from the centre to a finite end.

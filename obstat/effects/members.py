@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from sklearn import ensemble, linear_model
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
+from obstat.diversion import diverted
 from obstat.functionals.scale import Scale
 from obstat.native import Floats
 
@@ -47,9 +47,8 @@ class Members:
         size = 2 * min(y.sum(), len(y) - y.sum()) if binary else len(y)
         if size < _LEAST_FOR_LINES or not np.ptp(y) or not z.any():
             return cls(scale, y_scale, levels, slopes, None, binary)
-        with warnings.catch_warnings():
-            # A fit that stops early is still a predictor, and is scored as one.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        # A fit that stops early is still a predictor, and is scored as one.
+        with diverted(ConvergenceWarning):
             slopes[:, 1:] = _penalised(z, y - mean)
             if binary:
                 for j, used in (1, z.any(axis=0)), (2, slopes[:, 2] != 0):

@@ -13,11 +13,12 @@ from obstat.frames import columns, grouping, options, ordering, regressors
 from obstat.frames.formula import Formula, parse, quote
 from obstat.frames.missing import Gaps
 from obstat.frames.sample import Needs, Sample
-from obstat.frames.scope import Scope, caller_namespace
+from obstat.frames.scope import Scope, Value, caller_namespace
 from obstat.frames.table import Table, as_table
 from obstat.native import Floats
 
 MAX_RESPONSES = 2_000
+EMPTY = "the data has no rows or no columns; check how it was made"
 
 
 def read_series(
@@ -59,13 +60,8 @@ def read_parsed(
         labels = line.times
         gaps.add(str(labels.name), labels.isna())
 
-    y_names, y, y_sums = zip(*_responses(parsed, scope, gaps, needs), strict=True)
-    codes = dict.fromkeys(code for term in parsed.terms for code in term)
-    values = {code: scope.evaluate(code) for code in codes}
-    factors = {v.name: regressors.as_regressor(v) for v in values.values()}
-    for value in values.values():
-        absent = pd.isna(factors[value.name]).reshape(len(table), -1).any(axis=1)
-        gaps.add(value.name, absent, value.gaps)
+    y_names, y, y_sums = zip(*responses(parsed, scope, gaps, needs), strict=True)
+    values, factors = right_side(parsed, scope, gaps)
     extras = dict(_extras(needs, scope, gaps))
     groups = {
         option: grouping.labels(option, given, scope, gaps)
@@ -92,10 +88,8 @@ def read_parsed(
 
     x, x_names, x_terms = None, tuple[str, ...](), tuple[int, ...]()
     if factors:
-        terms = [[values[code].name for code in term] for term in parsed.terms]
-        contrasts = {v.name: v.coding.contrast for v in values.values() if v.coding}
         x, x_names, x_terms = regressors.design_matrix(
-            terms, factors, contrasts, len(labels)
+            parsed.terms, values, factors, len(labels)
         )
     for names in (y_names, x_names):
         if len(set(names)) < len(names):
@@ -127,6 +121,14 @@ def table_and_formula(
         remedy = "the formula comes first and the data second"
         raise options.refuse("formula", "text such as 'y ~ 1'", formula, remedy)
 
+    parsed = formula_for(formula, table, time, needs)
+    if len(table) == 0:
+        raise ObstatError(EMPTY)
+    return table, parsed
+
+
+def formula_for(formula: Any, table: Table, time: Any, needs: Needs) -> Formula:
+    """Parse the formula; what is not text stands for ``~ 1`` on every column."""
     # A column that orders, weights or groups the rows is not "every other column".
     grouped = [
         part
@@ -143,19 +145,20 @@ def table_and_formula(
         parsed = parse(formula, others)
     else:
         parsed = Formula(tuple(map(quote, others)), ((),))
-    if len(table) == 0 or not parsed.responses:
-        raise ObstatError("the data has no rows or no columns; check how it was made")
+    if not parsed.responses:
+        raise ObstatError(EMPTY)
     if len(parsed.responses) > MAX_RESPONSES:
         raise ObstatError(
             f"there are {len(parsed.responses):,} responses and the limit is "
             f"{MAX_RESPONSES:,}; if time runs along the columns, transpose the data"
         )
-    return table, parsed
+    return parsed
 
 
-def _responses(
+def responses(
     parsed: Formula, scope: Scope, gaps: Gaps, needs: Needs
 ) -> Iterator[tuple[str, Floats, float]]:
+    """Yield the name, the values and the centred sum of each response."""
     for code in parsed.responses:
         value = scope.evaluate(code)
         parts = needs.cells(value.parts[0], value.name) if needs.cells else value.parts
@@ -170,6 +173,19 @@ def _responses(
                 absent = np.isnan(y)
             gaps.add(name, absent, value.gaps)
             yield name, y, total
+
+
+def right_side(
+    parsed: Formula, scope: Scope, gaps: Gaps
+) -> tuple[dict[str, Value], dict[str, Any]]:
+    """Return each factor's value by its code, and as a regressor by its name."""
+    codes = dict.fromkeys(code for term in parsed.terms for code in term)
+    values = {code: scope.evaluate(code) for code in codes}
+    factors = {v.name: regressors.as_regressor(v) for v in values.values()}
+    for value in values.values():
+        absent = pd.isna(factors[value.name]).reshape(len(scope.index), -1).any(axis=1)
+        gaps.add(value.name, absent, value.gaps)
+    return values, factors
 
 
 def _extras(needs: Needs, scope: Scope, gaps: Gaps) -> Iterator[tuple[str, Floats]]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from obstat.errors import ObstatError
 from obstat.frames import options
-from obstat.frames.table import as_table
+from obstat.frames.table import as_table, is_partitioned
 
 
 def stacked_chains(data: Any) -> tuple[Any, np.ndarray] | None:
@@ -17,6 +17,8 @@ def stacked_chains(data: Any) -> tuple[Any, np.ndarray] | None:
     They may be an array of chains by draws by parameters, a list of tables, a dict of
     arrays of chains by draws, or an ArviZ posterior.
     """
+    if is_partitioned(data):
+        return None
     if not isinstance(data, pd.DataFrame | pd.Series):
         data = getattr(data, "posterior", data)
     if not isinstance(data, pd.DataFrame | pd.Series) and hasattr(data, "data_vars"):

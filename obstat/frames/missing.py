@@ -1,5 +1,8 @@
 """Which rows are dropped, and what the user is told of it."""
 
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,66 @@ from obstat.frames.options import plural
 from obstat.frames.scope import BEFORE_START, MISSING
 
 _MOST_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The counts of some rows; those neither kept nor missing were used up by lag().
+
+    ``before`` and ``after`` count the dropped rows at each end. Where it is known,
+    ``first_gap`` names the first dropped row between them.
+    """
+
+    rows: int = 0
+    kept: int = 0
+    missing: int = 0
+    counts: Mapping[str, int] = field(default_factory=dict)
+    first_missing: str = ""
+    before: int = 0
+    after: int = 0
+    first_gap: str = ""
+
+    @property
+    def inside(self) -> int:
+        """The dropped rows between the first and the last that are kept."""
+        return self.rows - self.kept - self.before - self.after if self.kept else 0
+
+    def __add__(self, later: "Tally") -> "Tally":
+        return Tally(
+            self.rows + later.rows,
+            self.kept + later.kept,
+            self.missing + later.missing,
+            Counter(self.counts) + Counter(later.counts),
+            self.first_missing or later.first_missing,
+            self.before + later.before * (not self.kept),
+            later.after + self.after * (not later.kept),
+        )
+
+    def report(self, policy: str, notes: Notes, ordered: bool) -> None:
+        """Say what was dropped, or refuse to drop it."""
+        count = f"{self.missing:,} of {plural(self.rows, 'row')}"
+        names = by_name(self.counts)
+        if policy == "raise" and self.missing:
+            raise ObstatError(
+                f"values are missing in {count} ({names}; first: "
+                f"{self.first_missing}); fill them in, or pass missing='drop'"
+            )
+        if not self.kept:
+            cause = names or "lag() reaches before the first row"
+            raise ObstatError(
+                f"none of the {plural(self.rows, 'row')} is complete ({cause}); fill "
+                "in or leave out what is missing"
+            )
+        if lagged := self.rows - self.kept - self.missing:
+            notes.add(f"Dropped {plural(lagged, 'row')} that lag() needs.")
+        if self.missing:
+            notes.add(f"Dropped {count} with missing values ({names}).")
+        if ordered and self.inside:
+            where = self.first_gap and f" (first: {self.first_gap})"
+            notes.warn(
+                f"The series has gaps: {plural(self.inside, 'dropped row')} inside it"
+                f"{where}. The rows on either side of a gap are treated as neighbours."
+            )
 
 
 class Gaps:
@@ -46,45 +109,53 @@ class Gaps:
         """Return a slice or mask of the complete rows, or None if all are."""
         if not self._missing and not self.lagged:
             return None
+        tally, kept = self.tally(index)
+        tally.report(policy, notes, ordered)
+        if tally.inside:
+            return kept
+        return slice(tally.before, len(index) - tally.after)
+
+    def after(self, skip: int) -> "Gaps":
+        """Return the gaps without the first rows."""
+        later = Gaps()
+        later._before_start = self._before_start[skip:] if self.lagged else np.False_
+        later._missing = {
+            n: m[skip:] for n, m in self._missing.items() if m[skip:].any()
+        }
+        return later
+
+    def tally(self, index: pd.Index) -> "tuple[Tally, Any]":
+        """Count the incomplete rows, and return a mask of the others too."""
         rows = len(index)
         missing = self.missing(rows)
-        lagged = self._before_start & ~missing
-        count = f"{np.count_nonzero(missing):,} of {plural(rows, 'row')}"
-        if policy == "raise" and self._missing:
-            raise ObstatError(
-                f"values are missing in {count} ({self.by_name()}; first: "
-                f"{row_name(index, int(np.argmax(missing)))}); fill them in, or pass "
-                "missing='drop'"
-            )
-        kept = ~(missing | lagged)
-        if not kept.any():
-            cause = self.by_name() or "lag() reaches before the first row"
-            raise ObstatError(
-                f"none of the {plural(rows, 'row')} is complete ({cause}); fill in "
-                "or leave out what is missing"
-            )
-        if lagged.any():
-            notes.add(f"Dropped {plural(int(lagged.sum()), 'row')} that lag() needs.")
-        if self._missing:
-            notes.add(f"Dropped {count} with missing values ({self.by_name()}).")
-
-        first, stop = int(np.argmax(kept)), rows - int(np.argmax(kept[::-1]))
-        inside = np.flatnonzero(~kept[first:stop])
-        if inside.size == 0:
-            return slice(first, stop)
-        if ordered:
-            notes.warn(
-                f"The series has gaps: {plural(inside.size, 'dropped row')} inside it "
-                f"(first: {row_name(index, first + int(inside[0]))}). The rows on "
-                "either side of a gap are treated as neighbours."
-            )
-        return kept
+        kept = ~(missing | self._before_start)
+        count = int(np.count_nonzero(kept))
+        before = int(np.argmax(kept)) if count else rows
+        after = int(np.argmax(kept[::-1])) if count else rows
+        first_gap = before + int(np.argmin(kept[before:])) if count else 0
+        tally = Tally(
+            rows,
+            count,
+            int(np.count_nonzero(missing)),
+            self.counts(),
+            row_name(index, int(np.argmax(missing))) if missing.any() else "",
+            before,
+            after,
+            row_name(index, first_gap),
+        )
+        return tally, kept
 
     def by_name(self) -> str:
         """Return the count of missing values in the first few variables."""
-        counts = [
-            f"`{name}`: {np.count_nonzero(mask):,}"
-            for name, mask in self._missing.items()
-        ]
-        more = ["..."] if len(counts) > _MOST_NAMES_SHOWN else []
-        return ", ".join(counts[:_MOST_NAMES_SHOWN] + more)
+        return by_name(self.counts())
+
+    def counts(self) -> dict[str, int]:
+        """Return the count of missing values in each variable that has any."""
+        return {name: int(np.count_nonzero(m)) for name, m in self._missing.items()}
+
+
+def by_name(counts: Mapping[str, int]) -> str:
+    """List the first few variables with their counts."""
+    parts = [f"`{name}`: {count:,}" for name, count in counts.items()]
+    more = ["..."] if len(parts) > _MOST_NAMES_SHOWN else []
+    return ", ".join(parts[:_MOST_NAMES_SHOWN] + more)

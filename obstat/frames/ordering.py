@@ -41,11 +41,15 @@ def timeline(table: Table, time: Any, notes: Notes) -> Timeline:
     return Timeline(times, order)
 
 
+def is_time(index: pd.Index) -> bool:
+    """Tell whether an index holds dates or durations."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+
+
 def check_index_order(table: Table, notes: Notes) -> None:
     """Warn if a time index shows that the rows are not in time order."""
     index = table.frame.index
-    is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if is_time and not index.dropna().is_monotonic_increasing:
+    if is_time(index) and not index.dropna().is_monotonic_increasing:
         notes.warn(
             "The time index is not in increasing order, and rows were used as given. "
             "Pass time=data.index to sort them."

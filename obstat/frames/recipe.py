@@ -81,7 +81,9 @@ class Recipe:
             v.name: regressors.trimmed(v.name, regressors.as_regressor(v)[rows])
             for v in values.values()
         }
-        x, names, owners = _design(terms, values, factors, len(rows))
+        x, names, owners = regressors.design_matrix(
+            terms, values, factors, len(rows), all_levels=True
+        )
         # A variable with one value a row belongs to these rows: new ones need a column.
         along = {
             name: np.asarray(value)
@@ -128,7 +130,9 @@ class Recipe:
         if not complete.any():
             return np.empty((0, len(self.names))), complete
         kept = {name: factor[complete] for name, factor in factors.items()}
-        x, names, _ = _design(self.terms, values, kept, int(complete.sum()))
+        x, names, _ = regressors.design_matrix(
+            self.terms, values, kept, int(complete.sum()), all_levels=True
+        )
         if names != self.names:
             raise ObstatError(
                 f"the new data gives the columns {options.listing(names)}, and the fit "
@@ -214,14 +218,6 @@ def require_columns(table: Table, names: Sequence[str]) -> None:
 
 def _codes(terms: Terms) -> list[str]:
     return list(dict.fromkeys(code for term in terms for code in term))
-
-
-def _design(
-    terms: Terms, values: Mapping[str, Value], factors: Mapping[str, Any], rows: int
-) -> regressors.Design:
-    named = [[values[code].name for code in term] for term in terms]
-    contrasts = {v.name: v.coding.contrast for v in values.values() if v.coding}
-    return regressors.design_matrix(named, factors, contrasts, rows, all_levels=True)
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -48,16 +48,19 @@ def as_matrix(value: Value) -> Floats:
 
 
 def design_matrix(
-    terms: Sequence[Sequence[str]],
+    codes: Sequence[Sequence[str]],
+    evaluated: Mapping[str, Value],
     factors: Mapping[str, Floats | pd.Categorical],
-    contrasts: Mapping[str, Any],
     rows: int,
     all_levels: bool = False,
 ) -> Design:
     """Return the matrix, its columns' names and the term of each column.
 
-    ``terms`` name their ``factors``. Unused levels get a column only on request.
+    Each term is the ``codes`` of its factors, whose values name them in ``factors``.
+    Unused levels get a column only on request.
     """
+    terms = [[evaluated[code].name for code in term] for term in codes]
+    contrasts = {v.name: v.coding.contrast for v in evaluated.values() if v.coding}
     data = {
         name: _coded(
             values if all_levels else trimmed(name, values), contrasts.get(name)

@@ -1,39 +1,99 @@
 """Whether a formula can be evaluated on some rows without the others."""
 
 import ast
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from obstat.frames.formula import Formula, unquote
+from obstat.frames.formula import unquote
 from obstat.frames.scope import caller_namespace
 from obstat.frames.table import Table
+from obstat.frames.transforms import BUILTINS
 
 
-def is_rowwise(formula: Formula, table: Table) -> bool:
-    """Tell whether each response is only columns, numbers, arithmetic and ufuncs."""
+class _Entangled(Exception):
+    """A value may depend on any row."""
+
+
+def is_rowwise(codes: Iterable[str], table: Table) -> bool:
+    """Tell whether each factor is only columns, numbers, arithmetic and ufuncs."""
     namespace = caller_namespace()
+    return all(Reach(table, namespace).of(code) == 0 for code in codes)
 
-    def plain(node: ast.AST) -> bool:
+
+class Reach:
+    """Finds how far back factors read, and the ``columns`` and ``variables`` used."""
+
+    def __init__(self, table: Table, namespace: Mapping[str, Any]) -> None:
+        self._table, self._namespace = table, namespace
+        self.columns: dict[str, None] = {}
+        self.variables: dict[str, Any] = {}
+
+    def of(self, code: str) -> int | None:
+        """Return the rows before its own that a factor reads; None if unknown."""
+        if unquote(code) != code or code in self._table:
+            return self._column(unquote(code))
+        try:
+            return self._depth(ast.parse(code, mode="eval").body)
+        except (_Entangled, SyntaxError, RecursionError):
+            return None
+
+    def _column(self, name: str) -> int:
+        self._table.place(name)
+        self.columns[name] = None
+        return 0
+
+    def _value(self, node: ast.AST) -> Any:
+        """Return what a constant, a variable or a module's attribute stands for."""
         match node:
+            case ast.Constant(value):
+                return value
+            case ast.Name(name) if name in self._namespace:
+                self.variables[name] = self._namespace[name]
+                return self.variables[name]
             case ast.Name(name):
-                return name in table or np.isscalar(namespace.get(name))
-            case ast.Call(ast.Name("I" | "Q" | "abs"), arguments, []):
-                return all(map(plain, arguments))
-            case ast.Call(ast.Attribute(ast.Name(module), name), arguments, []):
-                function = getattr(namespace.get(module, np), name, None)
-                by_value = isinstance(function, np.ufunc) and function.signature is None
-                return by_value and module not in table and all(map(plain, arguments))
+                if name not in BUILTINS and name != "abs":
+                    raise self._table.unknown(name)
+                return BUILTINS.get(name, np.abs)
+            case ast.Attribute(ast.Name(name) as owner, member):
+                if name not in self._table:
+                    return getattr(self._value(owner), member, _Entangled)
+        raise _Entangled
+
+    def _depth(self, node: ast.AST) -> int:
+        match node:
+            case ast.Name() | ast.Attribute() if ast.unparse(node) in self._table:
+                return self._column(ast.unparse(node))
+            case ast.Call(ast.Name("Q"), [ast.Constant(name)], []):
+                return self._column(str(name))
+            case ast.Call():
+                return self._of_call(node)
             case ast.BinOp(op=ast.MatMult()):
-                return False
+                raise _Entangled
             case ast.BinOp() | ast.UnaryOp() | ast.Compare():
                 inner = ast.iter_child_nodes(node)
-                return all(plain(part) for part in inner if isinstance(part, ast.expr))
-        return isinstance(node, ast.Constant)
+                return max(self._depth(n) for n in inner if isinstance(n, ast.expr))
+        if not np.isscalar(self._value(node)):
+            raise _Entangled
+        return 0
 
-    try:
-        return all(
-            unquote(code) in table or plain(ast.parse(code, mode="eval").body)
-            for code in formula.responses
-        )
-    except (SyntaxError, RecursionError):
-        return False
+    def _of_call(self, node: ast.Call) -> int:
+        function = self._value(node.func)
+        rest = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
+        if not node.args:
+            raise _Entangled
+        if function is BUILTINS["lag"]:
+            k = self._value(rest[0]) if rest else 1
+            if isinstance(k, int | np.integer) and k >= 0:
+                return int(k) + self._depth(node.args[0])
+        elif function is BUILTINS["C"]:
+            for name in (n for part in rest for n in ast.walk(part)):
+                if isinstance(name, ast.Name):
+                    self._value(name)
+            return self._depth(node.args[0])
+        elif any(function is f for f in (BUILTINS["I"], np.where, np.clip)) or (
+            isinstance(function, np.ufunc) and function.signature is None
+        ):
+            return max(map(self._depth, [node.args[0], *rest]))
+        raise _Entangled

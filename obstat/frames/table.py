@@ -55,12 +55,25 @@ class Table:
         return ObstatError(f"the data has no column `{name}`; {remedy}")
 
 
+def is_partitioned(data: Any) -> bool:
+    """Tell whether it is a Dask frame, series or array, without importing Dask."""
+    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "npartitions")
+
+
 def as_table(data: Any, arrays: bool = False) -> Table:
     """Wrap a frame, a dict of columns, a record array or a Polars or Arrow table.
 
     With ``arrays``, a plain vector or matrix will do too. Nothing is copied that
     pandas can share.
     """
+    if is_partitioned(data):
+        raise ObstatError(
+            "only ci(), for means and least squares, and lrvar() read Dask data "
+            "without collecting it; pass the columns that are needed in memory, as "
+            "with data[['y', 'x']].compute()"
+        )
+    if hasattr(type(data), "collect") and hasattr(type(data), "collect_schema"):
+        raise ObstatError("the data is a Polars query; pass data.collect()")
     try:
         frame = _named(data)
         if frame is None and arrays:

@@ -2,13 +2,13 @@
 
 import functools
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from obstat.diversion import diverted
 from obstat.frames import options
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
@@ -118,8 +118,7 @@ class Model(Estimator):
         fit_options |= self._fit_options
         if start is not None and "start_params" in self._takes:
             fit_options["start_params"] = start.state
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with diverted() as caught:
             try:
                 model = self._model(y.squeeze(axis=1), x, **extras, **self._settings)
                 result = model.fit(**fit_options)
@@ -149,16 +148,14 @@ def _flattened(params: Any, columns: pd.Index) -> tuple[tuple[str, ...], np.ndar
     return tuple(names), np.asarray(params, np.float64).ravel(order="F")
 
 
-def _check_convergence(
-    result: Any, caught: list[warnings.WarningMessage], first: bool
-) -> None:
+def _check_convergence(result: Any, caught: list[Warning], first: bool) -> None:
     reported = getattr(result, "mle_retvals", None) or {}
     converged = getattr(result, "converged", reported.get("converged"))
     # A model that says it converged may still have warned on the way, of a retry.
     failures = _FAILURES if converged else _FAILURES | {"ConvergenceWarning"}
     for warning in caught:
-        message = " ".join(str(warning.message).split()).rstrip(".")
-        if warning.category.__name__ in failures:
+        message = " ".join(str(warning).split()).rstrip(".")
+        if type(warning).__name__ in failures:
             raise Undefined(f"no convergence (statsmodels: {message})")
         # statsmodels only warns of an option that it does not know, and goes on.
         if first and "unknown kwargs" in message:

@@ -148,7 +148,7 @@ def _batch_size(chains: Chains, settings: Settings, notes: Notes) -> tuple[int, 
         )
     if round(size * chains.grain) != given:
         notes.add(
-            f"The stream holds sums of about {chains.grain:,.0f} draws, so the batch "
+            f"The draws are held as sums of about {chains.grain:,.0f}, so the batch "
             f"size is {round(size * chains.grain):,}, not {given:,}."
         )
     return size, False

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from obstat.errors import Notes
+from obstat.frames import options
 from obstat.frames.question import Question
+from obstat.frames.table import is_partitioned
 from obstat.longrun import reading
 from obstat.longrun.result import LongRunResult, fitted
 from obstat.longrun.settings import Settings
@@ -25,6 +27,7 @@ def lrvar(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
+    n_jobs: int | None = None,
 ) -> LongRunResult:
     """Estimate the means of dependent draws, with Monte Carlo standard errors and ESS.
 
@@ -35,7 +38,7 @@ def lrvar(
     data : DataFrame, dict or array
         A row for each draw. Several chains may also be an array of chains by draws by
         parameters, a list of tables, a dict of arrays of chains by draws, or an ArviZ
-        posterior.
+        posterior. The rows of a Dask DataFrame are never collected.
     method : {"obm", "bm", "area", "bartlett", "tukey"}
         Overlapping or separate batch means, the weighted area, or a lag window.
         "bartlett" is Newey and West's with ``batch_size - 1`` lags.
@@ -61,6 +64,8 @@ def lrvar(
         "less" gives an upper limit and "greater" a lower one.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
+    n_jobs : int, optional
+        The threads that read a long chain; by default one a core.
 
     Returns
     -------
@@ -83,15 +88,13 @@ def lrvar(
     notes, question = Notes(), Question.checked(alpha, alternative)
     settings = Settings.checked(method, batch_size, lugsail, weight)
     reading.check_burn_in(burn_in)
-    sample, whole = reading.read(formula, data, chain, time, missing, notes)
+    read = reading.draws
+    if is_partitioned(formula) or is_partitioned(data):
+        from obstat.longrun.partitioned import draws as read
     # Overflow shows in the draws' spread, which is checked.
-    with np.errstate(all="ignore"):
-        spans = reading.burnt(sample, whole, burn_in, notes)
-        chains = reading.chains_of(sample, spans)
-    fields = fitted(chains, sample.y_names, settings, question, notes)
-    dropped = (
-        new.start - old.start for new, old in zip(spans, whole.values(), strict=True)
-    )
-    fields |= {"burn_in": tuple(dropped), "_source": reading.Held(sample.kept(), spans)}
+    with options.work(n_jobs, False).applied(), np.errstate(all="ignore"):
+        draws = read(formula, data, chain, time, missing, burn_in, notes)
+        fields = fitted(draws.chains, draws.names, settings, question, notes)
+    fields |= {"burn_in": draws.dropped, "_source": draws.source}
     notes.issue()
     return LongRunResult(**fields)

@@ -1,5 +1,6 @@
 """From what the user passed to chains of draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,11 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import options, ordering
 from obstat.frames.design import read_parsed, table_and_formula
 from obstat.frames.draws import stacked_chains
+from obstat.frames.formula import Formula
+from obstat.frames.partition import check_chain_count
 from obstat.frames.sample import KeptSample, Needs, Sample
 from obstat.longrun.burn_in import mser
 from obstat.longrun.chains import Chains
-
-MAX_CHAINS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,48 @@ class Held:
         return chains_of(self.sample.open(), self.spans)
 
 
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The chains to analyse, each one's burn-in, and what a result keeps of them."""
+
+    names: tuple[str, ...]
+    chains: Chains
+    dropped: tuple[int, ...]
+    source: Held | Chains
+
+
+def draws(
+    formula: Any,
+    data: Any,
+    chain: Any,
+    time: Any,
+    missing: str,
+    burn_in: Any,
+    notes: Notes,
+) -> Draws:
+    """Read draws that are in memory."""
+    sample, whole = _read(formula, data, chain, time, missing, notes)
+    dropped = burnt(
+        {label: span.stop - span.start for label, span in whole.items()},
+        burn_in,
+        lambda: [mser(tuple(y[span] for y in sample.y)) for span in whole.values()],
+        notes,
+    )
+    spans = tuple(
+        slice(span.start + count, span.stop)
+        for span, count in zip(whole.values(), dropped, strict=True)
+    )
+    return Draws(
+        sample.y_names, chains_of(sample, spans), dropped, Held(sample.kept(), spans)
+    )
+
+
 def chains_of(sample: Sample, spans: tuple[slice, ...]) -> Chains:
     """Return the chains that are these spans of rows."""
     return Chains.of([tuple(y[span] for y in sample.y) for span in spans])
 
 
-def read(
+def _read(
     formula: Any, data: Any, chain: Any, time: Any, missing: str, notes: Notes
 ) -> tuple[Sample, dict[Any, slice]]:
     """Return the rows in order of chain and of time, and each chain's rows by label."""
@@ -55,26 +92,14 @@ def read(
         )
         time = None
     table, parsed = table_and_formula(formula, data, time, needs)
-    if parsed.terms != ((),):
-        raise ObstatError(
-            f"lrvar() takes no regressors, but the formula is {options.show(formula)}; "
-            "write `~ 1`, or use obstat.ci"
-        )
-    if chain is not None and any("lag(" in code for code in parsed.responses):
-        raise ObstatError(
-            "lag() would reach from one chain into the next; compute that column first"
-        )
+    check_formula(formula, parsed, chain)
     sample = read_parsed(table, parsed, time, missing, notes, needs, chain is None)
     if chain is None:
         return sample, {None: slice(0, len(sample))}
 
     labels = sample.groups["chain"]
     counts = np.bincount(labels.codes)
-    if np.count_nonzero(counts) > MAX_CHAINS:
-        raise ObstatError(
-            f"`chain` has {np.count_nonzero(counts):,} values and the limit is "
-            f"{MAX_CHAINS:,}; pass the column that numbers the chains, not the draws"
-        )
+    check_chain_count(int(np.count_nonzero(counts)))
     keys = [labels.codes]
     if "time" in sample.raw:
         times = ordering.sortable(sample.raw["time"], str(sample.raw["time"].name))
@@ -86,41 +111,52 @@ def read(
     return sample, {label: slice(end - n, end) for label, n, end in spans if n}
 
 
+def check_formula(formula: Any, parsed: Formula, chain: Any) -> None:
+    """Refuse regressors, and lags across chains."""
+    if parsed.terms != ((),):
+        raise ObstatError(
+            f"lrvar() takes no regressors, but the formula is {options.show(formula)}; "
+            "write `~ 1`, or use obstat.ci"
+        )
+    if chain is not None and any("lag(" in code for code in parsed.responses):
+        raise ObstatError(
+            "lag() would reach from one chain into the next; compute that column first"
+        )
+
+
 def burnt(
-    sample: Sample, spans: dict[Any, slice], burn_in: Any, notes: Notes
-) -> tuple[slice, ...]:
-    """Return the rows of each chain that follow its burn-in."""
-    out, doubtful = [], False
-    for label, span in spans.items():
-        length = span.stop - span.start
-        if isinstance(burn_in, str):
-            count, at_limit = mser(tuple(y[span] for y in sample.y))
-            doubtful |= at_limit
-        else:
-            count = int(burn_in * length * (1 + 1e-15) if burn_in < 1 else burn_in)
+    lengths: dict[Any, int],
+    burn_in: Any,
+    rule: Callable[[], list[tuple[int, bool]]],
+    notes: Notes,
+) -> tuple[int, ...]:
+    """Return the draws to drop from each chain; ``rule`` applies `mser` to all."""
+    if isinstance(burn_in, str):
+        out, at_limit = zip(*rule(), strict=True)
+    else:
+        shares = (burn_in * length * (1 + 1e-15) for length in lengths.values())
+        out, at_limit = tuple(int(s if burn_in < 1 else burn_in) for s in shares), ()
+    for (label, length), count in zip(lengths.items(), out, strict=True):
         if count >= length:
             which = "the chain" if label is None else f"chain {options.show(label)}"
             raise ObstatError(
                 f"`burn_in`={burn_in} leaves none of the {length:,} draws of {which}; "
                 "pass fewer, or a share such as 0.5"
             )
-        out.append(slice(span.start + count, span.stop))
-    dropped = sorted(
-        {new.start - old.start for new, old in zip(out, spans.values(), strict=True)}
-    )
+    dropped = sorted(set(out))
     if burn_in:
         amount = f"{dropped[0]:,}" + f" to {dropped[-1]:,}" * (len(dropped) > 1)
-        rule = ", by the MSER rule" * isinstance(burn_in, str)
+        how = ", by the MSER rule" * isinstance(burn_in, str)
         notes.add(
             f"Dropped {amount} draws as "
-            f"burn-in{' from each chain' * (len(out) > 1)}{rule}."
+            f"burn-in{' from each chain' * (len(out) > 1)}{how}."
         )
-    if doubtful:
+    if any(at_limit):
         notes.warn(
             "MSER would drop half of a chain or more, so the chain may not have "
             "settled; run it for longer."
         )
-    return tuple(out)
+    return out
 
 
 def check_burn_in(value: Any) -> None:

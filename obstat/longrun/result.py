@@ -251,7 +251,7 @@ class LongRunResult(Result):
         if not isinstance(self._source, Held):
             raise ObstatError(
                 "this result does not hold the draws themselves; pass them to "
-                "obstat.lrvar, and ask its result"
+                "obstat.lrvar in memory, and ask its result"
             )
         if columns > options.MAX_POINTS or columns * self.nobs > MAX_DERIVED_CELLS:
             raise ObstatError(

@@ -120,7 +120,7 @@ def pivot(
     skims = (
         target == "sample" and weights == "multinomial" and (m or np.inf) < len(table)
     )
-    if skims and scale != "sample" and is_rowwise(parsed, table):
+    if skims and scale != "sample" and is_rowwise(parsed.responses, table):
         assert m is not None
         sample, drawn, rows = *_drawn_rows(read, table, m, generator, notes), len(table)
     else:

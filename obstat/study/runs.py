@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obstat.diversion import diverted
 from obstat.errors import ObstatError, ObstatWarning
 from obstat.frames import options
 
@@ -62,8 +62,7 @@ class Experiment:
                 else {}
             )
             try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", ObstatWarning)
+                with diverted() as caught:
                     # A copy, so that no method changes what the next one sees.
                     tables = self._tables(fit(copy.deepcopy(data), **extra))
             except _Unreadable:
@@ -72,7 +71,7 @@ class Experiment:
                 problem: str | None = f"{type(error).__name__}: {error}"
                 out.append((run, method, None, *[np.nan] * 5, False, problem))
                 continue
-            warned = any(issubclass(w.category, ObstatWarning) for w in caught)
+            warned = any(isinstance(w, ObstatWarning) for w in caught)
             for alpha, names, values in tables:
                 for place, true in _matched(truth, names, method):
                     ends = values[place]
