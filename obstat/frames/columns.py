@@ -9,10 +9,12 @@ import pandas as pd
 from pandas.api import types
 
 from obstat.errors import ObstatError
+from obstat.frames import misread
 from obstat.frames.options import plural, show
 from obstat.native import Floats, Ints
 
 MAX_LEVELS = 2_000
+_MANY_LEVELS = 100
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {"datetime64", "datetime", "date", "time", "period"}
@@ -114,7 +116,10 @@ def as_numbers(values: pd.Series, name: str) -> Floats:
     raise ObstatError(
         bad_rows(name, values, unreadable if unreadable.any() else text, "text")
         + "; convert it with pandas.to_numeric"
-        + (" or, for labels, compare it with one" if unreadable[present].all() else "")
+        + (
+            cause(values, name)
+            or " or, for labels, compare it with one" * bool(unreadable[present].all())
+        )
     )
 
 
@@ -189,8 +194,8 @@ def as_factor(
         raise ObstatError(
             f"`{name}` cannot serve as a factor ({error}); give each row one label"
         ) from None
-    if not asked and not isinstance(values.dtype, pd.CategoricalDtype):
-        _refuse_numbers_as_text(factor, values, name)
+    if not asked:
+        _refuse_stray_text(factor, values, name)
     if len(factor.categories) > MAX_LEVELS:
         raise ObstatError(
             f"`{name}` has {len(factor.categories):,} levels and the limit is "
@@ -206,16 +211,32 @@ def as_factor(
     return factor.set_categories(levels)
 
 
-def _refuse_numbers_as_text(
-    factor: pd.Categorical, values: pd.Series, name: str
-) -> None:
-    """Keep a numeric column that arrived as text from becoming a dummy per value."""
-    levels = pd.Series(factor.categories.astype(str))
-    numeric = levels.str.fullmatch(r"\s*[-+]?[\d.,' ]*\d(?:[eE][-+]?\d+)?\s*")
-    if numeric.sum() > max(10, len(levels) / 2):
+def _refuse_stray_text(factor: pd.Categorical, values: pd.Series, name: str) -> None:
+    """Keep numbers or dates that arrived as text from becoming a dummy per value."""
+    levels = factor.categories
+    declared = isinstance(values.dtype, pd.CategoricalDtype)
+    if levels.dtype.kind not in "OU" or (declared and len(levels) < _MANY_LEVELS):
+        return
+    if misread.is_numeric([str(level) for level in levels[:10_000]]):
         unreadable = values.notna().to_numpy() & _unreadable(values)
         bad = unreadable if unreadable.any() else values.notna().to_numpy()
         raise ObstatError(
             f"{bad_rows(name, values, bad, 'text')} but looks numeric; convert it "
-            "with pandas.to_numeric, or wrap it in C() to make it a factor"
+            f"with pandas.to_numeric, or wrap it in C() to make it a factor"
+            + cause(values, name)
         )
+    if not declared and MAX_LEVELS >= len(levels) > max(
+        _MANY_LEVELS, 0.6 * len(values)
+    ):
+        raise ObstatError(
+            f"`{name}` holds {len(levels):,} different texts in "
+            f"{plural(len(values), 'row')} (such as {show(levels[0])}), each of which "
+            "would get a dummy; convert it to numbers or leave it out, or wrap it in "
+            "C() to make it a factor"
+        )
+
+
+def cause(values: pd.Series, name: str) -> str:
+    """Return a sentence to end a message, on why numbers arrived as text."""
+    found = misread.why_text(values.astype(object), name)
+    return found and f". {found}"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from obstat import native
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, grouping, options, ordering, regressors
+from obstat.frames import columns, grouping, misread, options, ordering, regressors
 from obstat.frames.formula import Formula, parse, quote
 from obstat.frames.missing import Gaps
 from obstat.frames.sample import Needs, Sample
@@ -74,7 +74,7 @@ def read_parsed(
 
     if time is None and (ordered or gaps.lagged):
         ordering.check_index_order(table, notes)
-    kept = gaps.rows_kept(scope.index, missing, notes, ordered)
+    kept = gaps.rows_kept(scope, missing, notes, ordered)
     if kept is not None:
         labels, y = labels[kept], tuple(column[kept] for column in y)
         y_sums = tuple(map(_centred_sum, y))
@@ -99,6 +99,8 @@ def read_parsed(
                 "its column"
             )
     levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
+    for name, factor in {**levels, **groups}.items():
+        misread.review_labels(name, factor.categories, notes)
     return Sample(
         y, y_names, y_sums, x, x_names, labels, extras, levels, x_terms, groups, raw
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, grouping, options, regressors
+from obstat.frames import columns, grouping, misread, options, regressors
 from obstat.frames.design import table_and_formula
 from obstat.frames.formula import unquote
 from obstat.frames.missing import Gaps
@@ -93,7 +93,7 @@ def read_labelled(formula: Any, data: Any, missing: str, notes: Notes) -> Labell
         value = scope.evaluate(code)
         absent = pd.isna(regressors.as_regressor(value)).reshape(len(table), -1)
         gaps.add(value.name, absent.any(axis=1), value.gaps)
-    kept = gaps.rows_kept(scope.index, missing, notes, False)
+    kept = gaps.rows_kept(scope, missing, notes, False)
     rows = np.arange(len(table))[slice(None) if kept is None else kept]
     if len(rows) < (1 - MANY_DROPPED) * len(table):
         notes.warn(
@@ -112,7 +112,10 @@ def read_labelled(formula: Any, data: Any, missing: str, notes: Notes) -> Labell
         plain, recipe, order, tuple(names[j] for j in order), owners[order]
     )
     x = np.hstack([block[rows], rest[:, 1:]]).take(order, axis=1)
-    return Labelled(x, _classes(values.iloc[rows]), str(values.name), features)
+    classes = _classes(values.iloc[rows])
+    for name, labels in {**recipe.levels, str(values.name): classes.categories}.items():
+        misread.review_labels(name, labels, notes)
+    return Labelled(x, classes, str(values.name), features)
 
 
 def _is_plain(dtype: Any) -> bool:

@@ -5,15 +5,17 @@ import functools
 import itertools
 import re
 import tokenize
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import patsy
+from patsy.parse_formula import parse_formula
 
 from obstat.errors import ObstatError
+from obstat.frames import extent
 from obstat.frames.options import show
 
-MAX_LENGTH = 100_000
 # patsy's parser takes about a millisecond a term.
 _MOST_PARSED = 200
 
@@ -43,11 +45,7 @@ def unquote(code: str) -> str:
 
 def parse(text: str, columns: Sequence[str]) -> Formula:
     """Parse ``text``; ``columns`` are those that ``.`` may stand for."""
-    if len(text) > MAX_LENGTH:
-        raise ObstatError(
-            f"the formula has {len(text):,} characters and the limit is "
-            f"{MAX_LENGTH:,}; use `.` for every other column"
-        )
+    extent.check_length(text)
     left, right = _sides(text)
     if _has_dot(left):
         named = names_in(right)
@@ -64,7 +62,7 @@ def parse(text: str, columns: Sequence[str]) -> Formula:
         ):
             return _parse_in_runs(left, right, others)
         right = _expand(right, others, "1")
-    return _parse(left, right)
+    return _parse_sums(left, right, {})
 
 
 def _parse_in_runs(left: str, right: str, names: Sequence[str]) -> Formula:
@@ -76,16 +74,55 @@ def _parse_in_runs(left: str, right: str, names: Sequence[str]) -> Formula:
         else:
             words.append(f"_run_of_columns_{len(runs)}")
             runs[words[-1]] = list(map(quote, group))
-    parsed = _parse(left, _expand(right, words, "1"))
+    return _parse_sums(left, _expand(right, words, "1"), runs)
+
+
+def _parse_sums(left: str, right: str, runs: dict[str, list[str]]) -> Formula:
+    """Parse sums of any length; the words in ``runs`` stand for several columns."""
+    left, right = _shortened(left, runs), _shortened(right, runs)
+    parsed = _parse(left, right, tuple((word, len(run)) for word, run in runs.items()))
+    if not runs:
+        return parsed
     choices = ([runs.get(code, [code]) for code in term] for term in parsed.terms)
     terms = (term for each in choices for term in itertools.product(*each))
-    return Formula(parsed.responses, tuple(terms))
+    responses = (name for code in parsed.responses for name in runs.get(code, [code]))
+    return Formula(tuple(responses), tuple(terms))
+
+
+def _shortened(side: str, runs: dict[str, list[str]]) -> str:
+    """Bracket a long typed sum, and add to ``runs`` its columns that occur once."""
+    if side.count("+") <= _MOST_PARSED:
+        return side
+    outline = _outline(side)
+    depths = itertools.accumulate((c == "(") - (c == ")") for c in outline)
+    cuts = [i for i, depth in enumerate(depths) if not depth and outline[i] == "+"]
+    spans = list(itertools.pairwise([-1, *cuts, len(side)]))
+    extent.check_terms(len(spans))
+    counts = Counter(re.findall(rf"Q\((?:{_QUOTED.pattern})\)|\w+", side))
+
+    def kind(span: tuple[int, int]) -> str:
+        code, shape = (text[span[0] + 1 : span[1]].strip() for text in (side, outline))
+        if not shape or shape.isdecimal() or "-" in shape:
+            return "in order"
+        return "column" if counts[code] == 1 and code not in runs else "term"
+
+    parts = []
+    for which, group in itertools.groupby(spans, kind):
+        codes = [side[a + 1 : b].strip() for a, b in group]
+        if which == "column" and len(codes) > 1:
+            parts.append(f"_run_of_columns_{len(runs)}")
+            runs[parts[-1]] = codes
+        else:
+            parts += codes if which == "in order" else [_balanced(codes)]
+    ordered = any(kind(span) == "in order" for span in spans)
+    return " + ".join(parts) if ordered else _balanced(parts)
 
 
 @functools.lru_cache(maxsize=256)
 def _sides(text: str) -> tuple[str, str]:
     code = _QUOTED.sub(lambda m: quote(m[0][1:-1]) if m[0][0] == "`" else m[0], text)
     code = code.replace("\n", " ")
+    extent.check_depth(_QUOTED.sub("", code))
     outline = _outline(code)
     left = outline.partition("~")[0]
     if outline.count("~") != 1 or not left.strip():
@@ -149,10 +186,12 @@ def _balanced(codes: Sequence[str]) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def _parse(left: str, right: str) -> Formula:
+def _parse(left: str, right: str, widths: tuple[tuple[str, int], ...]) -> Formula:
     text = f"{left}~{right}".strip()
     try:
-        model = patsy.ModelDesc.from_formula(text)
+        tree = parse_formula(text)
+        extent.check_terms(extent.most_terms(tree, dict(widths)))
+        model = patsy.ModelDesc.from_formula(tree)
     except patsy.PatsyError as error:
         place = f"\n{error.origin.caretize(4)}" if error.origin else ""
         raise ObstatError(
@@ -160,8 +199,8 @@ def _parse(left: str, right: str) -> Formula:
         ) from None
     except RecursionError:
         raise ObstatError(
-            "the formula has too many terms or brackets in a row; use `.` for every "
-            "other column"
+            "the formula has too many terms in one bracket or product; use `.` for "
+            "every other column"
         ) from None
     except (SyntaxError, tokenize.TokenError, AssertionError):
         raise ObstatError(

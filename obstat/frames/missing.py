@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.columns import row_name
 from obstat.frames.options import plural
-from obstat.frames.scope import BEFORE_START, MISSING
+from obstat.frames.scope import BEFORE_START, MISSING, Scope
 
 _MOST_NAMES_SHOWN = 5
 
@@ -21,7 +20,8 @@ class Tally:
     """The counts of some rows; those neither kept nor missing were used up by lag().
 
     ``before`` and ``after`` count the dropped rows at each end. Where it is known,
-    ``first_gap`` names the first dropped row between them.
+    ``first_gap`` names the first dropped row between them, and ``blank`` counts the
+    rows with no value in any column.
     """
 
     rows: int = 0
@@ -32,6 +32,7 @@ class Tally:
     before: int = 0
     after: int = 0
     first_gap: str = ""
+    blank: int = 0
 
     @property
     def inside(self) -> int:
@@ -67,7 +68,8 @@ class Tally:
         if lagged := self.rows - self.kept - self.missing:
             notes.add(f"Dropped {plural(lagged, 'row')} that lag() needs.")
         if self.missing:
-            notes.add(f"Dropped {count} with missing values ({names}).")
+            blank = f", of which {self.blank:,} wholly blank" * bool(self.blank)
+            notes.add(f"Dropped {count} with missing values ({names}){blank}.")
         if ordered and self.inside:
             where = self.first_gap and f" (first: {self.first_gap})"
             notes.warn(
@@ -103,17 +105,15 @@ class Gaps:
             out |= mask
         return out
 
-    def rows_kept(
-        self, index: pd.Index, policy: str, notes: Notes, ordered: bool
-    ) -> Any:
+    def rows_kept(self, scope: Scope, policy: str, notes: Notes, ordered: bool) -> Any:
         """Return a slice or mask of the complete rows, or None if all are."""
         if not self._missing and not self.lagged:
             return None
-        tally, kept = self.tally(index)
+        tally, kept = self.tally(scope)
         tally.report(policy, notes, ordered)
         if tally.inside:
             return kept
-        return slice(tally.before, len(index) - tally.after)
+        return slice(tally.before, tally.rows - tally.after)
 
     def after(self, skip: int) -> "Gaps":
         """Return the gaps without the first rows."""
@@ -124,10 +124,13 @@ class Gaps:
         }
         return later
 
-    def tally(self, index: pd.Index) -> "tuple[Tally, Any]":
+    def tally(self, scope: Scope) -> "tuple[Tally, Any]":
         """Count the incomplete rows, and return a mask of the others too."""
-        rows = len(index)
+        index, rows = scope.index, len(scope.index)
         missing = self.missing(rows)
+        places = (
+            np.flatnonzero(missing) if scope.order is None else scope.order[missing]
+        )
         kept = ~(missing | self._before_start)
         count = int(np.count_nonzero(kept))
         before = int(np.argmax(kept)) if count else rows
@@ -142,6 +145,7 @@ class Gaps:
             before,
             after,
             row_name(index, first_gap),
+            int(scope.table.blank(places).sum()) * (len(scope.table.names) > 1),
         )
         return tally, kept
 

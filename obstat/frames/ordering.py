@@ -1,5 +1,6 @@
 """The order of the rows in time."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import columns, options
 from obstat.frames.table import Table
 from obstat.native import Ints
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,29 @@ def timeline(table: Table, time: Any, notes: Notes) -> Timeline:
     return Timeline(times, order)
 
 
-def is_time(index: pd.Index) -> bool:
-    """Tell whether an index holds dates or durations."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+def times_in(index: pd.Index) -> pd.Index | None:
+    """Return an index's first level of dates, durations or ISO date text, if any."""
+    if isinstance(index, pd.MultiIndex):
+        levels = (times_in(index.get_level_values(i)) for i in range(index.nlevels))
+        return next((level for level in levels if level is not None), None)
+    if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "mM":
+        return index
+    if index.dtype.kind in "OU" and _ISO_DATE.match(str(index[0])):
+        return pd.to_datetime(
+            index.astype(str), format="ISO8601", errors="coerce", utc=True
+        )
+    return None
 
 
 def check_index_order(table: Table, notes: Notes) -> None:
     """Warn if a time index shows that the rows are not in time order."""
     index = table.frame.index
-    if is_time(index) and not index.dropna().is_monotonic_increasing:
+    times = times_in(index)
+    if times is not None and not times.dropna().is_monotonic_increasing:
+        given = "data.index" if index.nlevels == 1 else repr(times.name)
         notes.warn(
             "The time index is not in increasing order, and rows were used as given. "
-            "Pass time=data.index to sort them."
+            f"Pass time={given} to sort them."
         )
 
 
@@ -101,5 +115,6 @@ def sortable(values: pd.Series, name: str) -> Any:
         raise ObstatError(
             columns.bad_rows(name, values, bad, "neither a number nor an ISO date")
             + "; convert it with pandas.to_datetime or pandas.to_numeric"
+            + columns.cause(values, name)
         )
     return parsed.dt.tz_localize(None)

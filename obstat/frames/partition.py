@@ -78,7 +78,7 @@ class Reader:
             *design.responses(self.parsed, scope, gaps, Needs()), strict=True
         )
         values, factors = design.right_side(self.parsed, scope, gaps)
-        clock = scope.index if ordering.is_time(scope.index) else None
+        clock = ordering.times_in(scope.index)
         if self.time is not None:
             times = grouping.column("time", self.time, scope, gaps)
             clock = pd.Index(ordering.sortable(times, str(times.name)))
@@ -86,7 +86,7 @@ class Reader:
         if self.chain is not None:
             groups = grouping.labels("chain", self.chain, scope, gaps)
 
-        tally, kept = gaps.after(skip).tally(frame.index)
+        tally, kept = gaps.after(skip).tally(Scope(Table(frame), None, {}))
         if not tally.kept:
             return Report(tally)
         rows = (

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, design, options, regressors
+from obstat.frames import columns, design, misread, options, regressors
 from obstat.frames.missing import Tally
 from obstat.frames.partition import Reader, Reduce, Report, check_chain_count
 from obstat.frames.rowwise import Reach
@@ -79,6 +79,8 @@ class Partitions:
         tally.report(missing, notes, self._reader.chain is None)
         if any(report.levels for report in reports):
             self._reader = replace(self._reader, levels=_merged_levels(reports))
+            for name, levels in (self._reader.levels or {}).items():
+                misread.review_labels(name, pd.Index(levels), notes)
             reports = self._reports([reduce] * len(self._parts))
         self.y_names, self.x_names = next(r.names for r in reports if r.names)
         self._kept = [report.tally.kept for report in reports]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import ObstatError
-from obstat.frames import columns, options, regressors
+from obstat.frames import columns, misread, options, regressors
 from obstat.frames.formula import names_in, unquote
 from obstat.frames.missing import Gaps
 from obstat.frames.scope import Scope, Value, caller_namespace
@@ -163,9 +163,10 @@ class Recipe:
         codes = places[factor.codes]
         if (codes == -2).any():
             where = columns.bad_rows(name, first, codes == -2, "a level not fitted")
+            twins = misread.twins(dict.fromkeys([*levels, *factor.categories]))
             raise ObstatError(
                 f"{where}; recode it as one of {options.listing(list(levels))}, or "
-                "drop those rows"
+                "drop those rows" + (twins and f". The labels {twins}")
             )
         return pd.Categorical.from_codes(codes, levels)
 
@@ -208,6 +209,7 @@ def require_columns(table: Table, names: Sequence[str]) -> None:
     if absent:
         guess = options.nearest(absent[0], {*table.names} - {*names})
         remedy = "add them" if guess is None else f"is {guess!r} one of them?"
+        remedy = misread.why_absent(table.frame, absent[0]) or remedy
         raise ObstatError(
             f"the new data lacks {options.plural(len(absent), 'column')} that the fit "
             f"used ({options.listing(absent)}); {remedy}"

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.errors import ObstatError
-from obstat.frames import columns, options, running
+from obstat.errors import Notes, ObstatError
+from obstat.frames import columns, misread, options, running
 from obstat.frames.table import Table, as_table
 from obstat.native import Floats, Ints
 
@@ -73,7 +73,10 @@ def at_risk(
     2    1        2       0
     3    2        1       0
     """
-    table = as_table(data)
+    table, notes = as_table(data), Notes()
+    if (blank := table.blank(slice(None))).any():
+        table = Table(table.frame[~blank])
+        notes.warn(f"Dropped {options.plural(int(blank.sum()), 'blank row')}.")
     if isinstance(event, Mapping):
         events = dict(zip(_names("event", list(event)), event.values(), strict=True))
     else:
@@ -122,6 +125,9 @@ def at_risk(
     out[exposure_name] = risk[day, group]
     for name, days in zip(events, happened, strict=True):
         out[name] = count(days, days == last)[day, group]
+    for name in groups:
+        misread.review_labels(name, pd.Index(table[name].array.take(example)), notes)
+    notes.issue()
     return pd.DataFrame(out)
 
 

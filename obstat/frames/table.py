@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import ObstatError
-from obstat.frames import options
+from obstat.frames import misread, options
 
 
 class Table:
@@ -27,7 +27,7 @@ class Table:
         return len(self.frame)
 
     def __getitem__(self, name: str) -> pd.Series:
-        return self.frame.iloc[:, self.place(name)]
+        return _decoded(self.frame.iloc[:, self.place(name)])
 
     def place(self, name: str) -> int:
         """Return the position of the one column of this name."""
@@ -41,11 +41,17 @@ class Table:
             )
         return place
 
+    def blank(self, places: Any) -> Any:
+        """Tell which of these rows have no value at all."""
+        return self.frame.iloc[places].isna().all(axis=1).to_numpy()
+
     def unknown(self, name: str) -> ObstatError:
         """Return the error for a name that is not a column."""
         guess = options.nearest(name, self.names)
         if name in self.frame.index.names:
             remedy = "it is in the index: call reset_index() first"
+        elif cause := misread.why_absent(self.frame, name):
+            remedy = cause
         elif guess is not None:
             remedy = f"did you mean {guess!r}?"
             if not guess.isidentifier():
@@ -53,6 +59,17 @@ class Table:
         else:
             remedy = f"its columns are {options.listing(self.names) or 'none'}"
         return ObstatError(f"the data has no column `{name}`; {remedy}")
+
+
+def _decoded(values: pd.Series) -> pd.Series:
+    """Undo Arrow's dictionary coding, whose order is mere chance unless declared."""
+    kind = getattr(values.dtype, "pyarrow_dtype", None)
+    if kind is None or not hasattr(kind, "index_type"):
+        return values
+    if kind.ordered:
+        factor = values.array.__arrow_array__().to_pandas().array
+        return pd.Series(factor, values.index, name=values.name)
+    return values.astype(pd.ArrowDtype(kind.value_type))
 
 
 def is_partitioned(data: Any) -> bool:
@@ -89,6 +106,8 @@ def as_table(data: Any, arrays: bool = False) -> Table:
             wanted = "an array, a Series, " + wanted
         remedy = "read the file first, as with pandas.read_csv"
         raise options.refuse("data", wanted, data, remedy * isinstance(data, str))
+    if cause := misread.unsplit(frame):
+        raise ObstatError(cause)
     return Table(frame)
 
 

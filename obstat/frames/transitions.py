@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, grouping, labels, options, ordering
+from obstat.frames import columns, grouping, labels, misread, options, ordering
 from obstat.frames.formula import parse
 from obstat.frames.labels import Labels
 from obstat.frames.missing import Gaps
@@ -67,13 +67,15 @@ def read_log(formula: Any, data: Any, given: dict[str, Any], notes: Notes) -> Lo
     held = [scope.evaluate(code) for code in (terms[0], following) if code]
     states, (state, *logged) = labels.numbered("state", held, given["states"])
     chosen = [scope.evaluate(code) for code in terms[1:]]
-    actions, action = Labels("action", {"": 0}), np.zeros(len(table), np.int64)
+    actions, action = Labels("action", {"": 0}), np.zeros(len(state), np.int64)
     if chosen:
         actions, (action,) = labels.numbered("action", chosen, given["actions"])
     elif given["actions"] is not None:
         raise ObstatError(
             "`actions` needs an action in the formula; add it, or drop them"
         )
+    for value, found in zip([held[0], *chosen], [states, actions], strict=False):
+        misread.review_labels(value.name, found.index(), notes)
     if len(states) * len(actions) > MAX_PAIRS:
         raise ObstatError(
             f"{len(states):,} states and {len(actions):,} actions make more pairs than "
@@ -112,8 +114,8 @@ def read_log(formula: Any, data: Any, given: dict[str, Any], notes: Notes) -> Lo
     gaps.add(str(names[1]), needed & (action < 0))
     if logged:
         gaps.add(names[2], needed & (target < 0))
-    kept = np.zeros(len(table), bool)
-    complete = gaps.rows_kept(scope.index, given["missing"], notes, ordered=False)
+    kept = np.zeros(len(state), bool)
+    complete = gaps.rows_kept(scope, given["missing"], notes, ordered=False)
     kept[slice(None) if complete is None else complete] = True
     steps = np.flatnonzero(kept & needed & (target >= 0))
     if not len(steps):
@@ -197,7 +199,9 @@ def _arranged(
         keys.append(episode)
     if not keys:
         return None, episode
-    unplaced = np.min(keys, axis=0) < 0
+    unplaced, blank = np.min(keys, axis=0) < 0, np.zeros(len(table), bool)
+    blank[unplaced] = table.blank(unplaced) & (not unplaced.all())
+    unplaced &= ~blank
     if unplaced.any():
         # Dropping such a row would join its neighbours, which is a step never taken.
         raise ObstatError(
@@ -207,6 +211,9 @@ def _arranged(
             "since a step cannot be placed without it"
         )
     order = np.lexsort(keys)
+    if blank.any():
+        order = order[~blank[order]]
+        notes.add(f"Dropped {options.plural(int(blank.sum()), 'blank row')}.")
     if given["time"] is not None:
         repeats = np.append(False, ~np.diff(np.array(keys)[:, order]).any(axis=0))
         if repeats.any():
@@ -215,7 +222,9 @@ def _arranged(
                 columns.bad_rows(str(times.name), times.take(order), repeats, what)
                 + "; pass `episode` to tell the episodes apart, or drop repeated rows"
             )
-    return (order if (np.diff(order) < 0).any() else None), episode[order]
+    return (order if blank.any() or (np.diff(order) < 0).any() else None), episode[
+        order
+    ]
 
 
 def _done(given: Any, scope: Scope) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.frames import columns, options
+from obstat.frames import columns, misread, options
 from obstat.frames.formula import Formula, unquote
 from obstat.native import Floats
 
@@ -73,10 +73,14 @@ def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
     if kind == "label":
         found = list(columns.as_factor(values, str(name), asked=True).categories)
         if len(found) > 2:
+            twins = misread.twins(found)
             raise ObstatError(
                 f"the treatment `{name}` has {len(found):,} labels "
                 f"({options.listing(found)}); keep two, or compare it with one"
+                + (twins and f". The labels {twins}")
+                + columns.cause(values, str(name))
             )
+        misread.review_labels(str(name), pd.Index(found), notes)
     else:
         numbers = columns.as_numbers(values, str(name))
         values = pd.Series(numbers, values.index, copy=False)

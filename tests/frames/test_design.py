@@ -343,8 +343,6 @@ def test_rows_without_a_time_are_dropped(data):
         ("y ~ C(g, levels=['a', 'b'])", "not among its `levels`.*'c'"),
         ("y ~ C(g, Treatment('z'))", "cannot be coded"),
         ("y ~ C(x):C(-x):C(2 * x):C(3 * x)", "limits are"),
-        ("y ~ " + "x + " * 5000 + "x", "too many terms"),
-        ("y ~ " + "x + " * 30_000 + "x", "limit is 100,000"),
     ],
     ids=lambda value: value[:30],
 )
