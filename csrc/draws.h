@@ -23,7 +23,7 @@ typedef struct {
     int widened;
     int64_t first, size;        /* of this tile */
     int64_t in_tile, in_others; /* the draws that the stratum still has to make */
-    uint16_t face[HANDFUL];
+    _Alignas(32) uint16_t face[HANDFUL];
 } tiles;
 
 void tiles_open(tiles *t, const obs_resamples *s, int64_t number);

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 7
+#define OBSTAT_INTERFACE 8
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -15,7 +15,7 @@ typedef struct {
 } obs_column;
 
 /* Window i holds `size` rows from starts[i], or from first + i * step where
- * starts is NULL. Starts never decrease. */
+ * starts is NULL. Starts never decrease, except for obs_window_slides. */
 typedef struct {
     int64_t size;
     int64_t count;
@@ -52,13 +52,14 @@ typedef struct {
 void obs_window_means(const obs_column *x, const obs_windows *w, double origin,
                       obs_mean_state *state, double *out);
 
-/* obs_spread_of the means of `count` windows one row apart, without storing them.
- * The norm is NaN where their squares leave the range of a double. */
-obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
-                                  int64_t size, double origin, obs_mean_state *state);
+/* Move window i on by one row, lengths[i] times. With z the change of its sum so far,
+ * out (count x 3) gets the last z, and the sums of z and of z^2. */
+void obs_window_slides(const obs_column *x, const obs_windows *w, const int64_t *lengths,
+                       double *out);
 
-/* The same for one or two `kinds` of size in one pass: out (kinds x runs x 2) gets the
- * mean and the norm of `runs` runs of `length` windows each, from `first` on. */
+/* obs_spread_of the means of windows one row apart, for one or two `kinds` of size in
+ * one pass: out (kinds x runs x 2) is for `runs` runs of `length` windows each, from
+ * `first` on. A norm is NaN where squares leave the range of a double. */
 void obs_window_mean_runs(const obs_column *x, int64_t first, int64_t runs, int64_t length,
                           const int64_t *sizes, int64_t kinds, double origin,
                           obs_mean_state *states, double *out);
@@ -79,6 +80,14 @@ typedef struct {
 /* out[i] = the sum of p(l) (x[start_i + l] - origin). */
 void obs_window_polynomial(const obs_column *x, const obs_windows *w, double origin,
                            obs_polynomial_state *state, double *out);
+
+enum { OBS_RUN = 1024 };
+
+/* out (runs x 2) = obs_spread_of those sums, for `count` windows one row apart, in runs
+ * of OBS_RUN and a last that may be shorter. */
+void obs_window_polynomial_runs(const obs_column *x, int64_t first, int64_t count,
+                                int64_t size, double origin, obs_polynomial_state *state,
+                                double *out);
 
 /* ---- order.c ---- */
 
@@ -171,6 +180,7 @@ enum {
 };
 
 enum { OBS_LENGTHS = 4096 };
+enum { OBS_PORTABLE, OBS_AVX2, OBS_AVX512 };
 
 /* Some resamples of `units` units, which are rows or clusters of rows. Resample r
  * comes from the stream keyed by (seed, numbers[r]); a negative number stands for
@@ -192,7 +202,7 @@ typedef struct {
     /* For OBS_STATIONARY, to save a logarithm: the length of a block whose uniform lies
      * in each of OBS_LENGTHS equal cells, or 0 where the cell does not settle it. */
     const uint16_t *lengths;
-    int portable; /* take no vector path; the draws are the same */
+    int vectors; /* the newest path to take, if the processor can; all give one result */
 } obs_resamples;
 
 /* out (count x units) = the units drawn. A stratum's draws take its own places. */

@@ -140,3 +140,16 @@ void obs_window_polynomial(const obs_column *x, const obs_windows *w, double ori
         }
     }
 }
+
+void obs_window_polynomial_runs(const obs_column *x, int64_t first, int64_t count,
+                                int64_t size, double origin, obs_polynomial_state *p,
+                                double *out)
+{
+    double sums[OBS_RUN];
+    for (; count > 0; first += OBS_RUN, count -= OBS_RUN, out += 2) {
+        const obs_windows w = {size, count < OBS_RUN ? count : OBS_RUN, first, 1, 0};
+        obs_window_polynomial(x, &w, origin, p, sums);
+        const obs_spread run = obs_spread_of(sums, w.count);
+        out[0] = run.mean, out[1] = run.norm;
+    }
+}

@@ -5,7 +5,24 @@
 /* Rows at a time, so that their columns stay in the first cache. */
 enum { ROWS = 256 };
 
-static void weighted_products(const obs_regression *m, const double *w, double *cross)
+/* Twice the lanes of `dot`, so that wide vectors do not wait for their own sums. */
+static ALWAYS_INLINE double long_dot(const double *a, const double *b, int64_t n)
+{
+    double low[LANES] = {0}, high[LANES] = {0};
+    int64_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES) {
+        FOR_LANES(j) low[j] += a[i + j] * b[i + j];
+        FOR_LANES(j) high[j] += a[i + LANES + j] * b[i + LANES + j];
+    }
+    FOR_LANES(j) low[j] += high[j];
+    double sum = lane_total(low);
+    for (; i < n; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+static ALWAYS_INLINE void weighted_products(const obs_regression *m, const double *w,
+                                            double *cross)
 {
     const int64_t width = m->k + m->responses;
     double weighted[ROWS];
@@ -16,9 +33,29 @@ static void weighted_products(const obs_regression *m, const double *w, double *
             for (int64_t t = 0; t < n; t++)
                 weighted[t] = w[first + t] * tile[i * m->rows + t];
             for (int64_t j = i; j < width; j++)
-                cross[i * width + j] += dot(weighted, tile + j * m->rows, n);
+                cross[i * width + j] += long_dot(weighted, tile + j * m->rows, n);
         }
     }
+}
+
+#ifdef AVX2
+AVX2 static void products_avx2(const obs_regression *m, const double *w, double *cross)
+{
+    weighted_products(m, w, cross);
+}
+#endif
+
+static void products(const obs_resamples *s, const obs_regression *m, const double *w,
+                     double *cross)
+{
+#ifdef AVX2
+    if (s->vectors >= OBS_AVX2 && has_avx2()) {
+        products_avx2(m, w, cross);
+        return;
+    }
+#endif
+    (void)s;
+    weighted_products(m, w, cross);
 }
 
 static void fixed_products(const obs_regression *m, const double *e, double *cross)
@@ -96,7 +133,7 @@ void obs_resample_least_squares(const obs_resamples *s, const obs_regression *m,
             new_residuals(s, number, m, w.weights, room, drawn, e);
             fixed_products(m, e, cross);
         } else {
-            weighted_products(m, row_weights(s, number, m, w.weights, room), cross);
+            products(s, m, row_weights(s, number, m, w.weights, room), cross);
         }
         for (int64_t i = 0; i < k; i++)
             size[i] = 1;

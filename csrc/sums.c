@@ -82,11 +82,13 @@ static obs_spread after(slid z, int64_t count, int64_t size, obs_mean_state *sta
                         squares_in_range(z.squares) ? sums.norm / (double)size : NAN};
 }
 
-obs_spread obs_window_mean_spread(const obs_column *x, int64_t first, int64_t count,
-                                  int64_t size, double origin, obs_mean_state *state)
+void obs_window_slides(const obs_column *x, const obs_windows *w, const int64_t *lengths,
+                       double *out)
 {
-    move_to(x, first, size, origin, state);
-    return after(slide(x, first, size, count - 1, 0), count, size, state);
+    for (int64_t i = 0; i < w->count; i++, out += 3) {
+        slid z = slide(x, window_start(w, i), w->size, lengths[i], 0);
+        out[0] = z.last, out[1] = z.sum, out[2] = z.squares;
+    }
 }
 
 void obs_window_mean_runs(const obs_column *x, int64_t first, int64_t runs, int64_t length,

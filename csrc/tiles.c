@@ -48,7 +48,7 @@ static void raw_bits(tiles *t, uint64_t mask, int64_t n)
 typedef uint64_t words __attribute__((vector_size(STREAMS * 8)));
 
 /* The steps of stream_next, on all the streams at once. */
-AVX2 static void raw_bits_avx2(tiles *t, uint64_t mask, int64_t n)
+AVX2 static ALWAYS_INLINE void vector_bits(tiles *t, uint64_t mask, int64_t n)
 {
     stream *g = t->wide;
 #define ACROSS(i) {g[0].s[i], g[1].s[i], g[2].s[i], g[3].s[i]}
@@ -63,6 +63,15 @@ AVX2 static void raw_bits_avx2(tiles *t, uint64_t mask, int64_t n)
     for (int j = 0; j < STREAMS; j++)
         g[j] = (stream){{a[j], b[j], c[j], d[j]}};
 }
+
+AVX2 static void bits_avx2(tiles *t, uint64_t mask, int64_t n) { vector_bits(t, mask, n); }
+
+/* The same width, with instructions that rotate and that join three operands. */
+__attribute__((target("avx2,avx512vl"))) static void bits_avx512(tiles *t, uint64_t mask,
+                                                                 int64_t n)
+{
+    vector_bits(t, mask, n);
+}
 #endif
 
 static void draw_bits(tiles *t, int64_t n)
@@ -72,8 +81,9 @@ static void draw_bits(tiles *t, int64_t n)
         t->wide[i / 4].s[i % 4] = split_mix(stream_next(&t->g));
     t->widened = 1;
 #ifdef AVX2
-    if (!t->s->portable && has_avx2()) {
-        raw_bits_avx2(t, mask, n);
+    if (t->s->vectors >= OBS_AVX2 && has_avx2()) {
+        int newer = t->s->vectors >= OBS_AVX512 && __builtin_cpu_supports("avx512vl");
+        (newer ? bits_avx512 : bits_avx2)(t, mask, n);
         return;
     }
 #endif

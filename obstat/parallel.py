@@ -7,58 +7,106 @@ import itertools
 import os
 import pickle
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from obstat.errors import ObstatError
 
 QUIET_SECONDS = 2.0
-_LONG_ROWS = 1 << 22
+_MANY_ROWS, _LONG_CELLS = 1 << 20, 1 << 21
 
 T = TypeVar("T")
 
-# The `n_jobs` of the call in progress, and whether its results are still wanted.
+# The `n_jobs` of the call in progress, and a flag for each caller that may leave it.
 _JOBS = contextvars.ContextVar[int | None]("n_jobs", default=None)
-_WANTED = contextvars.ContextVar[Sequence[bool]]("wanted", default=(True,))
+_LEFT = contextvars.ContextVar[tuple[threading.Event, ...]]("left", default=())
 
 
-def threaded(kernel: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
-    """Do as `Work.threaded` does, on the threads that the current call may use."""
-    if len(tasks) == 1:
-        return [kernel(tasks[0])]
+def threaded(kernel: Callable[[Any], T], tasks: Sequence[Any], rows: int) -> list[T]:
+    """Do as `Work.threaded` does for the current call, if ``rows`` are worth it."""
+    if rows < _MANY_ROWS or len(tasks) < 2:
+        return list(map(kernel, tasks))
     return list(Work(_JOBS.get()).threaded(kernel, tasks))
 
 
-def heed() -> None:
-    """End a long task on a thread if its call was left, as on Ctrl-C."""
-    if not _WANTED.get()[0]:
-        raise KeyboardInterrupt
+def aside(call: Callable[[], T], cells: int) -> T:
+    """Run a long call on another thread, so that this one hears Ctrl-C at once.
 
-
-def aside(call: Callable[[], T], rows: int) -> T:
-    """Run one call of NumPy's that is deaf to Ctrl-C, on a thread if it is long."""
-    if rows < _LONG_ROWS:
+    One call of NumPy's, or of a kernel, can take many seconds on that many ``cells``.
+    """
+    if cells < _LONG_CELLS or threading.current_thread() is not threading.main_thread():
         return call()
-    (result,) = _on_threads(lambda _: call(), [None], 1)
+    # joblib keeps its configuration by thread.
+    joblib = sys.modules.get("joblib")
+    setting = joblib.parallel.get_active_backend() if joblib else None
+
+    def run(_: None) -> T:
+        if joblib is None or setting is None:
+            return call()
+        with joblib.parallel_config(setting[0], n_jobs=setting[1]):
+            return call()
+
+    (result,) = _on_threads(run, [None], 1, joins=False)
     return result
 
 
-def _on_threads(
-    kernel: Callable[[Any], T], tasks: Sequence[Any], workers: int
-) -> Iterator[T]:
-    from concurrent.futures import ThreadPoolExecutor
+def heed() -> None:
+    """End a task on a thread if its caller has left, as on Ctrl-C."""
+    if any(flag.is_set() for flag in _LEFT.get()):
+        raise KeyboardInterrupt
 
-    wanted, context = [True], contextvars.copy_context()
-    context.run(_JOBS.set, 1)
-    context.run(_WANTED.set, wanted)
-    pool = ThreadPoolExecutor(workers)
+
+def _on_threads(
+    kernel: Callable[[Any], T], tasks: Sequence[Any], helpers: int, joins: bool
+) -> Iterator[T]:
+    """Yield results in order. If the caller ``joins`` in, tasks get no more threads.
+
+    An executor's futures would cost a tenth of a pass over ten million rows.
+    """
+    left, context = threading.Event(), contextvars.copy_context()
+    context.run(_JOBS.set, 1 if joins else _JOBS.get())
+    context.run(_LEFT.set, (*_LEFT.get(), left))
+    pending, done = deque(enumerate(tasks)), dict[int, tuple[Any, Any]]()
+    arrivals = SimpleQueue[None]()
+
+    def run_next(caught: type[BaseException]) -> bool:
+        try:
+            place, task = pending.popleft()
+        except IndexError:
+            return False
+        try:
+            done[place] = context.copy().run(kernel, task), None
+        except caught as error:
+            done[place] = None, error
+        arrivals.put(None)
+        return True
+
+    def helper() -> None:
+        while run_next(BaseException):
+            pass
+
     try:
-        yield from pool.map(lambda task: context.copy().run(kernel, task), tasks)
+        for _ in range(helpers):
+            threading.Thread(target=helper, name="obstat").start()
+        for place in range(len(tasks)):
+            while place not in done:
+                heed()
+                if not (joins and run_next(Exception)):
+                    # A signal that lands just before the wait does not end it.
+                    with contextlib.suppress(Empty):
+                        arrivals.get(timeout=0.1)
+            result, error = done.pop(place)
+            if error is not None:
+                raise error
+            yield result
     finally:
         # A task holds on to its own buffers, so it can be left to end alone.
-        wanted[0] = False
-        pool.shutdown(wait=False, cancel_futures=True)
+        pending.clear()
+        left.set()
 
 
 class Work:
@@ -103,6 +151,7 @@ class Work:
 
     def advance(self, steps: int) -> None:
         """Count steps as done."""
+        heed()
         self._done += steps
         if self._bar is not None:
             self._bar.update(steps)
@@ -116,7 +165,7 @@ class Work:
         workers = min(self._threads(), len(tasks))
         if workers < 2:
             return map(kernel, tasks)
-        return _on_threads(kernel, tasks, workers)
+        return _on_threads(kernel, tasks, workers - 1, joins=True)
 
     def _threads(self) -> int:
         affinity = getattr(os, "sched_getaffinity", None)

@@ -10,14 +10,16 @@ import numpy as np
 from obstat.batching.shape import Shape
 from obstat.frames.counting import count_below
 from obstat.functionals.base import Windows
+from obstat.functionals.ranks import between
 from obstat.laws.persistent import PersistentLaw, Reach
 from obstat.laws.pivots import LimitPivot
 from obstat.native import Floats, Ints
 from obstat.report.protocols import Ends, TestLaw
 from obstat.report.scaled import Scaled
 
-# A long column is kept at ranks whose distances from the estimate's grow by 0.2%.
-_RANK_GROWTH = 1.002
+# A long column is kept at this many ranks on each side of the estimate's, and then at
+# distances that grow by 0.2%. Past so many standard errors only its extremes are kept.
+_EVERY_RANK, _MOST_ERRORS = 500, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +143,26 @@ class Ladder:
     def of(cls, y: Floats, q: float, error: float) -> "Ladder":
         """Keep every rank near the estimate's, and fewer further off."""
         n, middle = len(y), count_below(q, len(y)) + 1
-        steps = np.ceil(
-            _RANK_GROWTH ** np.arange(math.log(n) / math.log(_RANK_GROWTH) + 2)
+        reach = math.ceil(n * min(_MOST_ERRORS * error, 1)) + 1
+        below, near = between(y, max(middle - reach, 0), min(middle + reach, n - 1))
+        near.sort()
+        # Past the rank at which they grow by 1, rounded steps never repeat.
+        count = math.log(len(near) / _EVERY_RANK) / math.log1p(1 / _EVERY_RANK)
+        grown = _EVERY_RANK * (1 + 1 / _EVERY_RANK) ** np.arange(count + 1)
+        steps = np.append(np.arange(1, _EVERY_RANK), grown).astype(np.int64)
+        ranks = np.concatenate([middle - steps[::-1], [middle], middle + steps])
+        ranks = ranks[(ranks > below + 1) & (ranks < below + len(near))]
+        ends = [(below + 1, near[0]), (below + len(near), near[-1])]
+        if len(near) < n:
+            ends = [(1, y.min()), *ends, (n, y.max())]
+        (outer, values), half = zip(*ends, strict=True), len(ends) // 2
+        return cls(
+            q,
+            error,
+            np.insert(outer, half, ranks),
+            np.insert(values, half, near[ranks - below - 1]),
+            float(near[middle - below - 1]),
         )
-        steps = np.append(0, steps).astype(np.int64)
-        ranks, y = (
-            np.unique(np.clip([middle - steps, middle + steps], 1, n)),
-            np.sort(y),
-        )
-        return cls(q, error, ranks, y[ranks - 1], float(y[middle - 1]))
 
     def end(self, t: float, upper: bool) -> float:
         """Return the quantile at ``t`` errors from q, extrapolated past the data."""

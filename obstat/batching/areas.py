@@ -69,14 +69,9 @@ def measure_areas(
         profile = weight.profile
         if size <= CELLS:
             profile = _scale_and_profile(weight, _every_prefix(size))[1]
-        series, slide = (
-            evaluation.statistic.averaged(evaluation.sample),
-            _of_mean(weight, windows),
-        )
+        series = evaluation.statistic.averaged(evaluation.sample)
         assert series is not None
-        return Moments.of(
-            side_by_side(map(slide, series, evaluation.whole.value))
-        ), profile
+        return _of_means(series, evaluation.whole.value, weight, windows), profile
 
     _scale_and_profile(weight, grid)  # refuses a useless weight before the work
     batches = evaluation.deviations(windows)
@@ -109,6 +104,24 @@ def measure_areas(
 
 def _every_prefix(size: int) -> Grid:
     return Grid(np.arange(1, size + 1), np.ones(size, np.int64))
+
+
+def _of_means(
+    series: tuple[Floats, ...], centres: Floats, weight: Weight, windows: Windows
+) -> Moments:
+    """Summarise the areas of means; those of one series are never stored."""
+    starts, size = windows.starts, windows.size
+    is_dense = isinstance(starts, range) and starts.step == 1
+    if is_dense and len(series) == 1 and weight.polynomial is not None:
+        ends = [_differences(weight, size, row) for row in (0, size)]
+        y, (full, rest) = series[0][starts[0] :], divmod(len(starts), native.RUN)
+        runs = native.window_polynomial_runs(y, len(starts), size, centres[0], *ends)
+        parts = [Moments.of_blocks(runs[:full], native.RUN)] if full else []
+        return Moments.pooled(
+            parts + [Moments.of_series(rest, *r) for r in runs[full:]]
+        )
+    slide = _of_mean(weight, windows)
+    return Moments.of(side_by_side(map(slide, series, centres)))
 
 
 def _of_mean(

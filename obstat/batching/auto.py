@@ -76,9 +76,7 @@ class Survey:
         scaled = Scaled(plain.spread, pivot)
         if not isinstance(statistic, Quantile):
             return scaled
-        marked = sample.with_responses(
-            statistic.influence(sample, self.evaluation.whole), sample.y_names
-        )
+        marked = sample.with_responses(self.influence.series, sample.y_names)
         shares = Evaluation(Mean(), marked, self.evaluation.work)
         moments = shares.moments(windows).about(np.zeros(len(sample.y)))
         errors = moments.norm * math.sqrt(

@@ -1,6 +1,7 @@
 """A statistic's influence series, averaged over a few hundred cells of rows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +23,13 @@ class Influence:
     """Centred ``cells``, as (parameters, cells), each of about unit size.
 
     ``dilution`` is the variance of a row over ``width`` times that of a cell. It is
-    None where single rows were not measured.
+    None where the ``series`` of single rows was not measured.
     """
 
     cells: Floats
     width: int
     dilution: Floats | None
+    series: Sequence[Floats] = ()
 
 
 def influence(evaluation: Evaluation, beta: float) -> Influence:
@@ -45,7 +47,7 @@ def influence(evaluation: Evaluation, beta: float) -> Influence:
     between = np.square(cells).mean(axis=1)
     within = np.square(spreads[..., 1] / unit).mean(axis=1) / width
     with np.errstate(divide="ignore"):
-        return Influence(cells, width, (1 + within / between) / width)
+        return Influence(cells, width, (1 + within / between) / width, series)
 
 
 def _spreads(z: Floats, width: int) -> Floats:

@@ -19,6 +19,7 @@ from obstat.frames.table import is_partitioned
 from obstat.functionals.lookup import resolve
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
+from obstat.parallel import aside
 
 
 def ci(
@@ -181,6 +182,7 @@ def ci(
                 notes=notes,
                 needs=functional.needs,
             )
-            result = fit(functional, sample, plan)
+            call = functools.partial(fit, functional, sample, plan)
+            result = aside(call, 0 if functional.calls_out else sample.cells)
     notes.issue()
     return result

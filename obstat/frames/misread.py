@@ -18,8 +18,9 @@ _NO_VALUE = (
 )
 _GROUPS = r"\d{1,3}(%s\d{3})+"
 _SIGN, _UNIT = r"[-+\u2212(]?", r"[$\u20ac\xa3\xa5%]?"
+_DIGITS = r"[\d.,'\u2019\s]*\d\.?([eE][-+]?\d+)?"
 #: Text that a person would read as a number.
-NUMBER = rf"\s*{_SIGN}{_UNIT}\s?{_SIGN}[\d.,'\u2019\s]*\d\.?([eE][-+]?\d+)?\s?{_UNIT}[-)]?\s*"
+NUMBER = rf"\s*{_SIGN}{_UNIT}\s?{_SIGN}{_DIGITS}\s?{_UNIT}[-)]?\s*"
 _SPELLINGS = {
     _GROUPS % "," + r"\.\d+|\d{1,3}(,\d{3}){2,}": (
         "thousands separators: pass thousands=','"
@@ -125,6 +126,8 @@ def unsplit(frame: pd.DataFrame) -> str:
         and len(frame)
         and isinstance(label := frame.columns[0], str)
     ):
+        if not any(separator in label for separator in _SEPARATORS):
+            return ""
         first = frame.index[0]
         # Decimal commas push the start of each line into the index.
         texts = (*(first if isinstance(first, tuple) else [first]), frame.iat[0, 0])

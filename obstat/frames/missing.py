@@ -87,6 +87,8 @@ class Gaps:
 
     def add(self, name: str, absent: Any, input_gaps: Any = 0) -> None:
         """Record where a variable is NaN and why its inputs are absent."""
+        if not np.any(absent) and not np.any(input_gaps):
+            return
         lagged = np.equal(input_gaps, BEFORE_START)
         missing = np.equal(input_gaps, MISSING) | (absent & ~lagged)
         self._before_start = self._before_start | lagged

@@ -78,6 +78,11 @@ class Sample:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def cells(self) -> int:
+        """The number of values in the responses and the regressors."""
+        return len(self) * (len(self.y) + len(self.x_names))
+
     def sums(self) -> tuple[float, ...]:
         """Return the sum of ``y - y[0]`` for each response."""
         return self.y_sums or tuple(centred_sum(y, y[0]) for y in self.y)

@@ -119,6 +119,8 @@ class Functional(ABC):
 
     #: Whether it measures how each row depends on those before it.
     reads_order = False
+    #: Whether it calls code of the user's, which stays on the caller's thread.
+    calls_out = False
 
     @property
     def label(self) -> str:

@@ -174,6 +174,8 @@ class Gradient(Functional):
     {'gradient': -99.0}
     """
 
+    calls_out = True
+
     function: Callable[..., Any]
     at: float | Sequence[float]
     step: float = 1e-4

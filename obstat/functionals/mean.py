@@ -61,8 +61,8 @@ class Mean(Sliding):
         if len(sample.y) > 1 or not isinstance(windows.starts, range):
             return None
         (y,), (centre,) = sample.y, whole.value
-        runs = native.window_mean_spreads(y, windows.starts, windows.size, centre)
-        return None if runs is None else Moments.of_runs(runs)
+        spread = native.window_mean_spread(y, windows.starts, windows.size, centre)
+        return spread and Moments.of_series(len(windows.starts), *spread)
 
     def reduction(self, sample: Sample) -> OfMeans:
         """Return the form in which C computes it on resamples."""

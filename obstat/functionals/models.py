@@ -66,6 +66,7 @@ class Model(Estimator):
     {'Intercept': 1.25, 'infl': 0.09}
     """
 
+    calls_out = True
     iterative = True
     takes_regressors = True
 

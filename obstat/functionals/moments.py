@@ -33,7 +33,8 @@ class Moments:
         mean, norm = np.array([native.spread(np.ascontiguousarray(r)) for r in chunk]).T
         correlation = np.ones((1, 1))
         if len(chunk) > 1:
-            unit = _share(chunk - mean[:, None], norm[:, None])
+            unit = chunk - mean[:, None]
+            unit /= np.where(norm == 0, 1, norm)[:, None]
             correlation = unit @ unit.T
         return cls(chunk.shape[1], mean, norm, correlation)
 
@@ -47,12 +48,9 @@ class Moments:
         return cls(total, chunk[:, 0] + shift, about_zero.norm, about_zero.correlation)
 
     @classmethod
-    def of_runs(cls, runs: Iterable[tuple[int, float, float]]) -> "Moments":
-        """Join the count, mean and norm of each run of one series."""
-        return cls.pooled(
-            cls(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
-            for count, mean, norm in runs
-        )
+    def of_series(cls, count: int, mean: float, norm: float) -> "Moments":
+        """Take the summary of one series."""
+        return cls(count, np.array([mean]), np.array([norm]), np.ones((1, 1)))
 
     @classmethod
     def of_blocks(cls, spreads: Floats, size: int) -> "Moments":
@@ -60,7 +58,7 @@ class Moments:
         (mean, between), (level, scatter) = map(native.spread, spreads.T.copy())
         within = math.hypot(level * math.sqrt(len(spreads)), scatter)
         norm = math.hypot(within, between * math.sqrt(size))
-        return cls.of_runs([(len(spreads) * size, mean, norm)])
+        return cls.of_series(len(spreads) * size, mean, norm)
 
     @classmethod
     def pooled(cls, parts: Iterable["Moments"]) -> "Moments":

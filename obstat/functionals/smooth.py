@@ -1,7 +1,7 @@
 """The base of statistics that are smooth functions of a few means, and so slide."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from obstat.native import Floats, Starts
 LEAST_SHARE = 1e-5
 # Past this, the series that a resample averages would dwarf the data.
 _MOST_CELLS, _MOST_PARAMETERS_A_RESPONSE = 1 << 24, 4
+_LONG = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,14 @@ class Smooth(Sliding):
             except Undefined:
                 return np.full((len(means), count), np.nan)
 
-        return OfMeans(np.column_stack(features or [np.zeros(n)]), formula)
+        return OfMeans(np.array(features or [np.zeros(n)]).T, formula)
+
+    def influence(self, sample: Sample, whole: Estimate) -> Sequence[Floats] | None:
+        """Return each row's; in a long series its linear part is as good, and quick."""
+        if len(sample) < _LONG or self.reads_order:
+            return super().influence(sample, whole)
+        reduction = self.reduction(sample)
+        return None if reduction is None else list(reduction.linear_influence())
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""

@@ -85,6 +85,7 @@ class Root(_Solved):
     {'theta': 49.5}
     """
 
+    calls_out = True
     label = "root of the equation"
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:

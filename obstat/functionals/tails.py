@@ -12,6 +12,7 @@ from obstat.frames import options
 from obstat.frames.counting import count_below
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
+from obstat.functionals.ranks import kth
 from obstat.functionals.reductions.order import Between
 from obstat.native import Floats
 
@@ -47,15 +48,19 @@ class _OrderStatistic(Sliding):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the statistic of each response."""
-        k, weight = count_below(self.q, len(sample)), self._excess_weight(len(sample))
-        base, excess = np.zeros((2, len(sample.y)))
-        for place, column in enumerate(sample.y):
-            y = self._sign * column
-            y.partition(k)
-            base[place] = y[k]
+        weight, base = self._excess_weight(len(sample)), self._limits(sample)
+        excess = np.zeros(len(base))
+        for place, (y, limit) in enumerate(zip(sample.y, base, strict=True)):
             if weight:
-                excess[place] = weight * native.centred_sum(y[k:], y[k])
-        return Estimate.of_sum(sample.y_names, self._sign * base, self._sign * excess)
+                beyond = y[y > limit] if self._sign > 0 else y[y < limit]
+                excess[place] = weight * native.centred_sum(beyond, limit)
+        return Estimate.of_sum(sample.y_names, base, excess)
+
+    def _limits(self, sample: Sample) -> Floats:
+        """Return sign * v for each response."""
+        k = count_below(self.q, len(sample))
+        rank = k if self._sign > 0 else len(sample) - 1 - k
+        return np.array([kth(y, rank) for y in sample.y])
 
     def windows(
         self, sample: Sample, windows: Windows, whole: Estimate
@@ -193,13 +198,8 @@ class CVaR(_OrderStatistic):
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Return the rows, with those short of the value at risk moved up to it."""
-        k, sign, out = count_below(self.q, len(sample)), self._sign, []
-        for y in sample.y:
-            z = sign * y
-            z.partition(k)
-            limit = sign * z[k]
-            out.append((np.maximum if sign > 0 else np.minimum)(y, limit, out=z))
-        return out
+        move = np.maximum if self._sign > 0 else np.minimum
+        return list(map(move, sample.y, self._limits(sample)))
 
     def reduction(self, sample: Sample) -> Between:
         """Return the form in which C computes it on resamples."""

@@ -93,6 +93,8 @@ class Custom(Estimator):
     {'lower': 25.0, 'upper': 75.0}
     """
 
+    calls_out = True
+
     function: Callable[..., Any]
     names: Sequence[str] | None = None
     takes_regressors = True

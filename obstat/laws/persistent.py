@@ -33,9 +33,10 @@ class PersistentLaw:
     @classmethod
     def of(cls, rows: int, size: int, starts: Starts, pieces: float) -> "PersistentLaw":
         """Describe the batches really used."""
-        kept = np.linspace(0, len(starts) - 1, min(len(starts), _MOST_STARTS)).round()
         steps = round(_STEPS_PER_E * math.log(min(max(pieces, 1), _MOST_PIECES)))
-        places = tuple(int(starts[i]) / rows for i in kept.astype(np.int64).tolist())
+        places = _places(
+            rows, starts if isinstance(starts, range) else tuple(starts.tolist())
+        )
         return cls(size / rows, places, math.exp(steps / _STEPS_PER_E))
 
     def widening(self, tail: float) -> float:
@@ -57,6 +58,12 @@ class PersistentLaw:
         if log_t <= high:
             beyond = math.exp(ratio.log_tail(_spectrum(self), log_t)[0]) / 2
         return beyond if t > 0 else 1 - beyond
+
+
+@functools.lru_cache(maxsize=16)
+def _places(rows: int, starts: range | tuple[int, ...]) -> tuple[float, ...]:
+    kept = np.linspace(0, len(starts) - 1, min(len(starts), _MOST_STARTS)).round()
+    return tuple(starts[i] / rows for i in kept.astype(np.int64).tolist())
 
 
 @functools.lru_cache(maxsize=4096)

@@ -10,21 +10,24 @@ from obstat.native.regression import window_least_squares
 from obstat.native.resample import Regression, Sorted, Summands, resample_ranks
 from obstat.native.scheme import BLOCKS, MULTIPLIERS, ORIGINAL, Scheme
 from obstat.native.sums import (
+    RUN,
     block_spreads,
     centred_sum,
     lag_products,
     power_sums,
     spread,
     window_mean_runs,
-    window_mean_spreads,
+    window_mean_spread,
     window_means,
     window_polynomial,
+    window_polynomial_runs,
 )
 
 __all__ = [
     "BLOCKS",
     "MULTIPLIERS",
     "ORIGINAL",
+    "RUN",
     "WALKERS",
     "Floats",
     "Ints",
@@ -47,8 +50,9 @@ __all__ = [
     "spread",
     "window_least_squares",
     "window_mean_runs",
-    "window_mean_spreads",
+    "window_mean_spread",
     "window_means",
     "window_order",
     "window_polynomial",
+    "window_polynomial_runs",
 ]

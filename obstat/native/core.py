@@ -16,9 +16,12 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Starts: TypeAlias = range | Ints
 
-INTERFACE = 7
+INTERFACE = 8
 
-_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT = 1 << 14, 4
+#: The `segments` of this span are two at the default batch size, for two threads.
+SHARED_SPAN = 1.5
+
+_SEGMENT_ROWS = 1 << 14
 _REBUILD = "rebuild it with `python -m pip install .` in the obstat source folder"
 _POINTERS = {
     np.dtype(np.float64): "double[]",
@@ -79,12 +82,14 @@ def windows(starts: Starts, size: int) -> Any:
     return ffi.new("obs_windows *", (size, len(starts), *fields))
 
 
-def segments(starts: Starts, size: int) -> Iterator[tuple[int, Starts]]:
-    """Group nearby windows, so that work on small ones stays in cache.
+def segments(
+    starts: Starts, size: int, span: float = 4
+) -> Iterator[tuple[int, Starts]]:
+    """Group windows that start within ``span`` sizes, so that small ones stay in cache.
 
     Yields each group's first row, and its starts counted from there.
     """
-    reach, done = max(_SEGMENT_ROWS, _WINDOWS_PER_SEGMENT * size), 0
+    reach, done = max(_SEGMENT_ROWS, int(span * size) + 4), 0
     while done < len(starts):
         first = int(starts[done])
         part = starts[done : bisect.bisect_left(starts, first + reach, done)]

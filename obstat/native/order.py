@@ -1,5 +1,6 @@
 """Sliding order statistics."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from obstat.native import core
 from obstat.native.core import Floats, Starts, ffi, lib
+from obstat.parallel import heed, threaded
 
 # Shorter windows wander too far for a band to save anything.
 _BANDED_SIZE = 1 << 11
+_SHARED_SIZE, _SEGMENTS_AT_ONCE = 1 << 15, 16
 _EVERYTHING = (-math.inf, math.inf)
 
 
@@ -29,16 +32,22 @@ def window_order(
     core.check_windows(starts, size, len(x))
     if not 0 <= k < size:
         raise IndexError(f"a window of {size} rows has no rank {k}")
-    for first, part in core.segments(starts, size):
+
+    def one(segment: tuple[int, Starts]) -> Floats:
+        first, part = segment
         rows = x[first : first + part[-1] + size]
         # A guessed band that misses costs time, never a wrong value.
         for band in (_guess_band(rows, size, k, sign), _EVERYTHING):
             out = _walk(rows, part, size, k, origin, excess_weight, sign, band)
             if out is not None:
-                break
-        else:
-            raise RuntimeError("the series changed while obstat was reading it")
-        yield out
+                return out
+        raise RuntimeError("the series changed while obstat was reading it")
+
+    span = core.SHARED_SPAN if size >= _SHARED_SIZE else 4
+    segments = core.segments(starts, size, span)
+    while group := list(itertools.islice(segments, _SEGMENTS_AT_ONCE)):
+        # A row costs ten times what it does in a sum.
+        yield from threaded(one, group, 10 * sum(part[-1] + size for _, part in group))
 
 
 def _guess_band(x: Floats, size: int, k: int, sign: float) -> tuple[float, float]:
@@ -74,6 +83,7 @@ def _walk(
     band = ffi.new("obs_band *", (sign, *limits))
     values = np.empty(len(x))
     values = values[: lib.obs_band_values(column, band, core.pointer(values))]
+    heed()
     order = np.argsort(values)
     values = values[order]
     rank = np.empty(len(order), np.int64)
@@ -81,6 +91,7 @@ def _walk(
     band.count = len(values)
     band.sorted, band.rank = core.pointer(values), core.pointer(rank)
     work = np.zeros(lib.obs_order_words(len(values)), np.uint64)
+    heed()
     out = np.empty(len(starts))
     missed = lib.obs_window_order(
         column,

@@ -12,6 +12,7 @@ from obstat.native.core import Floats, Ints, ffi, lib
 
 BLOCKS = ("fixed", "moving", "circular", "stationary")
 MULTIPLIERS = ("rademacher", "mammen", "webb")
+VECTORS = ("portable", "avx2", "avx512")
 #: The number of the resample that is the sample itself.
 ORIGINAL = np.array([-1])
 
@@ -34,8 +35,8 @@ class Scheme:
     block, batches
         The length of a block, and the parts from which a resample of blocks
         estimates its own variance.
-    portable
-        Take no vector path; the draws are the same.
+    vectors
+        The newest of `VECTORS` that may be used; all give the same results.
     """
 
     kind: str
@@ -44,7 +45,7 @@ class Scheme:
     clusters: Ints | None = None
     block: float = 1.0
     batches: int = 2
-    portable: bool = False
+    vectors: str = VECTORS[-1]
 
     def __post_init__(self) -> None:
         for edges in (self.strata, self.clusters):
@@ -128,7 +129,7 @@ class Scheme:
             "block": self.block,
             "batches": self.batches,
             "lengths": core.pointer(self._lengths),
-            "portable": self.portable,
+            "vectors": VECTORS.index(self.vectors),
         }
         return ffi.new("obs_resamples *", fields)
 

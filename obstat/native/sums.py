@@ -8,19 +8,26 @@ import numpy as np
 
 from obstat.native import core
 from obstat.native.core import Floats, Starts, ffi, lib
+from obstat.parallel import heed, threaded
 
 # Windows per call: the output stays in cache, and Ctrl-C is heard between calls.
 CHUNK = 1 << 15
+RUN: int = lib.OBS_RUN
 _ROWS_PER_SUM = 1 << 24
-_WINDOWS_PER_RUN = 1 << 20
+_ROWS_PER_TASK, _TILE = 1 << 19, 1 << 14
 
 
 def centred_sum(x: Floats, origin: float) -> float:
     """Return the sum of ``x - origin``; it is not finite if any row is not."""
-    return sum(
-        lib.obs_sum(core.column(x[first : first + _ROWS_PER_SUM]), origin)
-        for first in range(0, len(x), _ROWS_PER_SUM)
-    )
+
+    def some(part: slice) -> float:
+        return lib.obs_sum(core.column(x[part]), origin)
+
+    return sum(threaded(some, _slices(len(x), _ROWS_PER_TASK), len(x)))
+
+
+def _slices(count: int, most: int) -> list[slice]:
+    return [slice(first, first + most) for first in range(0, count, most)]
 
 
 def window_means(
@@ -31,25 +38,43 @@ def window_means(
     return _slide(lib.obs_window_means, state, x, starts, size, origin)
 
 
-def window_mean_spreads(
+def window_mean_spread(
     x: Floats, starts: range, size: int, origin: float
-) -> list[tuple[int, float, float]] | None:
-    """Return the count and `spread` of each run of `window_means`, storing no mean.
+) -> tuple[float, float] | None:
+    """Return the `spread` of `window_means`, storing no mean.
 
     Returns None unless the windows are one row apart and of everyday magnitude.
     """
-    if starts.step != 1:
+    if starts.step != 1 or len(starts) < 2:
         return None
     core.check_windows(starts, size, len(x))
-    column, state = core.column(x), ffi.new("obs_mean_state *", {"start": -1})
-    runs = []
-    for first in range(starts.start, starts.stop, _WINDOWS_PER_RUN):
-        count = min(_WINDOWS_PER_RUN, starts.stop - first)
-        out = lib.obs_window_mean_spread(column, first, count, size, origin, state)
-        if math.isnan(out.norm):
-            return None
-        runs.append((count, out.mean, out.norm))
-    return runs
+    x, steps = x[starts.start :], len(starts) - 1
+    # Tiles a window apart are taken together: the rows that enter one leave the next,
+    # and are still in the cache.
+    period = size if size > _TILE else steps
+    tiles = np.arange(0, period, _TILE)
+    firsts = np.add.outer(tiles, np.arange(0, steps, period))
+    lengths = np.minimum(np.minimum(period - tiles, _TILE)[:, None], steps - firsts)
+    firsts, lengths = firsts[lengths > 0], lengths[lengths > 0]
+    out = np.empty((len(firsts), 3))
+
+    def some(part: slice) -> None:
+        buffers = core.pointer(lengths[part]), core.pointer(out[part])
+        lib.obs_window_slides(
+            core.column(x), core.windows(firsts[part], size), *buffers
+        )
+
+    threaded(some, _slices(len(firsts), _ROWS_PER_TASK // _TILE), steps)
+    order = np.argsort(firsts)
+    (moves, sums, squares), lengths = out[order].T, lengths[order]
+    if not 1e-200 < squares.max() < 1e200:
+        return None
+    # Each tile's mean and all means, as sums less that of the first window.
+    means = np.cumsum(moves) - moves + sums / lengths
+    mean = float(means @ lengths) / len(starts)
+    within = (squares - sums * sums / lengths).sum()
+    norm = math.sqrt(max(within, 0) + np.square(means - mean) @ lengths + mean * mean)
+    return (centred_sum(x[:size], origin) + mean) / size, norm / size
 
 
 def window_polynomial(
@@ -65,11 +90,46 @@ def window_polynomial(
     ``p`` has degree at most 3. ``leave`` and ``enter`` hold its backward differences
     of order 0 to 3 at ``l = -1`` and at ``l = size - 1``.
     """
-    state = ffi.new(
-        "obs_polynomial_state *",
-        {"leave": list(leave), "enter": list(enter), "start": -1},
-    )
+    state = _polynomial_state(leave, enter)
     return _slide(lib.obs_window_polynomial, state, x, starts, size, origin)
+
+
+def window_polynomial_runs(
+    x: Floats,
+    count: int,
+    size: int,
+    origin: float,
+    leave: Sequence[float],
+    enter: Sequence[float],
+) -> Floats:
+    """Return the `spread` of runs of `window_polynomial`, for windows one row apart.
+
+    A run is `RUN` of the first ``count`` windows; the last may be shorter.
+    """
+    core.check_windows(range(count), size, len(x))
+    runs = -(-count // RUN)
+    out, step = np.empty((runs, 2)), _ROWS_PER_TASK // RUN
+
+    def some(part: slice) -> None:
+        state, places = _polynomial_state(leave, enter), range(runs)[part]
+        for first in places[::step]:
+            heed()
+            stop = min(min(first + step, places.stop) * RUN, count)
+            span, buffer = (first * RUN, stop - first * RUN), core.pointer(out[first:])
+            lib.obs_window_polynomial_runs(
+                core.column(x), *span, size, origin, state, buffer
+            )
+
+    # Each task starts by summing one window, so it must hold more than that.
+    threaded(
+        some, _slices(runs, max(int(core.SHARED_SPAN * size) // RUN + 1, step)), len(x)
+    )
+    return out
+
+
+def _polynomial_state(leave: Sequence[float], enter: Sequence[float]) -> Any:
+    fields = {"leave": list(leave), "enter": list(enter), "start": -1}
+    return ffi.new("obs_polynomial_state *", fields)
 
 
 def _slide(
@@ -78,6 +138,7 @@ def _slide(
     core.check_windows(starts, size, len(x))
     column = core.column(x)
     for first in range(0, len(starts), CHUNK):
+        heed()
         part = starts[first : first + CHUNK]
         out = np.empty(len(part))
         kernel(column, core.windows(part, size), origin, state, core.pointer(out))
@@ -106,7 +167,12 @@ def power_sums(t: Floats, weights: Floats, count: int) -> Floats:
 def block_spreads(values: Floats, size: int) -> Floats:
     """Return the `spread` of each whole block of ``size`` values, as (blocks, 2)."""
     out = np.empty((len(values) // size, 2))
-    lib.obs_block_spreads(core.pointer(values), len(out), size, core.pointer(out))
+
+    def some(part: slice) -> None:
+        rows, own = core.pointer(values[part.start * size :]), out[part]
+        lib.obs_block_spreads(rows, len(own), size, core.pointer(own))
+
+    threaded(some, _slices(len(out), _ROWS_PER_TASK // size + 1), len(values))
     return out
 
 

@@ -21,7 +21,7 @@ def csv(text, **options):
 
 def excel(rows):
     file = io.BytesIO()
-    pd.DataFrame(map(list, rows)).to_excel(file, index=False, header=False)
+    pd.DataFrame(map(pd.Series, rows)).to_excel(file, index=False, header=False)
     return pd.read_excel(file)
 
 
@@ -33,7 +33,7 @@ HEADERS = {
     r"sep='\\t'": lambda: csv(table().to_csv(index=False, sep="\t")),
     "row 0 .* a title": lambda: csv("Trial results\n" + TEXT),
     "a title above": lambda: excel(
-        [["Trial results"], [], [*table()], *table().values]
+        [["Trial results"], [None], [*table()], *table().values]
     ),
     "only by case": lambda: table().rename(columns=str.upper),
     "only by spaces": lambda: table().add_prefix(" "),

@@ -75,8 +75,9 @@ def test_strata_keep_their_places_and_sizes():
     assert_uniform(drawn[:, 4:] - 4, 3000)
 
 
-def test_the_vector_path_draws_what_the_portable_one_does():
-    fast, plain = (scheme("draws", 700, 6000, portable=p) for p in (False, True))
+@pytest.mark.parametrize("path", ["avx2", "avx512"])
+def test_the_vector_paths_draw_what_the_portable_one_does(path):
+    fast, plain = (scheme("draws", 700, 6000, vectors=v) for v in (path, "portable"))
     assert_array_equal(draws(fast, 5), draws(plain, 5))
 
 

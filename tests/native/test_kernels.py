@@ -52,8 +52,8 @@ def test_fused_spread_of_means(count, size, stride):
     x = np.random.default_rng(count).normal(size=(count + size - 1) * abs(stride))
     x = x[::stride]
     means = views(x, range(count), size).mean(axis=1)
-    (run,) = native.window_mean_spreads(x, range(count), size, 0.3)
-    expected = count, means.mean() - 0.3, means.std() * count**0.5
+    run = native.window_mean_spread(x, range(count), size, 0.3)
+    expected = means.mean() - 0.3, means.std() * count**0.5
     assert_allclose(run, expected, rtol=1e-9)
 
 
@@ -67,7 +67,7 @@ def test_the_vector_and_portable_paths_round_alike(count, size):
         )
         for ends in ([0.3, 0.1, 0, 0], [0.3, 0.1, 0.7, 0.2])
     ]
-    for kernel in (native.window_means, native.window_mean_spreads, *polynomials):
+    for kernel in (native.window_means, native.window_mean_spread, *polynomials):
         results = [
             list(kernel(x, range(count), size, 0.3)) for x in (strided, strided.copy())
         ]

@@ -1,5 +1,7 @@
 """The fused kernels against NumPy on the very same resamples."""
 
+import dataclasses
+
 import numpy as np
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -160,3 +162,13 @@ def test_least_squares(design, k, responses):
         )
         expected = covariance(scheme, number, scores, by_unit)
         assert_allclose(covariances[place], expected, rtol=1e-6, atol=1e-6)
+
+
+@given(schemes(("draws", "dirichlet")), st.integers(1, 4))
+def test_vector_and_portable_least_squares_round_alike(scheme, k):
+    columns = data(scheme, k + 1).T / scheme.rows**0.5
+    fast, plain = (
+        native.Regression(s, columns, k, False).fits(NUMBERS, False)[0]
+        for s in (scheme, dataclasses.replace(scheme, vectors="portable"))
+    )
+    assert_array_equal(fast, plain)

@@ -73,9 +73,14 @@ class OfMeans(Reduction):
         # A row that holds nearly all of a variance leaves too few digits without it.
         lost = ~np.isfinite(out).all(axis=0)
         if lost.any():
-            slopes = self._slopes(means, n)[0, lost]
-            out[:, lost] = (self.features - means) @ slopes.T / (n - 1)
+            linear = self.linear_influence()[lost].T
+            out[:, lost] = (linear - linear.mean(axis=0)) / (n - 1)
         return out
+
+    def linear_influence(self) -> Floats:
+        """Return the delta method's series for each parameter, up to a constant."""
+        means = self.features.mean(axis=0, keepdims=True)
+        return self._slopes(means, len(self.features))[0] @ self.features.T
 
     def _slopes(self, means: Floats, rows: Any) -> Floats:
         """Differentiate the formula: (samples, parameters, features)."""
