@@ -28,10 +28,10 @@ def between(y: Floats, first: int, last: int) -> tuple[int, Floats]:
     def some(start: int) -> tuple[int, Floats]:
         piece = y[start : start + _PIECE]
         above = piece >= low
-        return len(piece) - np.count_nonzero(above), piece[above & (piece <= high)]
+        return int(len(piece) - np.count_nonzero(above)), piece[above & (piece <= high)]
 
     counts, parts = zip(*threaded(some, range(0, n, _PIECE), n), strict=True)
-    below, values = int(sum(counts)), np.concatenate(parts)
+    below, values = sum(counts), np.concatenate(parts)
     # Probes that mislead, as in a cycle, cost time and never a wrong value.
     if below <= first and last < below + len(values):
         return below, values

@@ -163,7 +163,7 @@ def test_bad_input(data, text, options, message):
     ("change", "message"),
     [
         (lambda d: d.drop(columns=["x3", "x4"]), r"lacks 2 columns.*'x3', 'x4'"),
-        (lambda d: d.rename(columns={"x3": "X3 "}), "is 'X3 ' one of them"),
+        (lambda d: d.rename(columns={"x3": "X3 "}), "did you mean 'X3 '"),
         (lambda d: d.assign(x3="n/a"), "`x3` holds text"),
         (lambda d: d.assign(x3=np.inf), "`x3` holds an infinity"),
         (lambda d: pd.concat([d, d.x3], axis=1), "2 columns named `x3`"),
