@@ -1,4 +1,4 @@
-"""Time obstat.rdd beside its peers, and measure its coverage, on simulated data.
+"""Time obstat.rdd beside mgcv, and measure its coverage, on simulated data.
 
 Name the tables to run (speed, cohort, trends, ludwig_miller), or none for all. The
 GAM's peer needs Rscript with mgcv.
@@ -12,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rdrobust
 from studies import main, rates
-from timing import peak_bytes, print_head, print_row, print_setting, race
+from timing import peak_bytes, print_head, print_setting, race
 
 import obstat
 
@@ -46,22 +45,9 @@ def interval(*arguments: object, **options: object) -> object:
     return obstat.rdd(*arguments, **options).conf_int()
 
 
-def report(name: str, ours: float, peer_name: str, peer: float) -> None:
-    print_row([name, f"{ours:.2f} s", peer_name, f"{peer:.2f} s", f"{peer / ours:.1f}"])
-
-
 def speed() -> None:
-    print_setting("numpy", "pandas", "scipy", "rdrobust")
-    print_head("call", "time", "peer", "peer's time", "times faster")
+    print_setting("numpy", "pandas", "scipy")
     rng = np.random.default_rng(0)
-    data = ludwig_miller_sample(rng, 1_000_000)
-    ours, peer = race(
-        partial(interval, "y ~ t", data, running="x", cutoff=0),
-        partial(rdrobust.rdrobust, data["y"], data["x"]),
-        rounds=3,
-    )
-    report("local, n = 1e6", ours, "rdrobust", peer)
-
     drivers = obstat.datasets.traffic_cohort(3_000_000, level="driver")
     drivers["region"] = pd.Categorical(rng.choice(list("ABCDEFGHIJKLMN"), len(drivers)))
     table = partial(
@@ -83,9 +69,9 @@ def speed() -> None:
         said = subprocess.check_output(["Rscript", script, rows], text=True)
     peer, effect = map(float, said.split())
     (ours,) = race(partial(interval, formula, daily, **DESIGN), rounds=5)
-    report(f"Poisson GAM, {len(daily):,} different rows", ours, "mgcv's bam", peer)
+    print(f"Poisson GAM, {len(daily):,} different rows: {ours:.2f} s; bam {peer:.2f} s")
     own = obstat.rdd(formula, daily, **DESIGN).params["notified"]
-    print(f"\nThe effect is {own:.5f}, and bam's {effect:.5f}.")
+    print(f"The effect is {own:.5f}, and bam's {effect:.5f}.")
     (time,) = race(table, rounds=3)
     print(
         f"at_risk on 3 million people: {time:.2f} s, {peak_bytes(table) / 1e6:.0f} MB"

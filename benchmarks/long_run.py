@@ -1,16 +1,15 @@
-"""Time obstat.lrvar and obstat.Stream, and measure their accuracy, on simulated draws.
+"""Time obstat.Stream, and measure the accuracy of obstat.lrvar, on simulated draws.
 
-Name the tables to run (speed, accuracy, diagnosis, stopping), or none for all.
+Name the tables to run (stream, accuracy, diagnosis, stopping), or none for all.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
 from calibration import ar1, holds
 from scipy import signal
 from studies import main, rates
-from timing import peak_bytes, print_head, print_row, print_setting, race, seconds
+from timing import peak_bytes, print_head, seconds
 
 import obstat
 
@@ -22,22 +21,10 @@ def streamed(chunk: np.ndarray, count: int) -> object:
     return stream.lrvar().bse
 
 
-def speed() -> None:
-    with warnings.catch_warnings(action="ignore"):
-        import arviz
-
-    print_setting("numpy", "arviz")
-    print_head("call", "time", "ArviZ's mcse", "times faster")
-    y = ar1(np.random.default_rng(0), 10_000_000, 0.9)
-    ours, peer = race(
-        lambda: obstat.lrvar(y).bse, partial(arviz.mcse, y[None]), rounds=5
-    )
-    times = (f"{1e3 * time:,.0f} ms" for time in (ours, peer))
-    print_row(["lrvar, one chain of 1e7", *times, f"{peer / ours:.0f}"])
-    errors = obstat.lrvar(y).bse.item(), np.ravel(arviz.mcse(y[None]))[0]
-    print("\nThe errors are {:.6f} and {:.6f}.".format(*errors))
-    call = partial(streamed, y[:1_000_000], 1000)
-    size = (peak_bytes(call) + y[:1_000_000].nbytes) / 1e6
+def stream() -> None:
+    chunk = ar1(np.random.default_rng(0), 1_000_000, 0.9)
+    call = partial(streamed, chunk, 1000)
+    size = (peak_bytes(call) + chunk.nbytes) / 1e6
     print(f"1e9 streamed values: {seconds(call):.1f} s, {size:.0f} MB with the chunk")
 
 
@@ -111,4 +98,4 @@ def stopping() -> None:
 
 
 if __name__ == "__main__":
-    main(speed, accuracy, diagnosis, stopping)
+    main(stream, accuracy, diagnosis, stopping)

@@ -1,6 +1,6 @@
 """Time obstat.markov, and measure its coverage on simulated RiverSwim logs.
 
-Name the tables to run (speed, memory, paper, changing, designs), or none for all.
+Name the tables to run (memory, paper, changing, designs), or none for all.
 """
 
 import multiprocessing
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from studies import main, means, rates
-from timing import print_head, print_row, print_setting, race
+from timing import print_head, print_row
 
 import obstat
 
@@ -41,24 +41,6 @@ PUBLISHED = {
 RUNS = 1000
 
 
-def numpy_intervals(log: pd.DataFrame, count: int = 999) -> np.ndarray:
-    """Simulate one chain in NumPy, all replicates at each step."""
-    keys = (log.state * 2 + log.action.cat.codes) * 6 + log.next_state
-    edges, seen = np.unique(keys, return_counts=True)
-    source, target = edges // 12, edges % 6
-    # State s owns (s, s + 1], so that one search draws the action and the next state.
-    ends = np.cumsum(seen / np.bincount(source, seen)[source])
-    rng, state = np.random.default_rng(0), np.full(count, log.state[0])
-    counts, rows = np.zeros(count * len(edges), int), np.arange(count) * len(edges)
-    for _ in range(len(log)):
-        edge = ends.searchsorted(state + rng.random(count))
-        counts[rows + edge] += 1
-        state = target.take(edge)
-    counts = counts.reshape(count, -1)
-    chances = counts / (counts @ (edges[:, None] // 6 == edges // 6))
-    return np.quantile(chances, [0.025, 0.975], axis=0).T
-
-
 def numpy_by_table(log: pd.DataFrame, count: int = 999) -> np.ndarray:
     """Do the same by drawing a logged step out of each replicate's state."""
     keys = np.sort((log.state * 2 + log.action.cat.codes) * 6 + log.next_state)
@@ -78,29 +60,6 @@ def numpy_by_table(log: pd.DataFrame, count: int = 999) -> np.ndarray:
     counts = counts.reshape(count, -1)
     chances = counts / (counts @ (edges[:, None] // 6 == edges // 6))
     return np.quantile(chances, [0.025, 0.975], axis=0).T
-
-
-def speed() -> None:
-    print_setting("numpy")
-    log = obstat.datasets.river_swim(100_000, episode_length=None)
-
-    def ours(n_jobs: int | None = None) -> pd.DataFrame:
-        return obstat.markov(FORMULA, log, rng=0, n_jobs=n_jobs).conf_int()
-
-    peers = partial(numpy_intervals, log), partial(numpy_by_table, log)
-    for peer in peers:
-        np.testing.assert_allclose(ours(), peer(), atol=0.004)
-    *times, search, table = race(ours, partial(ours, 1), *peers, rounds=5)
-    print_head(
-        "call",
-        "time",
-        "NumPy, by search",
-        "NumPy, by table",
-        "times faster than the better",
-    )
-    for name, own in zip(["two threads", "one thread"], times, strict=True):
-        cells = (f"{1e3 * t:,.0f} ms" for t in (own, search, table))
-        print_row([name, *cells, f"{min(search, table) / own:.1f}"])
 
 
 def large(reach: int, near: bool) -> None:
@@ -276,4 +235,4 @@ def designs() -> None:
 
 
 if __name__ == "__main__":
-    main(speed, memory, paper, changing, designs)
+    main(memory, paper, changing, designs)

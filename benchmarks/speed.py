@@ -1,77 +1,105 @@
-"""Time whole public calls beside their peers, on simulated normal data."""
+"""Time whole public calls beside their peers, and write docs/performance.md's tables.
+
+Name the tables to run (peers, shapes, laws), or none for all.
+"""
 
 import math
 import statistics
+import subprocess
+import sys
+import warnings
 from functools import partial
 
-import bottleneck
 import numpy as np
 import pandas as pd
-import polars as pl
-from statsmodels.regression.rolling import RollingOLS
-from statsmodels.tools import add_constant
-from timing import Call, peak_bytes, print_head, print_row, print_setting, race, seconds
+from studies import main
+from timing import (
+    duration,
+    peak_bytes,
+    print_head,
+    print_row,
+    print_setting,
+    published,
+    race,
+    seconds,
+)
 
 import obstat
 
-
-def interval(data: pd.DataFrame, formula: str = "y ~ 1", **options: object) -> object:
-    return obstat.ci(formula, data, **options).conf_int()
-
-
-def moving_mean_variance(y: np.ndarray) -> float:
-    size = len(y) // 4
-    return bottleneck.move_mean(y, size)[size - 1 :].var()
+FIRST_CALL = "import obstat; obstat.ci('y ~ 1', {'y': [3, 1, 4, 1, 5] * 9}).conf_int()"
+RACE_SECONDS = 12
 
 
-def rolling_quantile(y: pl.Series, q: float) -> object:
-    return y.rolling_quantile(q, "higher", window_size=len(y) // 4)
+def verdict(ratio: float, goal: float | None) -> list[str]:
+    shown = f"{ratio:.2f}" if ratio < 2 else f"{ratio:.1f}"
+    if goal is None:
+        return [shown, ""]
+    return [shown, f"{goal:.2g}" + (" (missed)" if ratio < goal else "")]
 
 
-def report(name: str, ours: Call, peer_name: str, peer: Call, size: int) -> None:
-    our_time, peer_time = race(ours, peer)
-    times = f"{1e3 * our_time:,.0f} ms", peer_name, f"{1e3 * peer_time:,.0f} ms"
+@published
+def peers() -> None:
+    from races import RACES
+
+    print_head(
+        *("call", "rows", "time", "peak", "peer", "its time", "times faster", "goal"),
+        *("10 times the rows: time", "peak"),
+    )
+    grown = set()
+    for entry in RACES:
+        data = entry.make(entry.rows)
+        calls = partial(entry.ours, data), partial(entry.peer, data)
+        once = sum(race(*calls, rounds=1))
+        rounds = int(np.clip(RACE_SECONDS / once, 3, 41))
+        (ours, peer), peak = race(*calls, rounds=rounds), peak_bytes(calls[0])
+        growth = ["", ""]
+        if entry[:2] not in grown:
+            grown.add(entry[:2])
+            larger = partial(entry.ours, entry.make(10 * entry.rows))
+            # Timed apart from the peer, whose threads and buffers slow what follows.
+            small, large = race(calls[0], larger, rounds=5 if ours < 0.3 else 1)
+            growth = [f"x {large / small:.1f}", f"x {peak_bytes(larger) / peak:.1f}"]
+        own = f"{entry.rows:,}", duration(ours), f"{peak / 1e6:,.1f} MB"
+        ratio = verdict(peer / ours, entry.goal)
+        print_row([entry.name, *own, entry.peer_name, duration(peer), *ratio, *growth])
+    ours, peer = race(
+        *(
+            partial(subprocess.run, [sys.executable, "-c", code], check=True)
+            for code in (FIRST_CALL, "import statsmodels.formula.api")
+        )
+    )
+    cells = duration(ours), "", "importing statsmodels", duration(peer)
     print_row(
-        [name, *times, f"{peer_time / our_time:.1f}", f"{peak_bytes(ours) / size:.1%}"]
+        ["import and a first call", "45", *cells, *verdict(peer / ours, 1), "", ""]
     )
 
 
-def series() -> None:
-    print_head("call", "time", "peer", "peer's time", "times faster", "extra memory")
-    y = np.random.default_rng(0).normal(size=10_000_000)
-    data = pd.DataFrame({"y": y})
-    for method in ("OB-I", "OB-II", "OB-III"):
-        ours, peer = (
-            partial(interval, data, method=method),
-            partial(moving_mean_variance, y),
-        )
-        report(f"mean, {method}, n = 1e7", ours, "bottleneck", peer, y.nbytes)
-    y = y[:1_000_000]
-    data, column = pd.DataFrame({"y": y}), pl.Series(y)
-    for statistic, q in [("quantile", 0.5), ("quantile", 0.95), ("cvar", 0.95)]:
-        ours = partial(interval, data, method="OB-I", statistic=statistic, q=q)
-        peer = partial(rolling_quantile, column, q)
-        report(f"{statistic} {q}, OB-I, n = 1e6", ours, "Polars", peer, y.nbytes)
-
-
-def rolling_least_squares(data: pd.DataFrame) -> object:
-    x = add_constant(data.to_numpy()[:, :-1])
-    return RollingOLS(data["y"].to_numpy(), x, len(data) // 4).fit(params_only=True)
-
-
-def least_squares() -> None:
-    values = np.random.default_rng(0).normal(size=(100_000, 5))
-    data = pd.DataFrame(values, columns=list("abcdy"))
-    ours = partial(interval, data, "y ~ a + b + c + d", method="OB-I")
-    peer = partial(rolling_least_squares, data)
-    report("least squares, OB-I, 1e5 x 5", ours, "statsmodels", peer, values.nbytes)
+@published
+def shapes() -> None:
+    makers = {
+        "random": lambda n: np.random.default_rng(0).normal(size=n),
+        "sorted": lambda n: np.arange(float(n)),
+        "constant": np.ones,
+        "three values": lambda n: np.random.default_rng(0).integers(3, size=n) / 1,
+        "a random walk": lambda n: np.random.default_rng(0).normal(size=n).cumsum(),
+    }
+    print_head("series", "median: 1e6 rows", "1e7", "CVaR 0.95: 1e6 rows", "1e7")
+    for name, make in makers.items():
+        frames = [pd.DataFrame({"y": make(n)}) for n in (10**6, 10**7)]
+        calls = [
+            partial(obstat.ci, data, method="OB-I", statistic=statistic, q=q)
+            for statistic, q in [("quantile", 0.5), ("cvar", 0.95)]
+            for data in frames
+        ]
+        print_row([name, *map(duration, race(*calls, rounds=3))])
 
 
 def critical_value(method: str, beta: float, batches: float) -> float:
     return obstat.ob_t(method, beta, batches).ppf(0.975)
 
 
-def critical_values() -> None:
+@published
+def laws() -> None:
     print_head("batches", "beta", "new: median", "new: slowest", "repeated: median")
     critical_value("OB-I", 0.5, 2)  # imports
     for batches, beta in [
@@ -91,8 +119,9 @@ def critical_values() -> None:
 
 
 if __name__ == "__main__":
-    print_setting("numpy", "pandas", "bottleneck", "polars", "statsmodels")
-    series()
-    least_squares()
-    print()
-    critical_values()
+    warnings.simplefilter("ignore")
+    print_setting(
+        *("numpy", "pandas", "scipy", "statsmodels", "scikit-learn", "bottleneck"),
+        *("polars", "tsbootstrap", "arch", "arviz", "rdrobust", "econml"),
+    )
+    main(peers, shapes, laws)

@@ -1,14 +1,20 @@
 """Timing and memory measurements that the benchmarks share."""
 
+import functools
 import os
 import platform
+import re
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from pathlib import Path
 
 Call = Callable[[], object]
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+
+_printed: list[str] = []
 
 
 def seconds(call: Call) -> float:
@@ -45,4 +51,26 @@ def print_head(*cells: str) -> None:
 
 
 def print_row(cells: Sequence[str]) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
+    _printed.append("| " + " | ".join(cells) + " |\n")
+    print(_printed[-1], end="", flush=True)
+
+
+def duration(time: float) -> str:
+    if time >= 1:
+        return f"{time:.1f} s"
+    return f"{1e3 * time:.{int(time < 0.01)}f} ms"
+
+
+def published(table: Callable[[], None]) -> Callable[[], None]:
+    """Also write the table under the comment that bears its name in `PAGE`."""
+
+    @functools.wraps(table)
+    def run() -> None:
+        _printed.clear()
+        table()
+        mark = f"<!-- {table.__name__} -->\n\n"
+        before, after = PAGE.read_text().split(mark)
+        after = re.sub(r"\A(\|.*\n)*", "", after)
+        PAGE.write_text(before + mark + "".join(_printed) + after)
+
+    return run

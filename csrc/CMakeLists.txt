@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.26)
 project(obstat LANGUAGES C)
 
 option(OBSTAT_WERROR "Treat compiler warnings as errors" OFF)
+option(OBSTAT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.SABIModule)
 
 # cffi reads the header itself, less the preprocessor lines that it cannot parse.
@@ -32,6 +33,12 @@ if(NOT MSVC)
     -Wall -Wextra -ffp-contract=off -fno-math-errno -fopenmp-simd
     $<$<BOOL:${OBSTAT_WERROR}>:-Werror>)
   target_link_libraries(_obstat_native PRIVATE m)
+endif()
+
+if(OBSTAT_SANITIZE)
+  set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(_obstat_native PRIVATE ${checks} -O1 -g)
+  target_link_options(_obstat_native PRIVATE ${checks})
 endif()
 
 # A top-level module, so that Python started in a checkout still finds it.

@@ -1,10 +1,11 @@
-import matplotlib
-import matplotlib.pyplot as plt
+import os
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import settings
 
-matplotlib.use("agg")
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150)
 settings.load_profile("seeded")
 
@@ -17,4 +18,5 @@ def rng():
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
-    plt.close("all")
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -36,11 +36,11 @@ ax = fit.plot()
 # %% [markdown]
 # ## Does the method matter?
 #
-# OB-I centres on the plain mean and is the default. OB-III measures drift within each
-# batch, not between batches. Their intervals agree here to about two sunspots.
+# OB-I centres on the plain mean. OB-III measures drift within each batch, not between
+# batches. The default, "auto", is OB-I with an allowance for persistence and skew.
 
 # %%
-methods = ["OB-I", "OB-II", "OB-III"]
+methods = ["auto", "OB-I", "OB-II", "OB-III"]
 table = obstat.compare({m: obstat.ci("y ~ 1", data, method=m) for m in methods})
 print(table, end="\n\n")
 ax = table.plot()

@@ -71,3 +71,22 @@ curve = obstat.cate(
 )
 new = pd.DataFrame({"school": [8, 12, 16]}, index=["8 years", "12 years", "16 years"])
 print(curve.predict(new, interval=True).round(2))
+
+# %% [markdown]
+# ## A real programme
+#
+# The National Supported Work Demonstration gave its places by lot (LaLonde 1986; Dehejia
+# and Wahba's sample, from `pip install causaldata`). So the chance of treatment is
+# known. The outcome is earnings in 1978, in dollars.
+
+# %%
+from causaldata import nsw_mixtape
+
+men = nsw_mixtape.load_pandas().data
+trial = obstat.cate(
+    "re78 ~ treat + age + educ + marr + re74 + re75",
+    men,
+    propensity=men["treat"].mean(),
+    rng=0,
+)
+print(trial.ate, trial.calibration(), sep="\n\n")

@@ -49,7 +49,7 @@ class LocalFitted(Fitted):
             for name, pair in pairs.items()
             for side, v in zip(SIDES, pair, strict=True)
         }
-        return {"kernel": shape.kernel, "order": shape.order, "rule": rule, **by_side}
+        return {"kernel": shape.kernel, "degree": shape.order, "rule": rule, **by_side}
 
     def curves(self, alpha: float) -> list[Curve]:
         """Return each side's polynomial, at the covariates' means."""
@@ -177,7 +177,7 @@ def _solve(
     except np.linalg.LinAlgError:
         raise ObstatError(
             f"the values of `{study.axis.name}` near the cutoff are too bunched to fit "
-            "a polynomial; lower `order`, or pass a wider `bandwidth`"
+            "a polynomial; lower `degree`, or pass a wider `bandwidth`"
         ) from None
 
 

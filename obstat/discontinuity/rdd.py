@@ -39,7 +39,7 @@ def rdd(
     bandwidth: Any = None,
     bias_bandwidth: Any = None,
     kernel: str = "triangular",
-    order: int | None = None,
+    degree: int | None = None,
     kink: bool = False,
     weights: Any = None,
     treated: Any = None,
@@ -89,8 +89,8 @@ def rdd(
         The window for the bias correction, if ``bandwidth`` is given; by default that.
     kernel : {"triangular", "epanechnikov", "uniform"}
         For "local": the weights within a window.
-    order : int, optional
-        For "local": the polynomial's order; 1 by default, or 2 for a kink.
+    degree : int, optional
+        For "local": the polynomial's degree; 1 by default, or 2 for a kink.
     kink : bool
         For "local": estimate a change in slope, not in level.
     weights : str or array, optional
@@ -137,7 +137,7 @@ def rdd(
         bandwidth=bandwidth,
         bias_bandwidth=bias_bandwidth,
         kernel=kernel,
-        order=order,
+        degree=degree,
         kink=kink,
         weights=weights,
     )

@@ -19,7 +19,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "bandwidth": None,
         "bias_bandwidth": None,
         "kernel": "triangular",
-        "order": None,
+        "degree": None,
         "kink": False,
         "weights": None,
     },
@@ -68,11 +68,11 @@ class Settings:
         kink = options.flag("kink", given["kink"])
         order = (
             1 + kink
-            if given["order"] is None
-            else options.whole("order", given["order"], int(kink))
+            if given["degree"] is None
+            else options.whole("degree", given["degree"], int(kink))
         )
         k = options.whole("k", given["k"], 3)
-        for name, value, most in (("order", order, MAX_ORDER), ("k", k, MAX_K)):
+        for name, value, most in (("degree", order, MAX_ORDER), ("k", k, MAX_K)):
             if value > most:
                 raise options.refuse(name, f"at most {most}", value)
         rule = given["bandwidth"] if isinstance(given["bandwidth"], str) else "mse"

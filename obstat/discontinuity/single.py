@@ -132,7 +132,7 @@ class LocalResult(Discontinuity):
         )
         return [
             ("Kernel", details["kernel"]),
-            ("Order", str(details["order"])),
+            ("Degree", str(details["degree"])),
             ("Bandwidth", rule),
         ]
 

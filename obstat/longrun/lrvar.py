@@ -11,6 +11,7 @@ from obstat.frames.table import is_partitioned
 from obstat.longrun import reading
 from obstat.longrun.result import LongRunResult, fitted
 from obstat.longrun.settings import Settings
+from obstat.parallel import aside
 
 
 def lrvar(
@@ -94,7 +95,10 @@ def lrvar(
     # Overflow shows in the draws' spread, which is checked.
     with options.work(n_jobs, False).applied(), np.errstate(all="ignore"):
         draws = read(formula, data, chain, time, missing, burn_in, notes)
-        fields = fitted(draws.chains, draws.names, settings, question, notes)
+        fields = aside(
+            lambda: fitted(draws.chains, draws.names, settings, question, notes),
+            draws.chains.total * len(draws.names),
+        )
     fields |= {"burn_in": draws.dropped, "_source": draws.source}
     notes.issue()
     return LongRunResult(**fields)

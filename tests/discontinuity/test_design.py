@@ -350,7 +350,7 @@ LOCAL = {"method": "local"}
         ({}, {"k": 20, **LOCAL}, "`k`=20 applies to gam only"),
         ({}, {"k": 2}, "`k` must be a whole number of at least 3"),
         ({}, {"k": 10**6}, "at most 100"),
-        ({}, {"kink": True, "order": 0, **LOCAL}, "at least 1"),
+        ({}, {"kink": True, "degree": 0, **LOCAL}, "at least 1"),
         ({}, {"bandwidth": "cer", **LOCAL}, "one of 'mse', 'coverage' or a distance"),
         (
             {},

@@ -32,8 +32,8 @@ CASES = {
     "sharp": {},
     "uniform": {"kernel": "uniform"},
     "epanechnikov": {"kernel": "epanechnikov"},
-    "constant": {"order": 0},
-    "quadratic": {"order": 2},
+    "constant": {"degree": 0},
+    "quadratic": {"degree": 2},
     "kink": {"kink": True},
     "weights": {"weights": "w"},
     "covariates": {"covariates": LAGS},
@@ -66,7 +66,7 @@ def both(bandwidths, treatment="won", covariates=(), running="margin", **options
             weights=DATA.w if "weights" in options else None,
             kernel=options.get("kernel", "tri")[:3],
             deriv=int(kink),
-            p=options.get("order", 1 + kink),
+            p=options.get("degree", 1 + kink),
             bwselect="cerrd" if h == "coverage" else "mserd",
             h=None if isinstance(h, str) else h,
             b=bandwidths.get("bias_bandwidth"),
@@ -172,12 +172,12 @@ def test_selected_bandwidths_reach_enough_coarse_values(rng):
     assert any("mass points" in note for note in fit.notes)
 
 
-@pytest.mark.parametrize("order", [1, 2])
-def test_a_long_tail_agrees_with_rdrobust(order, rng):
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_long_tail_agrees_with_rdrobust(degree, rng):
     x = rng.lognormal(0, 1.5, 20_000) - 1
     y = np.log(x + 2) + (x >= 0) + rng.normal(size=len(x))
-    ours = obstat.rdd("y ~ t", {"x": x, "t": x >= 0, "y": y}, cutoff=0, order=order)
-    peer = rdrobust.rdrobust(y, x, p=order)
+    ours = obstat.rdd("y ~ t", {"x": x, "t": x >= 0, "y": y}, cutoff=0, degree=degree)
+    peer = rdrobust.rdrobust(y, x, p=degree)
     assert_allclose(ours.conf_int().iloc[0], peer.ci.iloc[2], 0.005)
 
 

@@ -1,0 +1,87 @@
+"""Measure how long Ctrl-C can go unheard in long calls on simulated data.
+
+A timer signals every 20 ms. Python runs its handler where it would run Ctrl-C's, so the
+longest gap is the worst wait at any moment of the call.
+"""
+
+import signal
+import time
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from timing import Call, duration, print_head, print_row, published
+
+import obstat
+from obstat import datasets
+
+SECONDS = 20
+
+
+def longest_gap(call: Call) -> tuple[float, float]:
+    """Return the longest gap and the time run; interrupt a call that outlasts us."""
+    marks = [time.perf_counter()]
+
+    def mark(*_: object) -> None:
+        marks.append(time.perf_counter())
+        if marks[-1] - marks[0] > SECONDS:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, mark)
+    signal.siginterrupt(signal.SIGALRM, True)
+    signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
+    try:
+        call()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    marks.append(time.perf_counter())
+    return np.diff(marks).max(), marks[-1] - marks[0]
+
+
+def calls() -> Iterator[tuple[str, Call]]:
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=10**8)
+    yield "`ci`, median, 1e8 rows", partial(obstat.ci, y, statistic="median")
+    yield "`lrvar`, Tukey's window, 1e8", partial(obstat.lrvar, y, method="tukey")
+    yield "`pivot`, 1e8", partial(obstat.pivot, y)
+    yield "`Stream.update`, 1e8", partial(obstat.Stream().update, y)
+    y = y[: 10**7].copy()
+    data = pd.DataFrame(rng.normal(size=(10**7, 5)), columns=list("abcdy"))
+    yield "`ci`, least squares, 1e7", partial(obstat.ci, "y ~ .", data)
+    yield "`ci`, a Python function, 1e7", partial(obstat.ci, y, statistic=np.median)
+    yield "`bootstrap`, mean, 1e7", partial(obstat.bootstrap, y)
+    yield "`bootstrap`, blocks, 1e7", partial(obstat.bootstrap, y, scheme="stationary")
+    yield (
+        "`bootstrap`, CVaR, 1e7",
+        partial(obstat.bootstrap, y, statistic="cvar", q=0.9),
+    )
+    yield "`bootstrap`, least squares, 1e7", partial(obstat.bootstrap, "y ~ .", data)
+    rdd = partial(obstat.rdd, "y ~ t + b", data.assign(t=data.a >= 0), running="a")
+    yield "`rdd`, local, 1e7", partial(rdd, method="local")
+    yield "`rdd`, GAM, 1e7", partial(rdd, method="gam")
+    study = datasets.treatment_effects(2, 10**6, p=20)
+    yield "`cate`, 1e6", partial(obstat.cate, "y ~ treated + .", study)
+    classes = datasets.correlated_classes(2000, p=5000)
+    yield "`bag`, 2,000 by 5,000", partial(obstat.bag, "label ~ .", classes)
+    log = pd.DataFrame(rng.integers(20, size=(10**7, 2)), columns=["state", "action"])
+    yield "`markov`, 1e7", partial(obstat.markov, "~ state + action", log)
+    simulate = partial(datasets.ar1, 1000)
+    yield "`coverage`", partial(obstat.coverage, obstat.ci, simulate, n_sims=10**6)
+
+
+@published
+def interrupts() -> None:
+    print_head("call", "watched for", "longest wait")
+    for name, call in calls():
+        gap, whole = longest_gap(call)
+        print_row([name, duration(whole), duration(gap)])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    interrupts()
