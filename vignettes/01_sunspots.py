@@ -60,4 +60,4 @@ print(worst)
 
 # %% [markdown]
 # The most active tenth of the years average about 136 sunspots, and with 95%
-# confidence their long-run average is below 159.
+# confidence their long-run average is below 168.

@@ -73,8 +73,9 @@ print(f"\nTrue 0.9 quantile: {np.log(LOAD / 0.1) / (1 - LOAD):.2f}\n")
 ax = table.plot()
 
 # %% [markdown]
-# The first two agree. Subsampling takes its law from windows of 446 customers, whose
-# estimates are strongly skewed, so its interval is lopsided. All three hold the truth.
+# The minimiser is the quantile. Subsampling takes its law from windows of 446
+# customers, whose estimates are strongly skewed, so its interval is lopsided. The truth
+# lies at the lower edge: just inside two intervals, and just outside the first.
 #
 # ## Is a faster server worth it?
 #

@@ -19,7 +19,7 @@ print(fit, end="\n\n")
 ax = fit.plot(term="income")
 
 # %% [markdown]
-# The replicates have two humps: resamples with the richest household, and without it.
+# The shoulder on the right holds the resamples that lack the richest household.
 # Rich households also vary more. Drawing residuals ignores that, and its standard error
 # is far too small; only studentizing rescues its interval.
 

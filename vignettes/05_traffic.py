@@ -62,3 +62,6 @@ formula = "offences ~ notified + sex + age + ticket + C(day % 7)"
 by_points = obstat.rdd(formula, daily, by="points", **design)
 print(by_points)
 ax = by_points.plot()
+
+# %% [markdown]
+# The four ratios differ by no more than chance, as they should.

@@ -37,6 +37,9 @@ print(f"\n{checks}\n")
 ax = checks.plot()
 
 # %% [markdown]
+# No window shows a clear effect on support. Education jumps at the cutoff, which is a
+# reason to doubt that the households on its two sides are alike.
+#
 # ## A fuzzy design
 #
 # Men born early enough could serve in the Korean War, and so get a veteran's mortgage
@@ -54,3 +57,7 @@ print(
         bandwidth=12,
     )
 )
+
+# %% [markdown]
+# Service raises the chance of owning a home. How much is unsure: the correction for
+# bias moves the estimate from 0.21 to 0.35.

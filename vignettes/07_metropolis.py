@@ -6,6 +6,7 @@
 
 # %%
 import json
+import textwrap
 import warnings
 
 import numpy as np
@@ -66,7 +67,7 @@ ax = diagnosis.plot()
 # %%
 with warnings.catch_warnings(action="ignore", category=obstat.ObstatWarning):
     slow = obstat.lrvar([Metropolis(0.03)(2000) for _ in range(4)], burn_in=0.5)
-print(slow.diagnose().verdict, end="\n\n")
+print(textwrap.fill(slow.diagnose().verdict, 79), end="\n\n")
 
 # %% [markdown]
 # ## Run until the answer is good to 0.05

@@ -52,7 +52,7 @@ print(fit.groups("school", n_groups=4), end="\n\n")
 
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 fit.plot(left, by="school")
-fit.plot(right, kind="overlap")
+ax = fit.plot(right, kind="overlap")
 
 # %% [markdown]
 # The benefit fades out at about 13 years of school, which a straight line would miss.
@@ -75,9 +75,9 @@ print(curve.predict(new, interval=True).round(2))
 # %% [markdown]
 # ## A real programme
 #
-# The National Supported Work Demonstration gave its places by lot (LaLonde 1986; Dehejia
-# and Wahba's sample, from `pip install causaldata`). So the chance of treatment is
-# known. The outcome is earnings in 1978, in dollars.
+# The National Supported Work Demonstration gave its places by lot (LaLonde 1986;
+# Dehejia and Wahba's sample, from `pip install causaldata`). So the chance of treatment
+# is known. The outcome is earnings in 1978, in dollars.
 
 # %%
 from causaldata import nsw_mixtape
@@ -90,3 +90,6 @@ trial = obstat.cate(
     rng=0,
 )
 print(trial.ate, trial.calibration(), sep="\n\n")
+
+# %% [markdown]
+# The programme raised earnings on average. These 445 men cannot show for whom.

@@ -185,11 +185,15 @@ class BagResult(Result):
         own, *others = (f"{error:.1%}" for error in self.params)
         blocks = options.plural(self.n_blocks, "block")
         text = f"With {blocks}, {own} of held-out rows are misclassified"
-        if others:
-            text += (
-                f", against {others[0]} with ordinary bagging and {others[1]} with "
-                "independent columns"
-            )
+        # The fit may itself be one of the two rivals.
+        sizes = 1, len(self._features.names)
+        rivals = [
+            f"{error} with {name}"
+            for error, name, size in zip(others, self._names[1:], sizes, strict=False)
+            if size != self.n_blocks
+        ]
+        if rivals:
+            text += f", against {' and '.join(rivals)}"
         return f"{text}."
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:

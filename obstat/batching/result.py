@@ -123,7 +123,9 @@ class BatchResult(Result):
             self._batches.estimates(sample)[places],
             sample,
             self._batches.windows,
-            f"{self.method} interval: {self._label}",
+            self._title()
+            if self.method == "auto"
+            else f"{self.method} interval: {self._label}",
             self.alpha,
             series and self._locates,
             ax,

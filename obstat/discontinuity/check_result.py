@@ -88,6 +88,11 @@ class Checks(Printable):
             "density": checks.LEAST_DENSITY_JUMP,
         }
         notes = [rule.format(alpha=alpha, **limits) for rule in _RULES]
+        if not table["estimate"].between(table["conf_low"], table["conf_high"]).all():
+            notes.append(
+                "A local estimate is conventional and its interval is corrected for "
+                "bias, so the one can lie outside the other."
+            )
         for (check, why), cases in skipped.items():
             notes.append(f"No {check} check for {listing(cases)}: {why}.")
         return cls(

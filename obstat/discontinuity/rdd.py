@@ -17,7 +17,7 @@ from obstat.frames import columns, options, treatment
 from obstat.frames.question import Question
 from obstat.frames.running import readable
 from obstat.frames.sample import Sample
-from obstat.parallel import Work
+from obstat.parallel import Work, aside
 
 MAX_GROUPS = 200
 
@@ -159,7 +159,7 @@ def rdd(
     _review_design(study, settings, sample, by is None, notes)
 
     def fit(rows: Study, own: Notes) -> Discontinuity:
-        return _one(rows, settings, question, own)
+        return aside(lambda: _one(rows, settings, question, own), sample.cells)
 
     if by is None:
         result = fit(study, notes)

@@ -159,15 +159,14 @@ class Discontinuity(Result):
         ends, subject = (row.conf_low, row.conf_high), study.y_name
         if self.family == "gaussian":
             error = 10 * row.std_error
-            size, *shown = (
-                numbers.resolved(v, error) for v in (abs(row.estimate), *ends)
-            )
+            size, *shown = (numbers.resolved(v, error) for v in (row.estimate, *ends))
             subject += f" per unit of {study.exposure_name}" * (
                 study.exposure is not None
             )
             if self.design == "sharp kink":
                 subject = f"the slope of {subject}"
-            detail = ""
+            # A fall keeps its sign, to agree with its interval.
+            detail, falls = "", "changes"
         else:
             with np.errstate(over="ignore"):
                 ratio, *others = np.exp([row.estimate, *ends])
@@ -176,7 +175,7 @@ class Discontinuity(Result):
                 [ratio_text(v) for v in others],
             )
             subject = f"the {self._ratio.split()[0]} of {subject}"
-            detail = f"{self._ratio} {ratio_text(ratio)}, "
+            detail, falls = f"{self._ratio} {ratio_text(ratio)}, ", "lowers"
         cause = study.treatment_name
         if not study.direction:
             cause, size = (
@@ -186,7 +185,7 @@ class Discontinuity(Result):
         doubt = "" if row.p_value < alpha else " The interval includes no effect."
         return (
             f"At {self.running} = {study.axis.shown}, {cause} "
-            f"{'lowers' if row.estimate < 0 else 'raises'} {subject} by {size} "
+            f"{falls if row.estimate < 0 else 'raises'} {subject} by {size} "
             f"({detail}{numbers.percent(alpha)} interval {shown[0]} to {shown[1]})."
             f"{doubt}"
         )

@@ -34,12 +34,12 @@ class AverageEffect(Result):
         row = self.tidy(alpha).iloc[0]
         size, low, high = (
             numbers.resolved(value, 10 * row.std_error)
-            for value in (abs(row.estimate), row.conf_low, row.conf_high)
+            for value in (row.estimate, row.conf_low, row.conf_high)
         )
         subject = "the chance of " * self._binary + self._outcome
         doubt = "" if row.p_value < alpha else " The interval includes no effect."
         return (
-            f"On average, {row.term} {'lowers' if row.estimate < 0 else 'raises'} "
+            f"On average, {row.term} {'changes' if row.estimate < 0 else 'raises'} "
             f"{subject} by {size} ({numbers.percent(alpha)} interval {low} to {high})."
             f"{doubt}"
         )

@@ -11,6 +11,7 @@ from obstat.frames.design import read_series
 from obstat.frames.question import Question
 from obstat.functionals.lookup import resolve
 from obstat.native import BLOCKS
+from obstat.parallel import aside
 from obstat.report.ordered import check_count
 from obstat.resampling import review
 from obstat.resampling.intervals import Intervals
@@ -144,10 +145,14 @@ def bootstrap(
         ordered=scheme in BLOCKS or functional.reads_order,
     )
     first, second = generator.integers(2**64, size=2, dtype=np.uint64).tolist()
-    # Overflow shows in the replicates, which are checked.
-    with np.errstate(all="ignore"):
+
+    def fit() -> BootstrapResult:
         setup = set_up(functional, sample, settings, (first, second), work, notes)
-        result = _fit(setup, settings, question, seed, notes)
+        return _fit(setup, settings, question, seed, notes)
+
+    # Overflow shows in the replicates, which are checked.
+    with work.applied(), np.errstate(all="ignore"):
+        result = aside(fit, 0 if functional.calls_out else sample.cells)
     notes.issue()
     return result
 
