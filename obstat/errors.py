@@ -41,6 +41,7 @@ class Notes:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self._warnings: list[str] = []
+        self._issued = 0
 
     def add(self, text: str) -> None:
         """Record a choice that was made or a fact about the data."""
@@ -64,8 +65,9 @@ class Notes:
             (self.warn if warns else self.add)(where + text)
 
     def issue(self) -> None:
-        """Issue the warnings, pointing at the user's line."""
-        for text in self._warnings:
+        """Issue the warnings not yet issued, pointing at the user's line."""
+        pending, self._issued = self._warnings[self._issued :], len(self._warnings)
+        for text in pending:
             warnings.warn(text, ObstatWarning, stacklevel=user_frame()[1])
 
 

@@ -23,10 +23,13 @@ def press_ctrl_c():
 
 
 def helpers_end():
-    for thread in threading.enumerate():
-        if thread.name == "obstat":
-            thread.join(60)
-    return not any(thread.name == "obstat" for thread in threading.enumerate())
+    """Wait for obstat's threads; one may start another before it ends."""
+    deadline = time.monotonic() + 60
+    while any(thread.name == "obstat" for thread in threading.enumerate()):
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
 
 
 @posix

@@ -1,6 +1,7 @@
 """The likely causes of a table that was read carelessly from a file."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -43,7 +44,7 @@ def key(label: str) -> str:
     for mark in _MARKS:
         if label.startswith(mark):
             label = label.removeprefix(mark).strip('"')
-    return " ".join(label.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def matches(texts: Iterable[str], pattern: str) -> list[bool]:
@@ -93,8 +94,9 @@ def why_absent(frame: pd.DataFrame, name: str) -> str:
                     f"{label!r} begins with a byte-order mark: read the file with "
                     "encoding='utf-8-sig'"
                 )
-            how = "case" if label.casefold() == name.casefold() else "case or spaces"
+            how = "case" if label.casefold() == name.casefold() else ""
             how = "spaces" if label.split() == name.split() else how
+            how = how or _difference(label, name)
             return f"did you mean {label!r}? It differs only by {how}"
         if separator := _separator(label, wanted):
             return one_column(label, separator)
@@ -111,6 +113,12 @@ def why_absent(frame: pd.DataFrame, name: str) -> str:
                 "the header"
             )
     return ""
+
+
+def _difference(first: str, second: str) -> str:
+    if first.casefold().split() == second.casefold().split():
+        return "case or spaces"
+    return "their Unicode form (see .str.normalize('NFKC'))"
 
 
 def _separator(text: str, wanted: str) -> str:
@@ -152,7 +160,7 @@ def twins(labels: Iterable[Any]) -> str:
     for label in labels:
         if isinstance(label, str) and seen.setdefault(key(label), label) != label:
             pair = f"{show(seen[key(label)])} and {show(label)}"
-            return f"{pair} differ only by case or spaces"
+            return f"{pair} differ only by {_difference(seen[key(label)], label)}"
     return ""
 
 
@@ -163,3 +171,5 @@ def review_labels(name: str, labels: pd.Index, notes: Notes) -> None:
             f"In `{name}`, {pair}, and are taken as different. If they are one, use "
             ".str.strip().str.lower()."
         )
+        # The rare label may well make the fit fail, and this is then the cause.
+        notes.issue()

@@ -22,7 +22,7 @@ from obstat.resampling.refits import AbsentLevel, Refitter
 MOST_CORRELATED, _MOST_CELLS = 16, 50_000_000
 # Nanoseconds of one task; rows that one task of refits reads, and its most resamples.
 _TASK, _TASK_ROWS, _TASK_REFITS = 6e6, 1 << 18, 32
-_COLUMNS_A_TASK = 25
+_COLUMNS_A_TASK, _TASKS_AT_ONCE = 25, 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +137,12 @@ class Job:
             with np.errstate(all="ignore"):
                 return self._trimmed(kernel.run(part))
 
-        for part in self.work.threaded(task, _split(numbers, _TASK / kernel.cost)):
-            self.work.advance(len(part.values))
-            yield part
+        size = max(1, int(_TASK / kernel.cost))
+        # Listing millions of tasks at once would itself take seconds.
+        for group in _split(numbers, size * _TASKS_AT_ONCE):
+            for part in self.work.threaded(task, _split(group, size)):
+                self.work.advance(len(part.values))
+                yield part
 
     def _refitted(
         self, numbers: Ints, studentize: bool, counted: bool

@@ -132,6 +132,16 @@ def test_labels_that_differ_by_case_or_spaces(entry, twin):
     assert "differ only by case or spaces" in told
 
 
+@pytest.mark.parametrize(
+    ("twin", "cause"), [("North", "case or spaces"), ("\uff4eorth", "Unicode form")]
+)
+def test_such_a_label_is_named_even_if_it_makes_the_fit_fail(twin, cause):
+    data = table()
+    data.loc[0, "g"] = twin
+    with pytest.warns(ObstatWarning, match=cause), pytest.raises(ObstatError):
+        entries()["ci"](data)
+
+
 def test_such_labels_in_a_treatment_or_in_new_rows():
     data, fit = table(), entries()["cate"](table())
     with pytest.raises(ObstatError, match="'east' and 'EAST' differ only"):
