@@ -6,4 +6,4 @@ grep -q __asan_report "$core" && grep -q __ubsan_handle "$core" ||
     { echo "$core was built without the sanitizers" >&2; exit 1; }
 # Python never frees its own state, so leaks are not checked; the core allocates nothing.
 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
-    ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc exec "$@"
+    ASAN_OPTIONS=detect_leaks=0 exec "$@"

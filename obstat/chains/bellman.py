@@ -154,7 +154,7 @@ def solve(matrix: Any, right: Floats) -> Floats:
     with np.errstate(all="ignore"):
         # From 0, a right side with few entries makes the method break down.
         guess = np.abs(b).max() * np.cos(np.arange(len(b)) ** 2.0)
-        x = linalg.bicgstab(matrix, b, guess, rtol=1e-14, maxiter=_KRYLOV_STEPS)[0]
+        x = linalg.bicgstab(matrix, b, x0=guess, rtol=1e-14, maxiter=_KRYLOV_STEPS)[0]
         residuals = np.abs(b - matrix @ x).reshape(right.shape).max(axis=1)
     x = x.reshape(right.shape)
     size = right.shape[1]

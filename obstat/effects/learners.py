@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from obstat.effects.curves import Curved
 from obstat.effects.members import Members
 from obstat.errors import ObstatError
 from obstat.frames import estimators
@@ -41,7 +42,10 @@ class Learner:
     def fit(self, x: Floats, y: Floats) -> Fitted:
         """Fit a fresh copy."""
         if self.model is None:
-            return Members.fit(x, y, self.binary, self.seed)
+            members = Members.fit(x, y, self.binary, self.seed)
+            return (
+                members if self.option == "effect_model" else Curved.fit(members, x, y)
+            )
         if not x.shape[1] or not np.ptp(y):
             return _Constant(float(y.mean()))
         chances = self.binary and hasattr(self.model, "predict_proba")

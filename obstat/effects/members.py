@@ -49,7 +49,7 @@ class Members:
             return cls(scale, y_scale, levels, slopes, None, binary)
         # A fit that stops early is still a predictor, and is scored as one.
         with diverted(ConvergenceWarning):
-            slopes[:, 1:] = _penalised(z, y - mean)
+            slopes[:, 1:] = penalised(z, y - mean)
             if binary:
                 for j, used in (1, z.any(axis=0)), (2, slopes[:, 2] != 0):
                     if used.any():
@@ -87,8 +87,8 @@ def _threads_for(rows: int) -> Any:
     )
 
 
-def _penalised(z: Floats, y: Floats) -> Floats:
-    """Return ridge and lasso slopes, tuned by generalised cross-validation."""
+def penalised(z: Floats, y: Floats) -> Floats:
+    """Return centred data's ridge and lasso slopes, by generalised cross-validation."""
     (rows, width), gram, products = z.shape, z.T @ z, z.T @ y
     top = np.abs(products).max() / rows
     if top < 1e-12:

@@ -12,6 +12,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 
 import obstat
+from obstat.effects.learners import Learner
 from obstat.effects.stack import convex_weights
 from tests.effects.drlearner import FINAL, FROZEN, ROWS
 
@@ -279,3 +280,14 @@ def test_summaries_and_plots(linear):
     heights = [bar.get_height() for bar in linear.plot(kind="overlap").patches]
     assert sum(heights) == pytest.approx(2)
     assert "w" in str(obstat.compare({"one": linear.ate}))
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_the_broken_line_follows_a_bend_that_the_others_fall_short_of(binary, rng):
+    x = rng.normal(size=(12_000, 3)) * [1, 1e6, 1] + [0, 1e9, 0]
+    truth = 1.5 * np.abs(x[:, 0]) - 1 + (x[:, 1] - 1e9) / 2e6
+    truth = 1 / (1 + np.exp(-truth)) if binary else truth
+    y = (rng.random(len(x)) < truth) / 1 if binary else rng.normal(truth)
+    model = Learner("outcome_model", None, binary, 0).fit(x[:2000], y[:2000])
+    *others, own = np.square(model.predict(x[2000:]).T - truth[2000:]).mean(axis=1)
+    assert own < min(others) / 2

@@ -39,7 +39,9 @@ def test_against_a_row_for_each_person_day():
     expected = days.groupby(["day", "g", "h"], dropna=False).sum().reset_index()
     assert days.eval("crash * fine").any()
     before = PEOPLE.copy()
-    assert_frame_equal(obstat.at_risk(PEOPLE, **TIMES, by=["g", "h"]), expected)
+    found = obstat.at_risk(PEOPLE, **TIMES, by=["g", "h"])
+    # Older pandas tells None from NaN, and its groupby changes one to the other.
+    assert_frame_equal(found.where(found.notna(), np.nan), expected)
     assert_frame_equal(PEOPLE, before)
 
 
