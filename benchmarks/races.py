@@ -201,7 +201,7 @@ RACES = [
     ),
     Race(
         "cate, 20 covariates",
-        5000,
+        10**4,
         partial(datasets.treatment_effects, 2, p=20),
         call(obstat.cate, "y ~ treated + .", rng=0),
         "econml",

@@ -27,7 +27,7 @@ from timing import (
 import obstat
 
 FIRST_CALL = "import obstat; obstat.ci('y ~ 1', {'y': [3, 1, 4, 1, 5] * 9}).conf_int()"
-RACE_SECONDS = 12
+RACE_SECONDS = 10
 
 
 def verdict(ratio: float, goal: float | None) -> list[str]:
@@ -49,16 +49,20 @@ def peers() -> None:
     for entry in RACES:
         data = entry.make(entry.rows)
         calls = partial(entry.ours, data), partial(entry.peer, data)
-        once = sum(race(*calls, rounds=1))
-        rounds = int(np.clip(RACE_SECONDS / once, 3, 41))
-        (ours, peer), peak = race(*calls, rounds=rounds), peak_bytes(calls[0])
+        times = race(*calls, rounds=1)
+        if (rounds := min(int(RACE_SECONDS / sum(times)), 41)) > 1:
+            times = race(*calls, rounds=rounds)
+        (ours, peer), peak = times, peak_bytes(calls[0])
         growth = ["", ""]
         if entry[:2] not in grown:
             grown.add(entry[:2])
             larger = partial(entry.ours, entry.make(10 * entry.rows))
-            # Timed apart from the peer, whose threads and buffers slow what follows.
-            small, large = race(calls[0], larger, rounds=5 if ours < 0.3 else 1)
-            growth = [f"x {large / small:.1f}", f"x {peak_bytes(larger) / peak:.1f}"]
+            small, large = race(calls[0], larger) if ours < 0.1 else (ours, None)
+            growth = [
+                f"x {(large or seconds(larger)) / small:.1f}",
+                # Tracing memory slows Python's own loops several times.
+                f"x {peak_bytes(larger) / peak:.1f}" if ours < 1 else "",
+            ]
         own = f"{entry.rows:,}", duration(ours), f"{peak / 1e6:,.1f} MB"
         ratio = verdict(peer / ours, entry.goal)
         print_row([entry.name, *own, entry.peer_name, duration(peer), *ratio, *growth])

@@ -19,8 +19,9 @@ runs runs_open(const obs_resamples *s, int64_t number)
 
 static void count_draws(const obs_resamples *s, int64_t number, double *w)
 {
+    _Alignas(32) uint16_t face[HANDFUL];
     tiles t;
-    tiles_open(&t, s, number);
+    tiles_open(&t, s, number, face);
     for (int64_t n, cleared = 0; (n = tiles_next(&t)) || cleared < s->units;) {
         /* Clearing a tile just before its draws brings it into the cache. */
         int64_t stop = n ? t.first + t.size : s->units;
@@ -104,8 +105,9 @@ void draw_units(const obs_resamples *s, int64_t number, int64_t *out)
                 *out++ = r.start + i;
         return;
     }
+    _Alignas(32) uint16_t face[HANDFUL];
     tiles t;
-    tiles_open(&t, s, number);
+    tiles_open(&t, s, number, face);
     for (int64_t n, *next = out; (n = tiles_next(&t)); next += n)
         for (int64_t i = 0, first = t.first; i < n; i++)
             next[i] = first + t.face[i];

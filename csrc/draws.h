@@ -23,10 +23,10 @@ typedef struct {
     int widened;
     int64_t first, size;        /* of this tile */
     int64_t in_tile, in_others; /* the draws that the stratum still has to make */
-    _Alignas(32) uint16_t face[HANDFUL];
+    uint16_t *face;             /* HANDFUL of them, which resamples may share */
 } tiles;
 
-void tiles_open(tiles *t, const obs_resamples *s, int64_t number);
+void tiles_open(tiles *t, const obs_resamples *s, int64_t number, uint16_t *face);
 
 /* Draw units first + face[i]; return how many, which is 0 at the end. */
 int64_t tiles_next(tiles *t);

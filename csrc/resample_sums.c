@@ -1,41 +1,63 @@
 /* Sums over resamples, with no index stored. */
 #include "draws.h"
 
-/* Add up the draws from one or two columns. With more, weights are as quick. */
-static ALWAYS_INLINE void sum_draws(const obs_resamples *s, int64_t number, const double *x,
-                                    int d, double *sums)
+/* Resamples that take turns on a tile, so that it is fetched once for them all. */
+enum { TOGETHER = 16 };
+
+static ALWAYS_INLINE void sum_handful(const double *tile, const uint16_t *face, int64_t n,
+                                      int d, double *sums)
 {
-    tiles t;
-    tiles_open(&t, s, number);
-    uintptr_t ahead = (uintptr_t)x + 2 * HANDFUL * (uintptr_t)d * sizeof *x;
-    for (int64_t n; (n = tiles_next(&t));) {
-        const double *tile = x + t.first * d;
-        double part[LANES][2] = {{0}};
-        int64_t i = 0;
-        for (; i + LANES <= n; i += LANES) {
-            /* Random reads would defeat the hardware's prefetch of the next tile. */
+    double part[LANES][2] = {{0}};
+    int64_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        for (int lane = 0; lane < LANES; lane += 2) {
+            /* Loads set the pace, so read two faces at a time. */
+            uint32_t two;
+            memcpy(&two, face + i + lane, sizeof two);
+            const double *low = tile + (size_t)(two & 0xffff) * d;
+            const double *high = tile + (size_t)(two >> 16) * d;
             for (int j = 0; j < d; j++)
-                READ_AHEAD(ahead += LANES * sizeof *x);
-            for (int lane = 0; lane < LANES; lane += 2) {
-                /* Loads set the pace, so read two faces at a time. */
-                uint32_t two;
-                memcpy(&two, t.face + i + lane, sizeof two);
-                const double *low = tile + (size_t)(two & 0xffff) * d;
-                const double *high = tile + (size_t)(two >> 16) * d;
-                for (int j = 0; j < d; j++)
-                    part[lane][j] += low[j], part[lane + 1][j] += high[j];
-            }
+                part[lane][j] += low[j], part[lane + 1][j] += high[j];
         }
-        for (int j = 0; j < d; j++) {
-            double sum = 0;
-            for (int lane = 0; lane < LANES; lane++)
-                sum += part[lane][j];
-            for (int64_t rest = i; rest < n; rest++)
-                sum += tile[t.face[rest] * d + j];
-            sums[j] += sum;
-        }
-        ahead += (uintptr_t)((n - i) * d) * sizeof *x;
+    for (int j = 0; j < d; j++) {
+        double sum = 0;
+        for (int lane = 0; lane < LANES; lane++)
+            sum += part[lane][j];
+        for (int64_t rest = i; rest < n; rest++)
+            sum += tile[face[rest] * d + j];
+        sums[j] += sum;
     }
+}
+
+/* Add up the draws from one or two columns; with more, weights are as quick.
+ * Return how many of the resamples from `first` on were done. */
+static ALWAYS_INLINE int sum_draws(const obs_resamples *s, int64_t first, const double *x,
+                                   int d, double *sums)
+{
+    _Alignas(32) uint16_t face[HANDFUL];
+    tiles all[TOGETHER];
+    int count = 0;
+    for (; count < TOGETHER && first + count < s->count; count++) {
+        if (s->numbers[first + count] < 0)
+            break;
+        tiles_open(all + count, s, s->numbers[first + count], face);
+    }
+    clear(sums, count * d);
+    for (int64_t drawn = 1, fetched = 0; drawn;) {
+        drawn = 0;
+        for (int r = 0; r < count; r++) {
+            tiles *t = all + r;
+            do {
+                const int64_t n = tiles_next(t);
+                /* Random reads would defeat the hardware's prefetch. */
+                for (; fetched < (t->first + t->size) * d; fetched += LANES)
+                    READ_AHEAD(x + fetched);
+                sum_handful(x + t->first * d, face, n, d, sums + r * d);
+                drawn += n;
+            } while (t->in_tile);
+        }
+    }
+    return count;
 }
 
 static void sum_weighted(const double *w, int64_t n, const double *x, int64_t d,
@@ -77,10 +99,8 @@ void obs_resample_sums(const obs_resamples *s, const obs_matrix *values, double 
         } else if (is_blocks(s)) {
             sum_runs(s, number, x, d, sums);
         } else if (s->kind == OBS_DRAWS && number >= 0 && !covariance && d <= 2) {
-            if (d == 1)
-                sum_draws(s, number, x, 1, sums);
-            else
-                sum_draws(s, number, x, 2, sums);
+            const int done = d == 1 ? sum_draws(s, r, x, 1, sums) : sum_draws(s, r, x, 2, sums);
+            r += done - 1, sums += (done - 1) * d;
         } else {
             draw_weights(s, number, w.weights);
             sum_weighted(w.weights, s->units, x, d, sums);

@@ -5,8 +5,9 @@
 /* The units of the largest tile, and the fewest that one may leave for the last. */
 enum { LARGEST = 2048, SPILL = 128, PER_WORD = 4 };
 
-void tiles_open(tiles *t, const obs_resamples *s, int64_t number)
+void tiles_open(tiles *t, const obs_resamples *s, int64_t number, uint16_t *face)
 {
+    t->face = face;
     t->s = s;
     t->edge = s->stratum_edges;
     t->g = stream_open(s->seed, number);

@@ -17,7 +17,7 @@ from obstat.report.scaled import Spread
 #: Gives the values to average, as (parameters, rows), for a slice or some places.
 Reader = Callable[[slice | Ints], Floats]
 
-_CELLS = 1 << 20
+_CELLS, _MANY = 1 << 20, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,8 @@ class Weights:
             else:
                 if kind == "dirichlet":
                     dense = rng.dirichlet(np.full(n, m / n))
+                elif m == n > _MANY:  # a binomial for each row takes thrice as long
+                    dense = np.bincount(rng.integers(n, size=m)).astype(np.float64)
                 else:
                     dense = rng.multinomial(m, np.full(n, 1 / n)).astype(np.float64)
                 rows = np.flatnonzero(dense)
