@@ -17,7 +17,7 @@ from timing import Call, duration, print_head, print_row, published
 import obstat
 from obstat import datasets
 
-SECONDS = 20
+SECONDS = 10
 
 
 def longest_gap(call: Call) -> tuple[float, float]:
@@ -70,8 +70,8 @@ def calls() -> Iterator[tuple[str, Call]]:
     yield "`bag`, 2,000 by 5,000", partial(obstat.bag, "label ~ .", classes)
     log = pd.DataFrame(rng.integers(20, size=(10**7, 2)), columns=["state", "action"])
     yield "`markov`, 1e7", partial(obstat.markov, "~ state + action", log)
-    simulate = partial(datasets.ar1, 1000)
-    yield "`coverage`", partial(obstat.coverage, obstat.ci, simulate, n_sims=10**6)
+    simulate = datasets.hard_processes()["AR(1) 0.9, n=1000"].simulate
+    yield "`coverage`", partial(obstat.coverage, obstat.ci, simulate, 0, n_sims=10**6)
 
 
 @published

@@ -18,6 +18,7 @@ from obstat.frames import features, options
 from obstat.frames.recipe import require_columns
 from obstat.frames.table import Table, as_table
 from obstat.native import Floats
+from obstat.parallel import aside
 
 
 class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
@@ -143,13 +144,20 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
         settings.check_cost(
             fits, len(names) * max(plan.n_resamples * x.shape[1], len(grid) * len(x))
         )
+        # The user's classifier stays on the user's thread.
+        cells = x.size if self.classifier is None else 0
         with work.counting(fits, " fits"):
             if grid:
-                votes = fitting.held_out_votes(plan, x, labels, fold, grid, work)
+                votes = aside(
+                    lambda: fitting.held_out_votes(plan, x, labels, fold, grid, work),
+                    cells,
+                )
                 scores = Scores.of(grid, votes, labels, plan.priors)
                 blocks = scores.best(allowed)
-            order = plan.order(x, labels)
-            self._voters = fitting.fit(plan, x, labels, order, blocks, work)
+            order = aside(lambda: plan.order(x, labels), x.size)
+            self._voters = aside(
+                lambda: fitting.fit(plan, x, labels, order, blocks, work), cells
+            )
         self._scores, self.classes_, self.n_blocks_ = scores, classes, blocks
         self.estimators_ = self._voters.members
         self.order_ = np.argsort(np.argsort(order)[plan.unit_of], kind="stable")

@@ -11,7 +11,7 @@ from obstat import native
 from obstat.chains.graph import Graph
 from obstat.frames.transitions import Log
 from obstat.native import Floats, Ints
-from obstat.parallel import Work
+from obstat.parallel import Work, aside
 
 #: Counts are kept if there are at most this many; otherwise they are drawn again.
 MOST_KEPT = 1 << 25
@@ -39,10 +39,12 @@ class Resamples(ABC):
         tasks = [
             range(r, min(r + size, self.count)) for r in range(0, self.count, size)
         ]
+
+        def run(task: range) -> Any:
+            return aside(lambda: function(task), len(self.edge))
+
         with self.work.counting(self.count, " resamples"):
-            for task, result in zip(
-                tasks, self.work.threaded(function, tasks), strict=True
-            ):
+            for task, result in zip(tasks, self.work.threaded(run, tasks), strict=True):
                 yield slice(task.start, task.stop), result
                 self.work.advance(len(task))
 

@@ -153,8 +153,11 @@ def rdd(
     dose = treatment.coded(sample.raw["treatment"], treated, notes)
     axis = reading.axis_of(values, dose, name, cutoff, notes)
     settings = settings.measured(axis, donut, bandwidth, bias_bandwidth)
-    study, used = reading.study_of(
-        sample, values, dose, axis, settings.family, settings.donut, notes
+    study, used = aside(
+        lambda: reading.study_of(
+            sample, values, dose, axis, settings.family, settings.donut, notes
+        ),
+        sample.cells,
     )
     _review_design(study, settings, sample, by is None, notes)
 

@@ -9,12 +9,13 @@ from obstat.effects.learners import Fitted, Learner
 from obstat.effects.modelling import INNER_FOLDS, Modelling
 from obstat.effects.projection import Projection, free_columns, welch_degrees
 from obstat.effects.result import CateResult
-from obstat.effects.scores import scores
+from obstat.effects.scores import Scores, scores
 from obstat.effects.study import Study, read
 from obstat.errors import Notes, ObstatError
 from obstat.frames import estimators, options
 from obstat.frames.question import Question
 from obstat.laws.student import StudentPivot
+from obstat.parallel import aside
 from obstat.report.scaled import Scaled
 
 METHODS = ("ramo", "modified")
@@ -139,17 +140,25 @@ def cate(
         if method == "modified"
         else _outcome_learner(outcome_model, study, seeds[3])
     )
-    limits, kept = _limits(clip, study), _projected(study, effect is None, notes)
+    limits = _limits(clip, study)
+    kept = aside(lambda: _projected(study, effect is None, notes), study.v.size)
 
     stacked = effect is not None and effect.model is None
     fits = study.n_folds * (2 * bool(outcome) + bool(chooser)) + INNER_FOLDS * stacked
-    with work.counting(fits, " fits"):
+
+    def fit() -> tuple[Scores, Projection, Modelling, Fitted]:
         found = scores(study, chooser, outcome, limits, work)
         projection = Projection.fit(study.v, found.pseudo, kept)
         modelling = Modelling(effect, study.v, found.pseudo, study.treated, study.fold)
-        model: Fitted = (
-            projection if effect is None else modelling.fit(slice(None), work)
-        )
+        model = projection if effect is None else modelling.fit(slice(None), work)
+        return found, projection, modelling, model
+
+    # The user's models stay on the user's thread.
+    ours = all(
+        part is None or part.model is None for part in (chooser, outcome, effect)
+    )
+    with work.counting(fits, " fits"):
+        found, projection, modelling, model = aside(fit, study.x.size * ours)
     review.review_overlap(study, found, limits, notes)
     if chooser and not outcome:
         notes.warn(

@@ -17,6 +17,7 @@ from obstat.functionals.derived import CDF
 from obstat.functionals.user_code import MAX_PARAMETERS
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats, Ints
+from obstat.parallel import aside
 from obstat.report.scaled import Scaled, Spread
 from obstat.resampling import weighted
 from obstat.resampling.dependence import note_autocorrelation
@@ -128,11 +129,13 @@ def pivot(
         rows = len(sample)
         if rows < 2:
             raise ObstatError("the data has 1 row to draw from; it takes at least 2")
-        drawn = Weights.drawn(weights, rows, m or rows, generator)
+        drawn = aside(lambda: Weights.drawn(weights, rows, m or rows, generator), rows)
         if skims and scale == "sample" and rows >= _MANY_ROWS:
             notes.add("Every row was read; scale='resample' reads only those drawn.")
 
-    names, spread = _estimate(sample, points, drawn, target, scale)
+    names, spread = aside(
+        lambda: _estimate(sample, points, drawn, target, scale), sample.cells
+    )
     _review(sample, names, spread, drawn, target, notes)
     notes.issue()
     return PivotResult(
