@@ -167,7 +167,7 @@ def one_default_test(slope: float, rng: np.random.Generator) -> list:
 
 
 def defaults() -> None:
-    mean, covered = means(one_default, 600)
+    mean, covered = means(one_default, 400)
     print(
         f"Curved confounding: mean estimate {mean:.3f}, covered {covered:.3f}",
         flush=True,

@@ -5,6 +5,7 @@ longest gap is the worst wait at any moment of the call.
 """
 
 import signal
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -80,6 +81,8 @@ def interrupts() -> None:
     for name, call in calls():
         gap, whole = longest_gap(call)
         print_row([name, duration(whole), duration(gap)])
+        while any(thread.name == "obstat" for thread in threading.enumerate()):
+            time.sleep(0.1)  # the step under way would slow the next call
 
 
 if __name__ == "__main__":
