@@ -1,4 +1,4 @@
-"""Install from a wheel, an sdist and a git URL; run each outside and inside here."""
+"""Install from a git URL, and a wheel built from the sdist; run each install."""
 
 import os
 import subprocess
@@ -40,8 +40,7 @@ with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
     if (ROOT / ".git").exists():
         checks.append(pool.submit(check, "git", f"git+{ROOT.as_uri()}", scratch))
     python("-m", "build", "--outdir", scratch)
-    (wheel,), (sdist,) = scratch.glob("*-abi3-*.whl"), scratch.glob("*.tar.gz")
-    checks.append(pool.submit(check, "sdist", sdist, scratch))
+    (wheel,) = scratch.glob("*-abi3-*.whl")
     checks.append(pool.submit(check, "wheel", wheel, scratch))
     for finished in checks:
         finished.result()

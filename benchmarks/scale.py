@@ -1,7 +1,7 @@
 """Measure obstat on billions of simulated rows, and write docs/performance.md's tables.
 
 Name the tables to run (mapped, cluster), or none for both. The first writes 18 GB to
-the temporary folder, and the second 4 GB.
+the temporary folder, and the second 2 GB.
 """
 
 import tempfile
@@ -79,7 +79,7 @@ def cluster() -> None:
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
-    print_head("call", "time", "peak of a worker", "estimates")
+    print_head("call", "rows", "time", "peak of a worker", "estimates")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GB"}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -87,18 +87,26 @@ def cluster() -> None:
         Client(workers) as client,
     ):
         client.gather(client.map(partial(write_part, Path(folder)), range(500)))
-        data = dd.read_parquet(folder)
+        files = sorted(Path(folder).iterdir())
         processes = list(map(psutil.Process, client.run(os.getpid).values()))
-        for function, formula in [
-            (obstat.ci, "y ~ 1"),
-            (obstat.ci, "y ~ x"),
-            (obstat.lrvar, "y ~ 1"),
+        for function, formula, count in [
+            (obstat.ci, "y ~ 1", 500),
+            (obstat.ci, "y ~ x", 50),
+            (obstat.lrvar, "y ~ 1", 50),
         ]:
+            data = dd.read_parquet(files[:count])
             fit, time, peak = with_peak(partial(function, formula, data), processes)
-            assert fit.nobs == 10**9
             found = map("{:.5f} ({:.5f})".format, fit.params, fit.bse)
             name = f'`{function.__name__}("{formula}")`'
-            print_row([name, duration(time), f"{peak / 1e6:.0f} MB", ", ".join(found)])
+            print_row(
+                [
+                    name,
+                    f"{fit.nobs:,}",
+                    duration(time),
+                    f"{peak / 1e6:.0f} MB",
+                    ", ".join(found),
+                ]
+            )
 
 
 if __name__ == "__main__":

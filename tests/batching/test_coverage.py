@@ -18,6 +18,7 @@ def covered(rng, runs, rows, truth=0.0, **options):
 
 
 @pytest.mark.parametrize("method", ["OB-I", "OB-II", "OB-III"])
+@pytest.mark.study
 def test_iid_normal(rng, method):
     # Standard error 0.0015: the published OB-II values, at 0.936, miss by 9 of them.
     naive.assert_rate(covered(rng, 20_000, 1000, method=method, beta=0.25), 0.95)
@@ -41,6 +42,7 @@ def test_the_law_is_exact_for_short_normal_series(rng, options):
 
 
 @pytest.mark.parametrize("method", ["OB-I", "OB-II", "OB-III"])
+@pytest.mark.study
 def test_median_and_cvar(rng, method):
     options = {"method": method, "batches": 21}
     if method == "OB-III":
@@ -52,6 +54,7 @@ def test_median_and_cvar(rng, method):
     naive.assert_rate(hits, 0.95)
 
 
+@pytest.mark.study
 def test_the_published_row_for_cvar_with_a_known_quantile(rng):
     point = stats.norm.ppf(0.7)
 
@@ -69,6 +72,7 @@ def test_the_published_row_for_cvar_with_a_known_quantile(rng):
     assert np.mean(high - low) / 2 == pytest.approx(0.070, abs=0.0015)
 
 
+@pytest.mark.study
 def test_a_slope_with_persistent_regressor_and_errors(rng):
     def covers():
         x, noise = naive.ar1(rng, 5000, 0.7), naive.ar1(rng, 5000, 0.7)

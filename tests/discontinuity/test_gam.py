@@ -205,6 +205,7 @@ def test_a_stiff_smooth_and_a_level_without_events_are_named(rng):
     assert "nan" not in str(fit)
 
 
+@pytest.mark.study
 def test_the_simulated_rate_ratio_is_covered():
     """60 runs give a rate to 0.028 and the log ratio to 0.003; see the benchmarks."""
     effects = []

@@ -130,6 +130,7 @@ class Lines:
         return x @ self.slopes[:-1] + self.slopes[-1]
 
 
+@pytest.mark.study
 def test_coverage_and_size_under_confounding(rng):
     """Over 400 runs the Monte Carlo error is 0.011, and each limit is 2.8 of those."""
     found = []

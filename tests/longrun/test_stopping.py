@@ -29,6 +29,7 @@ class Ar1:
         return y + self.mean
 
 
+@pytest.mark.study
 def test_coverage_at_stopping(rng):
     """200 runs give a rate to 0.015."""
     fits = [obstat.run_until(Ar1(rng), half_width=0.1) for _ in range(200)]

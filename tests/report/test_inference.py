@@ -97,6 +97,7 @@ def test_the_simulator_agrees_with_the_closed_form(method, beta):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.study
 def test_joint_size_on_correlated_normal_series(rng, method):
     mix = np.array([[1, 0.8, 0], [0, 0.6, -5], [0, 0, 5]])
     fits = [

@@ -14,6 +14,7 @@ def holds(ends, truth=0.0):
     return low <= truth <= high
 
 
+@pytest.mark.study
 def test_the_default_block_interval_covers_where_the_percentile_does_not(rng):
     """AR(1) 0.9 with 1,000 rows; 1,500 runs give a rate to 0.006, and 0.008."""
     default, percentile = [], []
