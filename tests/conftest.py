@@ -6,7 +6,10 @@ import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "agg"
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150)
+EXAMPLES = int(os.environ.get("OBSTAT_EXAMPLES", "150"))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=EXAMPLES
+)
 settings.load_profile("seeded")
 
 

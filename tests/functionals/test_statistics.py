@@ -284,7 +284,10 @@ def test_ob_three_against_naive_prefixes(case):
     )
 
 
-@each_case
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=[pytest.mark.study] * (c == "kinked")) for c in CASES],
+)
 @pytest.mark.parametrize("method", ["OB-III", "subsampling"])
 def test_the_default_prefixes_and_subsamples_work(case, method):
     formula, statistic, peer, tolerance = CASES[case]
