@@ -74,7 +74,8 @@ def _lookup(table: Table, time: Any) -> tuple[pd.Series, str]:
     index = table.frame.index
     if isinstance(time, str | int):
         if str(time) not in table and time in index.names:
-            return pd.Series(index.get_level_values(time), index), str(time)
+            level = index.get_level_values(time)
+            return pd.Series(level, index, level.dtype), str(time)
         return table[str(time)], str(time)
     is_vector = isinstance(time, list | range) or getattr(time, "ndim", 0) == 1
     if not is_vector or isinstance(time, pd.MultiIndex) or len(time) != len(index):

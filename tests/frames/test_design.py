@@ -255,7 +255,7 @@ def test_time_sorts_rows_before_lags(data, rng, convert):
     before = shuffled.copy()
     for frame, time in [
         (shuffled, "day"),
-        (shuffled.set_index(pd.Index(shuffled.day, shuffled.day.dtype))[["y"]], "day"),
+        (shuffled[["y"]].set_axis(pd.Index(shuffled.day, shuffled.day.dtype)), "day"),
         (shuffled, shuffled.day),
     ]:
         sample, notes = read("y ~ lag(y)", frame, time=time)
