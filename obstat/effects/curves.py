@@ -45,12 +45,13 @@ class Curved:
             return straight
         wide = _widened(z, columns, knots)
         scale = Scale.of(wide)
+        wide = scale.apply(wide)
         with diverted(ConvergenceWarning):
-            used = penalised(scale.apply(wide), y - y.mean())[:, 1] != 0
+            used = penalised(wide, y - y.mean())[:, 1] != 0
             if not used[z.shape[1] :].any():
                 return straight
             # The lasso shrinks too, so the terms that it chose are fitted again.
-            level, found = _refitted(scale.apply(wide)[:, used], y, members.binary)
+            level, found = _refitted(wide[:, used], y, members.binary)
         slopes = np.zeros(len(used))
         slopes[used] = found / scale.unit[used]
         return cls(members, columns, knots, float(level - scale.shift @ slopes), slopes)
