@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from calibration import ar1, holds
 from scipy import signal
-from studies import main, rates
-from timing import peak_bytes, print_head, seconds
+from studies import main, means, rates
+from timing import peak_bytes, print_head, print_row, seconds
 
 import obstat
 
@@ -97,5 +97,32 @@ def stopping() -> None:
         rates([str(half_width)], partial(one_run, half_width), 2000)
 
 
+OUTPUTS = {
+    "normal": (lambda rng: rng.normal(), 0, 1),
+    "exponential": (lambda rng: rng.exponential(), 1, 1),
+    "an event of probability 0.2": (lambda rng: float(rng.random() < 0.2), 0.2, 0.4),
+    "lognormal": (lambda rng: rng.lognormal(), np.e**0.5, (np.e**2 - np.e) ** 0.5),
+}
+
+
+def few(output: str, goal: float, rng: np.random.Generator) -> list:
+    draw, truth, sd = OUTPUTS[output]
+    fit = obstat.run_until(
+        lambda seed: draw(np.random.default_rng(seed)),
+        half_width=goal * sd,
+        min_draws=10,
+        rng=rng,
+    )
+    return [holds(truth, fit)[0], fit.nobs]
+
+
+def replications() -> None:
+    goals = (2, 0.6, 0.35)
+    print_head("output", *(f"half-width {goal} sd" for goal in goals))
+    for output in OUTPUTS:
+        each = (means(partial(few, output, goal), 2000) for goal in goals)
+        print_row([output, *(f"{rate:.3f} ({count:.0f})" for rate, count in each)])
+
+
 if __name__ == "__main__":
-    main(stream, accuracy, diagnosis, stopping)
+    main(stream, accuracy, diagnosis, stopping, replications)

@@ -16,6 +16,7 @@ from obstat.bagging.result import BagResult, shown_rates
 from obstat.errors import Notes
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
@@ -30,6 +31,7 @@ from obstat.inference.spec import IntervalSpec
 FEW = 10
 
 
+@explaining_keywords
 @with_shared_docs
 def bag(
     formula: str,

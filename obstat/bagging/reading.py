@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.frames import series
 from obstat.frames.arguments import options
 from obstat.frames.data import columns, grouping, misread
 from obstat.frames.data.missing import MissingRows
@@ -87,6 +88,7 @@ def read_labelled(
     others = [terms[place] for place in np.flatnonzero(~is_plain)]
 
     scope, gaps = Scope(table, None, parsed.environment), MissingRows()
+    series.arrange(scope, parsed.codes, None, Needs(), False, notes)
     values = grouping.column("label", label, scope, gaps)
     block = _block(table, plain, gaps)
     for code in dict.fromkeys(code for term in others for code in term):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Bounds,
     Data,
@@ -28,12 +30,20 @@ from obstat.frames.arguments.types import (
 )
 from obstat.frames.data.foreign import is_partitioned
 from obstat.frames.reading import read_series
+from obstat.frames.sample import Timing
 from obstat.functionals.lookup import Statistic, resolve
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
 
+_ON_PANEL = (
+    "but are taken as one series. Shocks that the units share then make the interval "
+    "far too narrow. Average over the units at each time first or, if they are "
+    "independent, use obstat.bootstrap with cluster={units}."
+)
 
+
+@explaining_keywords
 @with_shared_docs
 def ci(
     formula: FormulaOrData | None = None,
@@ -53,6 +63,7 @@ def ci(
     rate: float | Callable[[int], float] | None = None,
     bounds: Bounds | None = None,
     time: NameOrValues | None = None,
+    gaps: str = "warn",
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
@@ -113,6 +124,7 @@ def ci(
         0.5 by default.
     %(bounds)s
     %(time)s
+    %(gaps)s
     %(alpha)s
     %(alternative)s
     %(missing)s
@@ -188,13 +200,15 @@ def ci(
 
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL)
+        needs = replace(functional.needs, timing=timing)
         fit = functools.partial(fitted, method, runner, spec, work, notes)
         if is_partitioned(formula) or is_partitioned(data):
             from obstat.batching import partitioned
             from obstat.frames.partitioned.passes import Partitions
 
             partitioned.check(functional, method)
-            source = Partitions(formula, data, time, functional.needs, notes, eval_env)
+            source = Partitions(formula, data, time, needs, notes, eval_env)
             result = partitioned.fitted(source, missing, plan, notes, fit)
         else:
             sample = read_series(
@@ -203,7 +217,7 @@ def ci(
                 time=time,
                 missing=missing,
                 notes=notes,
-                needs=functional.needs,
+                needs=needs,
                 eval_env=eval_env,
             )
             call = functools.partial(fit, functional, sample, plan)

@@ -32,6 +32,7 @@ def fitted(
 ) -> BatchResult:
     """Choose the batches, estimate on them, and review the outcome."""
     rows, label = len(data), functional.label
+    functional._review_input(data, notes)
     try:
         statistic, sample = functional.prepare(data)
         label, windows = statistic.label, plan.windows(rows, statistic.slides(sample))

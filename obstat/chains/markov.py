@@ -22,6 +22,7 @@ from obstat.chains.uncertainty.resamples import Episodic, Simulated
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
@@ -35,6 +36,7 @@ from obstat.inference.spec import IntervalSpec
 METHODS = ("model", "episodic", "clt")
 
 
+@explaining_keywords
 @with_shared_docs
 def markov(
     formula: str,
@@ -49,6 +51,7 @@ def markov(
     states: Sequence[Hashable] | ArrayLike | None = None,
     actions: Sequence[Hashable] | ArrayLike | None = None,
     time: NameOrValues | None = None,
+    gaps: str = "warn",
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
@@ -84,6 +87,10 @@ def markov(
     states, actions : list, optional
         All the labels, in order. By default those that were seen, sorted.
     %(time)s
+    gaps : {"warn", "cut", "ignore"}
+        What to do where periods are absent from evenly spaced times. "cut" takes no
+        step across them. Weekends and holidays of trading days, and the uneven times
+        of events, are not gaps.
     %(alpha)s
     %(alternative)s
     missing : {"drop", "raise"}
@@ -147,6 +154,7 @@ def markov(
     given: dict[str, object] = {
         "episode": episode,
         "time": time,
+        "gaps": gaps,
         "terminal": terminal,
         "done": done,
         "states": states,

@@ -12,6 +12,7 @@ from obstat.discontinuity.reading import running
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data
 from obstat.frames.data import columns, misread
 from obstat.frames.data.risk_sets import risk_table
@@ -19,8 +20,11 @@ from obstat.frames.data.table import Table, as_table
 from obstat.native import Floats, Ints
 
 _EPOCH = pd.Timestamp(0)
+# A status has at most this many codes, such as censored, relapsed and died.
+_FEW_CODES = 4
 
 
+@explaining_keywords
 @with_shared_docs
 def at_risk(
     data: Data,
@@ -47,9 +51,10 @@ def at_risk(
     entry, exit : str
         The columns of the first and the last day under observation.
     event : str, list of str or dict
-        The column of the event's day, missing if there was none. Its counts are named
-        "events". Of several, the first to happen ends the risk; counts are named after
-        their columns, or by the keys of a dict. An event after the exit is not counted.
+        The column of the event's day, missing if there was none; or a status, True or
+        1 if the event happened on the day of exit. Its counts are named "events". Of
+        several, the first to happen ends the risk; counts are named after their
+        columns, or by the keys of a dict. An event after the exit is not counted.
     by : str or list of str
         The covariates that split the table. A missing value is a group of its own.
     origin : str, optional
@@ -120,7 +125,7 @@ def at_risk(
     clock = _Clock(table, entry, origin)
     first, last = clock.days("entry", entry, True), clock.days("exit", exit, True)
     clock.refuse(exit, last < first, f"a day before `{entry}`", "correct those rows")
-    happened = [clock.days("event", column, False) for column in events.values()]
+    happened = [_event_days(clock, column, exit, last) for column in events.values()]
     for column, days in zip(events.values(), happened, strict=True):
         remedy = "drop those people, who were never at risk, or blank the event"
         clock.refuse(column, days < first, f"a day before `{entry}`", remedy)
@@ -199,6 +204,49 @@ class _Clock:
         if self.dated and self.zero is None:
             return days.astype("datetime64[D]").astype("datetime64[s]")
         return days
+
+
+def _event_days(clock: _Clock, name: str, exit: str, last: Floats) -> Floats:
+    """Return each event's day, from a column of days or from a status at exit."""
+    if not isinstance(name, str):
+        raise options.refuse("event", "a column's name", name)
+    column, notes = clock.table[name], clock.table.notes
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    kind = columns.kind_of(column)
+    if kind == "label" and {*column.dropna().astype(str).str.strip()} == {"0", "1"}:
+        column, kind = pd.to_numeric(column), "number"
+    if kind not in ("boolean", "number"):
+        return clock.days("event", name, False)
+    values = columns.as_numbers(column, name, notes)
+    absent, seen = np.isnan(values), np.unique(values[~np.isnan(values)])
+    # A day is missing for whoever had no event, and a status is not.
+    is_status = kind == "boolean" or (not absent.any() and {*seen} <= {0, 1})
+    if is_status:
+        clock.refuse(name, absent, "no status", "fill it in, or drop those rows")
+        notes.add(
+            f"`{name}` is read as a status: the event happened on the day in `{exit}`."
+        )
+        return np.where(values == 1, last, np.nan)
+    ends = last if clock.zero is None else last + clock.zero
+    if (
+        0 < len(seen) <= _FEW_CODES
+        and seen[0] >= 0
+        and seen[-1] < min(10, np.median(ends) / 2)
+    ):
+        said = (
+            f"`{name}` holds only {options.listing([int(v) for v in seen])}, which "
+            "looks like a status"
+        )
+        remedy = (
+            f"pass a column of True and False, such as data[{name!r}] == {seen[-1]:g}"
+        )
+        if clock.dated:
+            raise ObstatError(f"{said}; {remedy}")
+        notes.warn(
+            f"{said}, but is read as the day of the event. For a status, {remedy}."
+        )
+    return clock.days("event", name, False)
 
 
 def _weights(table: Table, name: Any) -> Floats:

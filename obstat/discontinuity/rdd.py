@@ -24,6 +24,7 @@ from obstat.execution.work import Work
 from obstat.frames import treatment
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     Distance,
@@ -39,6 +40,7 @@ from obstat.inference.spec import IntervalSpec
 MAX_GROUPS = 200
 
 
+@explaining_keywords
 @with_shared_docs
 def rdd(
     formula: str,

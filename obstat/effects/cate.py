@@ -19,6 +19,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import estimators, options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
@@ -34,6 +35,7 @@ from obstat.laws.student import StudentPivot
 METHODS = ("ramo", "modified")
 
 
+@explaining_keywords
 @with_shared_docs
 def cate(
     formula: str,

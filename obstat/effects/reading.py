@@ -16,10 +16,14 @@ from obstat.frames.formula import binding
 from obstat.frames.formula.design_info import DesignInfo
 from obstat.frames.formula.parsing import Formula, quote, unquote
 from obstat.frames.reading import read_parsed, table_and_formula
-from obstat.frames.sample import Needs
+from obstat.frames.sample import Needs, Timing
 from obstat.native import Floats, Ints
 
 MAX_COLUMNS = 5_000
+_ON_PANEL = (
+    "but are taken as independent. If the rows of a unit are alike, the intervals are "
+    "too narrow; give each unit one row."
+)
 _INSTEAD = "list the covariates: the effect may vary with each of them"
 
 
@@ -103,6 +107,7 @@ def read(
         {"row": np.arange(len(table))},
         raw={**raw, "treatment": code},
         offset="subtract",
+        timing=Timing(on_panel=_ON_PANEL),
     )
     sample = read_parsed(table, parsed, None, given["missing"], notes, needs, False)
     x = np.empty((len(sample), 0)) if sample.x is None else sample.x[:, 1:]

@@ -9,8 +9,9 @@ import pandas as pd
 
 from obstat import native
 from obstat.errors import Notes, ObstatError
+from obstat.frames import series
 from obstat.frames.arguments import options
-from obstat.frames.data import columns, grouping, misread, ordering
+from obstat.frames.data import arrays, columns, grouping, misread, ordering
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula import binding, design_matrix, limits
@@ -20,6 +21,10 @@ from obstat.frames.sample import Needs, Sample
 from obstat.native import Floats
 
 MAX_RESPONSES = 2_000
+TRANSPOSE = (
+    "If each row is a sample or a series, transpose it, or pass the rows as a tuple; "
+    "if not, pass a DataFrame with named columns."
+)
 EMPTY = "the data has no rows or no columns; check how it was made"
 
 
@@ -33,13 +38,23 @@ def read_series(
     needs: Needs,
     ordered: bool = True,
     eval_env: Any = 0,
+    wide: bool = False,
 ) -> Sample:
     """Return the rows, in time order; unless ``ordered``, gaps in them do no harm.
 
-    An array, Series or frame may stand in place of ``formula`` and ``data``.
+    An array, Series or frame may stand in place of ``formula`` and ``data``. Unless it
+    is meant to be ``wide``, one that looks transposed earns a warning.
     """
     table, parsed = table_and_formula(formula, data, time, needs, notes, eval_env)
-    return read_parsed(table, parsed, time, missing, notes, needs, ordered)
+    if not isinstance(formula, str) and not wide:
+        arrays.review_shape(table, ordered, TRANSPOSE, notes)
+    try:
+        return read_parsed(table, parsed, time, missing, notes, needs, ordered)
+    except ObstatError as error:
+        all_numbers = len(table.numeric()) == len(table.names)
+        if isinstance(formula, str) or all_numbers or not needs.on_refusal:
+            raise
+        raise ObstatError(f"{error}; or, {needs.on_refusal}") from None
 
 
 def read_parsed(
@@ -63,11 +78,19 @@ def read_parsed(
         labels = line.times
         gaps.add(str(labels.name), labels.isna())
 
+    if "cluster" in needs.groups:
+        grouping.review_clusters(needs.groups, scope, notes)
+    series.arrange(
+        scope, parsed.codes, None if time is None else labels, needs, ordered, notes
+    )
     y_names, y, y_sums = zip(*responses(parsed, scope, gaps, needs), strict=True)
     values, factors = right_side(parsed, scope, gaps)
     extras = dict(_extras(needs, scope, gaps))
     if needs.offset == "keep" and (offset := _offset(parsed, scope, gaps)) is not None:
         extras["offset"] = extras.get("offset", 0) + offset
+    if needs.frame:
+        places = np.arange(len(table)) if scope.order is None else scope.order
+        extras["row"] = places.astype(np.float64)
     groups = {
         option: grouping.labels(option, given, scope, gaps)
         for option, given in needs.groups.items()
@@ -81,8 +104,6 @@ def read_parsed(
         if isinstance(factor, pd.Categorical):
             misread.review_labels(name, factor.categories, notes)
 
-    if time is None and (ordered or gaps.lagged):
-        ordering.check_index_order(table, notes)
     kept = gaps.rows_kept(scope, missing, notes, ordered)
     if kept is not None:
         labels, y = labels[kept], tuple(column[kept] for column in y)
@@ -109,7 +130,18 @@ def read_parsed(
             )
     levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
     return Sample(
-        y, y_names, y_sums, x, x_names, labels, extras, levels, x_terms, groups, raw
+        y,
+        y_names,
+        y_sums,
+        x,
+        x_names,
+        labels,
+        extras,
+        levels,
+        x_terms,
+        groups,
+        raw,
+        table.to_pandas() if needs.frame else None,
     )
 
 
@@ -125,9 +157,12 @@ def table_and_formula(
             )
         table = as_table(data, notes)
     elif formula is None or data is None:
-        table = as_table(data if formula is None else formula, notes, arrays=True)
+        given = arrays.oriented(data if formula is None else formula, notes)
+        table = as_table(given, notes, arrays=True)
     else:
         remedy = "the formula comes first and the data second"
+        if callable(data):
+            remedy = "a function is passed by name, as in (data, statistic=f)"
         raise options.refuse("formula", "text such as 'y ~ 1'", formula, remedy)
 
     parsed = formula_for(formula, table, time, needs, eval_env)
@@ -165,6 +200,8 @@ def formula_for(
         parsed = binding.bind(
             formula, table, others, variables, needs.offset != "refuse"
         )
+    elif needs.frame:
+        parsed = _for_a_frame(table, others)
     else:
         parsed = Formula(tuple(map(quote, others)), ((),), environment=variables)
     if not parsed.responses:
@@ -175,6 +212,21 @@ def formula_for(
             f"{MAX_RESPONSES:,}; if time runs along the columns, transpose the data"
         )
     return parsed
+
+
+def _for_a_frame(table: Table, names: list[str]) -> Formula:
+    """Take the complete numeric columns, which only guide the choice of blocks."""
+    numeric = table.numeric()
+    usable = [
+        quote(name)
+        for name in names[:MAX_RESPONSES]
+        if name in numeric
+        and np.isfinite(columns.as_numbers(table[name], name)).all()
+        and not table[name].is_monotonic_increasing
+    ]
+    if usable:
+        return Formula(tuple(usable), ((),))
+    return Formula(("I(rows)",), ((),), environment={"rows": np.zeros(len(table))})
 
 
 def responses(

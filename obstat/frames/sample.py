@@ -13,6 +13,28 @@ from obstat.native import Floats, Ints, centred_sum
 _MOST_VALUES_COPIED = 1 << 16
 
 
+@dataclass(frozen=True)
+class Timing:
+    """What a method makes of the rows' times.
+
+    Attributes
+    ----------
+    gaps
+        The option for absent periods, if the method has it.
+    reads_order
+        Whether the statistic measures how each row depends on those before it.
+    clock
+        The further input in ``Needs.raw`` that may tell the time.
+    on_panel
+        The warning for rows indexed by unit and time; ``{units}`` names the units.
+    """
+
+    gaps: str | None = None
+    reads_order: bool = False
+    clock: str | None = None
+    on_panel: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Needs:
     """What a statistic reads from the data beside the formula's numbers.
@@ -30,6 +52,12 @@ class Needs:
     offset
         What becomes of ``offset()`` in the formula: it is refused, subtracted from the
         responses, or kept as the further input "offset".
+    frame
+        Whether the statistic takes the rows as a frame, with all its columns.
+    on_refusal
+        What to add to the error if data with no formula holds more than numbers.
+    timing
+        What the interval method makes of the rows' times.
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)
@@ -38,6 +66,9 @@ class Needs:
     groups: Mapping[str, Any] = field(default_factory=dict)
     raw: Mapping[str, Any] = field(default_factory=dict)
     offset: Literal["refuse", "subtract", "keep"] = "refuse"
+    frame: bool = False
+    on_refusal: str = ""
+    timing: Timing = field(default_factory=Timing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +96,8 @@ class Sample:
         The number of the formula's term behind each column of ``x``.
     groups, raw
         What `Needs` named as such; `take` drops them.
+    frame
+        The data, if `Needs` asked for it; the further input "row" has places in it.
     """
 
     y: tuple[Floats, ...]
@@ -78,6 +111,7 @@ class Sample:
     x_terms: tuple[int, ...] = ()
     groups: Mapping[str, pd.Categorical] = field(default_factory=dict)
     raw: Mapping[str, pd.Series] = field(default_factory=dict)
+    frame: pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,6 +1,7 @@
 """Statistics, as objects to pass as ``statistic=``."""
 
 from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
+from obstat.functionals.custom import Custom
 from obstat.functionals.equations.m_estimators import Minimizer, OptimalValue, Root
 from obstat.functionals.regression.arma import ARMA
 from obstat.functionals.regression.models import Model
@@ -17,7 +18,6 @@ from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.pairs import Correlation, MannWhitney, Ratio
 from obstat.functionals.statistics.quantiles import CVaR, Quantile
 from obstat.functionals.statistics.trimmed import TrimmedMean
-from obstat.functionals.user_code import Custom
 
 __all__ = [
     "ARMA",

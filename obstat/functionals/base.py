@@ -180,11 +180,15 @@ class Functional(ABC):
         """Return a form of the statistic that rows in any order determine."""
         return self, sample
 
+    def _review_input(self, sample: Sample, notes: Notes) -> None:  # noqa: B027
+        """Warn where the statistic may read the formula otherwise than was meant."""
+
     def _refuse_regressors(self, sample: Sample) -> None:
         if sample.x is not None:
+            groups = ", and fit the rows of each group alone" if sample.factors else ""
             raise ObstatError(
                 f"the {self.label} takes no regressors, but the formula has "
-                f"{listing(sample.x_names)}; write `~ 1`"
+                f"{listing(sample.x_names)}; write `~ 1`{groups}"
             )
 
     def _require_one_response(self, sample: Sample) -> None:

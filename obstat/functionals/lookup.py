@@ -9,12 +9,12 @@ from obstat.errors import ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.types import NumericFunction
 from obstat.functionals.base import Functional
+from obstat.functionals.custom import Custom
 from obstat.functionals.regression.models import Model, model_class
 from obstat.functionals.statistics import descriptive, pairs
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import CVaR, Quantile
 from obstat.functionals.statistics.trimmed import TrimmedMean
-from obstat.functionals.user_code import Custom
 
 #: A name, one of `obstat.functionals`, a statsmodels model class or a function.
 Statistic: TypeAlias = str | Functional | type | NumericFunction

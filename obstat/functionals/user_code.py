@@ -1,23 +1,22 @@
-"""Calling the user's functions, and any callable as a statistic."""
+"""Calling the user's functions, and reading what they return."""
 
-from __future__ import annotations
-
+import copy
+import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
+from obstat.execution.warning_capture import capture_warnings
 from obstat.frames.arguments import options
-from obstat.frames.arguments.docstrings import with_shared_docs
-from obstat.frames.arguments.types import NumericFunction
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.base import Estimate, Undefined
 from obstat.native import Floats
 
 MAX_PARAMETERS = 2_000
+_PROBED_ROWS = 200
 
 
 def require_callable(option: str, value: Any) -> None:
@@ -32,10 +31,10 @@ def arguments(sample: Sample) -> tuple[Floats, ...]:
     return (y,) if sample.x is None else (y, np.array(sample.x, order="C"))
 
 
-def call(function: Callable[..., Any], *values: Any) -> Any:
+def call(function: Callable[..., Any], *values: Any, **named: Any) -> Any:
     """Call the user's function; what it raises makes the statistic undefined."""
     try:
-        return function(*values)
+        return function(*values, **named)
     except Undefined:
         raise
     except Exception as error:
@@ -74,81 +73,81 @@ def parameter_names(
     return given
 
 
-@with_shared_docs
-@dataclass(frozen=True)
-class Custom(Estimator):
-    """Any function of the rows; passing the function itself is the same.
+def as_estimate(
+    function: Callable[..., Any],
+    returned: Any,
+    names: Sequence[str] | None,
+    usual: Sequence[str],
+) -> Estimate:
+    """Return the answer under ``names``, its own labels, or else the ``usual`` ones."""
+    labels = None
+    if hasattr(returned, "_asdict"):
+        fields, returned = getattr(returned, "_fields", ()), returned._asdict()
+        # SciPy's results carry their inputs and options beside their fields.
+        if any(isinstance(value, str) for value in returned.values()) and fields:
+            returned = {name: returned[name] for name in fields}
+    if isinstance(returned, Mapping | pd.Series):
+        labels, returned = list(returned.keys()), [v for _, v in returned.items()]
+    values = numbers(function, returned)
+    if not 1 <= values.size <= MAX_PARAMETERS or np.squeeze(values).ndim > 1:
+        raise Undefined(
+            f"`{name_of(function)}` returned shape {values.shape}, not a "
+            f"number or a vector of up to {MAX_PARAMETERS:,}"
+        )
+    values = values.ravel()
+    given = labels if names is None else names
+    if given is None and len(values) == len(usual):
+        given = usual
+    try:
+        return Estimate(parameter_names(given, name_of(function), len(values)), values)
+    except ObstatError:
+        count = options.plural(len(values), "value")
+        raise Undefined(f"it has {count} for the names {options.show(given)}") from None
 
-    Parameters
-    ----------
-    function : callable
-        ``f(y)`` for ``y ~ 1``, else ``f(y, X)``, on NumPy arrays. Several responses
-        are the columns of ``y``, and ``X`` includes the intercept. It returns a
-        number, a vector, or a dict, Series or named tuple of numbers.
-    names : sequence of str, optional
-        The names of the parameters.
 
-    See Also
-    --------
-    Estimator : The base class for a statistic of your own.
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """Return a function's parameters, or none if it does not tell."""
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
 
-    Notes
-    -----
-    The function is called again on each batch or resample. Its intervals hold if its
-    value is close to normal in large samples, which a maximum, for one, is not.
 
-    References
-    ----------
-    .. [1] %(Su2022)s
+def review_broadcast(
+    function: Callable[..., Any], sample: Sample, notes: Notes, *first: Any
+) -> None:
+    """Warn if a lone regressor gives another answer as a vector than as a column.
 
-    Examples
-    --------
-    >>> import numpy as np, obstat
-    >>> quartiles = obstat.functionals.Custom(
-    ...     lambda y: np.percentile(y, [25, 75]), names=["lower", "upper"]
-    ... )
-    >>> obstat.ci(range(101), statistic=quartiles, method="OB-I").params.to_dict()
-    {'lower': 25.0, 'upper': 75.0}
+    ``first`` are the function's arguments before ``y`` and ``X``.
     """
+    if sample.x is None or sample.x.shape[1] != 1 or len(sample.y) != 1:
+        return
+    # Few rows, since broadcasting takes their square in memory.
+    some = sample.take(slice(None, None, len(sample) // _PROBED_ROWS + 1))
 
-    calls_out = True
+    def answer(flat: bool) -> Floats:
+        y, x = arguments(some)
+        with np.errstate(all="ignore"), capture_warnings():
+            returned = call(function, *copy.deepcopy(first), y, x[:, 0] if flat else x)
+        named = isinstance(returned, Mapping)
+        return numbers(function, list(returned.values()) if named else returned).ravel()
 
-    function: NumericFunction
-    names: Sequence[str] | None = None
-    takes_regressors = True
+    def agree(a: Floats, b: Floats) -> bool:
+        return a.shape == b.shape and np.allclose(
+            a, b, 1e-6, 1e-12 * np.abs(a).max(initial=0), True
+        )
 
-    def __post_init__(self) -> None:
-        require_callable("function", self.function)
-
-    @property
-    def label(self) -> str:
-        """The statistic in words."""
-        return f"statistic {name_of(self.function)}()"
-
-    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
-        """Call the function."""
-        returned, labels = call(self.function, *arguments(sample)), None
-        if hasattr(returned, "_asdict"):
-            returned = returned._asdict()
-        if isinstance(returned, Mapping | pd.Series):
-            labels, returned = list(returned.keys()), [v for _, v in returned.items()]
-        values = numbers(self.function, returned)
-        if not 1 <= values.size <= MAX_PARAMETERS or np.squeeze(values).ndim > 1:
-            raise Undefined(
-                f"`{name_of(self.function)}` returned shape {values.shape}, not a "
-                f"number or a vector of up to {MAX_PARAMETERS:,}"
-            )
-        values = values.ravel()
-        given = labels if self.names is None else self.names
-        usual = sample.y_names if sample.x is None else sample.x_names
-        if given is None and len(values) == len(usual):
-            given = usual
-        try:
-            return Estimate(
-                parameter_names(given, name_of(self.function), len(values)), values
-            )
-        except ObstatError:
-            count = options.plural(len(values), "value")
-            raise Undefined(
-                f"it has {count} for the names {options.show(given)}"
-            ) from None
+    try:
+        as_vector, as_column = answer(True), answer(False)
+        # A function with random numbers of its own never agrees with itself.
+        if agree(as_vector, as_column) or not agree(as_column, answer(False)):
+            return
+    except Undefined:
+        return
+    notes.warn(
+        f"`{name_of(function)}` gets y with shape (n,) and X with shape (n, 1), and "
+        "gives another answer if X is a vector, so it most likely broadcasts them to n "
+        "by n. Use X[:, 0] in it or, for a function of two samples, call "
+        "obstat.bootstrap((a, b), statistic=f, paired=True)."
+    )
+    notes.issue()  # now, since the fit may fail or run out of memory

@@ -23,7 +23,7 @@ class IntervalSpec:
     ) -> "IntervalSpec":
         """Check the options."""
         return cls(
-            options.probability("alpha", alpha),
+            _checked_alpha(alpha),
             options.choice("alternative", alternative, options.ALTERNATIVES),
             options.bounds(bounds),
         )
@@ -35,7 +35,8 @@ class IntervalSpec:
 
     def level(self, alpha: float | None) -> float:
         """Return ``alpha``, or the one asked for at first."""
-        return self.alpha if alpha is None else options.probability("alpha", alpha)
+        is_own = alpha is None or (isinstance(alpha, float) and alpha == self.alpha)
+        return self.alpha if is_own else _checked_alpha(alpha)
 
     def tail(self, alpha: float | None) -> float:
         """Return the probability beyond one finite limit of the interval."""
@@ -58,3 +59,15 @@ class IntervalSpec:
                 )
         given = math.isfinite(low) or math.isfinite(high)
         return self if given else replace(self, bounds=natural)
+
+
+def _checked_alpha(value: Any) -> float:
+    alpha = options.probability("alpha", value)
+    if alpha == 0.95:
+        notes = Notes()
+        notes.warn(
+            "`alpha` is one less the confidence level, so 0.95 gives a 5% interval; "
+            "for 95% pass alpha=0.05."
+        )
+        notes.issue()
+    return alpha

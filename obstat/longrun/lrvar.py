@@ -10,6 +10,7 @@ from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
@@ -21,11 +22,12 @@ from obstat.frames.arguments.types import (
 )
 from obstat.frames.data.foreign import is_partitioned
 from obstat.inference.spec import IntervalSpec
-from obstat.longrun.reading import in_memory
+from obstat.longrun.reading import in_memory, samplers
 from obstat.longrun.result import LongRunResult, fitted
 from obstat.longrun.settings import LongRunSettings
 
 
+@explaining_keywords
 @with_shared_docs
 def lrvar(
     formula: FormulaOrData | Posterior | Sequence[Data] | None = None,
@@ -35,6 +37,7 @@ def lrvar(
     batch_size: int | str = "auto",
     lugsail: bool | None = None,
     chain: NamesOrLabels | None = None,
+    chain_axis: int | str | None = "auto",
     burn_in: float | str = 0,
     weight: WeightFunction = "constant",
     time: NameOrValues | None = None,
@@ -51,9 +54,9 @@ def lrvar(
     formula : str, array, Series or DataFrame
         ``"a + b ~ 1"``. Data given in its place means ``~ 1`` for each column.
     data : DataFrame, dict or array
-        A row for each draw. Several chains may also be an array of chains by draws by
-        parameters, a list of tables, a dict of arrays of chains by draws, or an ArviZ
-        posterior. The rows of a Dask DataFrame are never collected.
+        A row for each draw. Several chains may also be an array with an axis of
+        chains, a dict of such arrays, a list of tables, or an xarray or ArviZ object.
+        The rows of a Dask DataFrame are never collected.
     method : {"obm", "bm", "area", "bartlett", "tukey"}
         Overlapping or separate batch means, the weighted area, or a lag window.
         "bartlett" is Newey and West's with ``batch_size - 1`` lags.
@@ -66,6 +69,12 @@ def lrvar(
     chain : str, list of str or array, optional
         The chain of each row. Batches never span two, and chains that disagree widen
         the intervals.
+    chain_axis : int, None or "auto"
+        The axis of an array, or of each array in a dict, that runs over the chains: 0
+        for ArviZ and NumPyro, 1 for emcee and CmdStanPy, and None for one chain. The
+        draws run along the first of the other axes. "auto" obeys named dimensions.
+        Otherwise it takes a matrix for one chain and more axes for chains by draws,
+        and warns if the draws' correlation says otherwise.
     burn_in : int, float or "mser"
         The draws to drop from the start of each chain: a number, a share under 1, or
         as many as the marginal standard error rule finds.
@@ -115,12 +124,15 @@ def lrvar(
     notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
     settings = LongRunSettings.checked(method, batch_size, lugsail, weight)
     in_memory.check_burn_in(burn_in)
+    samplers.check_chain_axis(chain_axis)
     read = in_memory.draws
     if is_partitioned(formula) or is_partitioned(data):
         from obstat.longrun.reading.partitioned import draws as read
     # Overflow shows in the draws' spread, which is checked.
     with options.work(n_jobs, False).applied(), np.errstate(all="ignore"):
-        draws = read(formula, data, chain, time, missing, burn_in, notes, eval_env)
+        draws = read(
+            formula, data, chain, chain_axis, time, missing, burn_in, notes, eval_env
+        )
         fields = run_in_thread(
             lambda: fitted(draws.chains, draws.names, settings, spec, notes),
             draws.chains.total * len(draws.names),

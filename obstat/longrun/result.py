@@ -135,15 +135,21 @@ class LongRunResult(Result):
         )
         chains, notes = self._draws(len(names)), Notes()
 
+        ignored = np.repeat(self._analysis.ignored, len(levels))
+
         def errors(shares: Chains) -> Floats:
             return _spread(
-                shares, analyse(shares, names, self._settings, Notes())
+                shares, analyse(shares, names, self._settings, Notes(), ignored)
             ).errors
 
         values, series = quantiles_and_sd.of_quantiles(chains, levels, errors)
         fit = self._derived("quantiles", names, values, series, notes)
         tails = np.tile([min(level, 1 - level) for level in levels], len(self._names))
-        rare = [n for n, count in zip(names, fit.ess * tails, strict=True) if count < 5]
+        rare = [
+            n
+            for n, count in zip(names, (fit.ess * tails).mask(ignored), strict=True)
+            if count < 5
+        ]
         tied = [n for n, error in zip(names, fit.bse, strict=True) if error == 0]
         if rare:
             notes.warn(
@@ -271,7 +277,10 @@ class LongRunResult(Result):
         series: Chains,
         notes: Notes,
     ) -> "LongRunResult":
-        fields = fitted(series, names, self._settings, self._spec, notes, values)
+        ignored = np.repeat(self._analysis.ignored, len(names) // len(self._names))
+        fields = fitted(
+            series, names, self._settings, self._spec, notes, values, ignored
+        )
         fields |= {"_subject": subject, "burn_in": self.burn_in}
         return LongRunResult(**fields)
 
@@ -341,10 +350,11 @@ def fitted(
     spec: IntervalSpec,
     notes: Notes,
     centre: Floats | None = None,
+    ignored: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """Analyse the chains, and return the fields of their `LongRunResult`."""
     with np.errstate(all="ignore"):
-        analysis = analyse(chains, names, settings, notes)
+        analysis = analyse(chains, names, settings, notes, ignored)
         spread = _spread(chains, analysis)
     if centre is not None:
         spread = replace(spread, centre=centre)

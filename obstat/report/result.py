@@ -13,6 +13,7 @@ import pandas as pd
 
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Hypothesis
 from obstat.inference import constraints
 from obstat.inference.pivot_interval import Spread
@@ -95,6 +96,7 @@ class Result(Printable):
             matrix = errors[:, None] * self._spread.correlation * errors
         return pd.DataFrame(matrix, list(self._names), list(self._names))
 
+    @explaining_keywords
     def conf_int(
         self, alpha: float | None = None, *, simultaneous: bool = False
     ) -> pd.DataFrame:
@@ -174,6 +176,7 @@ class Result(Printable):
             statistic, each.constraints, self.method, self.alpha, distribution
         )
 
+    @explaining_keywords
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """Return one row a parameter, with the column names of R's broom.
 
@@ -200,6 +203,7 @@ class Result(Printable):
         row = {"method": self.method, "nobs": self.nobs, **self._details(), **shared}
         return pd.DataFrame([row])
 
+    @explaining_keywords
     def summary(self, alpha: float | None = None) -> Summary:
         """Return a statsmodels ``Summary``, for text, HTML, LaTeX or CSV.
 

@@ -10,6 +10,7 @@ from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Bounds,
     Data,
@@ -20,24 +21,28 @@ from obstat.frames.arguments.types import (
     Seed,
 )
 from obstat.frames.reading import read_series
+from obstat.frames.sample import Timing
+from obstat.frames.series import INDEPENDENT
 from obstat.functionals.lookup import Statistic, resolve
 from obstat.inference.order_statistics import check_count
 from obstat.inference.spec import IntervalSpec
 from obstat.native import BLOCKS
-from obstat.resampling import review
+from obstat.resampling import review, samples
 from obstat.resampling.intervals import Intervals
 from obstat.resampling.preparation import Setup, set_up
 from obstat.resampling.result import BootstrapResult
 from obstat.resampling.settings import BootstrapSettings
 
 
+@explaining_keywords
 @with_shared_docs
 def bootstrap(
-    formula: FormulaOrData | None = None,
+    formula: FormulaOrData | tuple[Data, ...] | None = None,
     data: Data | None = None,
     *,
     statistic: Statistic = "mean",
     q: float | None = None,
+    paired: bool | None = None,
     scheme: str = "iid",
     block_size: float | str = "auto",
     interval: str | None = None,
@@ -48,6 +53,7 @@ def bootstrap(
     max_failed: float = 0.1,
     bounds: Bounds | None = None,
     time: NameOrValues | None = None,
+    gaps: str = "warn",
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
@@ -60,14 +66,18 @@ def bootstrap(
 
     Parameters
     ----------
-    formula : str, array, Series or DataFrame
+    formula : str, array, Series, DataFrame or tuple of samples
         A formula such as ``"y ~ 1"`` or ``"y ~ x"``. Data given in its place means
-        ``~ 1`` for each column.
+        ``~ 1`` for each column. A tuple such as ``(a, b)`` holds samples, as in SciPy.
     data : DataFrame or dict of columns
         The rows; for a block scheme, in time order unless ``time`` is given.
     statistic : str, callable or obstat.functionals.Functional
-        Any that `obstat.ci` takes. With regressors, "mean" is least squares.
+        Any that `obstat.ci` takes. With regressors, "mean" is least squares. With a
+        tuple, a function gets one array for each sample.
     %(q)s
+    paired : bool, optional
+        For a tuple of samples: draw the same rows from each. By default they are
+        independent, and may differ in length.
     scheme : str
         For independent rows: "iid" draws them and "bayesian" weights them; for least
         squares, "residual" draws the residuals and "wild" multiplies them. For a
@@ -94,6 +104,7 @@ def bootstrap(
         factor's level is absent. They are left out and reported; more is an error.
     %(bounds)s
     %(time)s
+    %(gaps)s
     %(alpha)s
     %(alternative)s
     %(missing)s
@@ -157,16 +168,28 @@ def bootstrap(
     check_count(settings.interval, settings.count, spec.tail(None))
     functional, (generator, seed) = resolve(statistic, q), options.seeded(rng)
     groups = {name: given for name, given in groups.items() if given is not None}
-    sample = read_series(
-        formula,
-        data,
-        time=time,
-        missing=missing,
-        notes=notes,
-        needs=replace(functional.needs, groups=groups),
-        ordered=scheme in BLOCKS or functional.reads_order,
-        eval_env=eval_env,
-    )
+    timing = Timing(gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster))
+    needs = replace(functional.needs, groups=groups, timing=timing)
+    several = samples.given(formula, data, paired, notes)
+    if several is not None and len(several) > 1 and not paired:
+        functional, sample = samples.stacked_rows(
+            several, functional, scheme, missing, notes, time=time, **groups
+        )
+    else:
+        if several is not None:
+            formula = None
+            data, functional, needs = samples.paired_rows(several, functional, needs)
+        sample = read_series(
+            formula,
+            data,
+            time=time,
+            missing=missing,
+            notes=notes,
+            needs=needs,
+            ordered=scheme in BLOCKS or functional.reads_order,
+            eval_env=eval_env,
+            wide=scheme == "asynchronous",
+        )
     first, second = generator.integers(2**64, size=2, dtype=np.uint64).tolist()
 
     def fit() -> BootstrapResult:
@@ -178,6 +201,17 @@ def bootstrap(
         result = run_in_thread(fit, 0 if functional.calls_out else sample.size)
     notes.issue()
     return result
+
+
+def _on_panel(scheme: str, cluster: NamesOrLabels | None) -> str:
+    if scheme in BLOCKS:
+        return (
+            "but blocks are cut from them as from one series. Shocks that the units "
+            "share then make the interval too narrow. Average over the units at each "
+            "time first or, if they are independent, pass scheme='iid' and "
+            "cluster={units}."
+        )
+    return INDEPENDENT if cluster is None else ""
 
 
 def _fit(

@@ -17,7 +17,7 @@ from obstat.inference.order_statistics import resample_count
 from obstat.native import BLOCKS, Floats, Scheme
 from obstat.resampling.job import BootstrapJob
 from obstat.resampling.refits import Refitter
-from obstat.resampling.schemes import dependence
+from obstat.resampling.schemes import dependence, relabelling
 from obstat.resampling.schemes.asynchronous import ColumnBlocks, Unprepared
 from obstat.resampling.schemes.strata import Layout
 from obstat.resampling.settings import RESIDUAL_SCHEMES, BootstrapSettings
@@ -61,6 +61,7 @@ def set_up(
 ) -> Setup:
     """Estimate on all rows, and settle how they are resampled."""
     layout, label = Layout.of(len(data), data.groups), functional.label
+    functional._review_input(data, notes)
     try:
         functional, rows = functional.for_resampling(data)
         statistic, sample = functional.prepare(rows)
@@ -76,6 +77,11 @@ def set_up(
 
     size, columns = settings.block_size, None
     if settings.scheme == "asynchronous":
+        if data.frame is not None:
+            raise ObstatError(
+                "scheme='asynchronous' draws other rows for each block of columns, so "
+                "there is no frame to pass; drop frame=True"
+            )
         columns = ColumnBlocks.of(data.take(layout.order), scheme, size, notes)
         size = columns.size
         if sample is not rows:
@@ -85,8 +91,19 @@ def set_up(
     sample = sample.resampled(np.arange(len(sample)))
     whole = whole if statistic.iterative else replace(whole, state=None)
     factors = {name: f.remove_unused_categories() for name, f in data.factors.items()}
+    labels: tuple[relabelling.LabelColumn, ...] = ()
+    if "cluster" in data.groups and not fixed:
+        cluster = data.groups["cluster"].codes.astype(np.int64)
+        statistic, sample, labels = relabelling.find(
+            statistic, sample, cluster, settings.cluster_names, notes
+        )
+    elif "groups" in statistic.needs.labels and not scheme.is_blocks:
+        notes.warn(
+            f"The {label} has `groups`, but single rows are drawn, so the interval "
+            "takes no account of them; pass the same column as `cluster`."
+        )
     refitter = Refitter(
-        statistic, sample, whole, scheme, layout.order, factors, columns
+        statistic, sample, whole, scheme, layout.order, factors, columns, labels
     )
     job = BootstrapJob(
         refitter, label, settings.count, settings.max_failed, fixed, work

@@ -15,6 +15,7 @@ from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.reductions.base import Replicates
 from obstat.native import Floats, Ints, Scheme
 from obstat.resampling.schemes.asynchronous import ColumnBlocks
+from obstat.resampling.schemes.relabelling import LabelColumn
 
 # A weight becomes whole copies of its row, this many for a weight of 1. The rounding
 # adds about 1 / (6 * COPIES**2) to the variance.
@@ -37,6 +38,7 @@ class Refitter:
     order: Ints
     factors: Mapping[str, pd.Categorical]
     columns: ColumnBlocks | None = None
+    labels: tuple[LabelColumn, ...] = ()
 
     def run(
         self, studentize: bool, numbers: Ints
@@ -88,7 +90,13 @@ class Refitter:
             placed = np.empty_like(rows).reshape(len(self.order), -1)
             placed[self.order] = rows.reshape(placed.shape)
             rows = placed.ravel()
-        return self._take(rows)
+        resample = self._take(rows)
+        if self.labels and self.scheme.clusters is not None:
+            sizes = np.diff(self.scheme.clusters)[units]
+            copy = np.repeat(np.arange(len(units)), sizes)
+            for column in self.labels:
+                resample = column.relabelled(resample, rows, copy)
+        return resample
 
     def _take(self, rows: Ints) -> Sample:
         for name, factor in self.factors.items():

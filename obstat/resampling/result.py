@@ -8,6 +8,7 @@ import pandas as pd
 
 from obstat.errors import Notes
 from obstat.frames.arguments import options
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.inference.order_statistics import OrderStatisticInterval, check_count
 from obstat.report import numbers
 from obstat.report.result import Result
@@ -66,6 +67,7 @@ class BootstrapResult(Result):
         """The mean of the replicates less the estimate."""
         return self._series(self._intervals.boot.deviations.centre)
 
+    @explaining_keywords
     def conf_int(
         self,
         alpha: float | None = None,

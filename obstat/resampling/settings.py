@@ -32,6 +32,7 @@ class BootstrapSettings:
     block_size: float | None
     multipliers: str | None
     max_failed: float
+    cluster_names: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -61,7 +62,20 @@ class BootstrapSettings:
             _block_size(given["block_size"], scheme),
             given["multipliers"],
             float(max_failed),
+            _names(given["cluster"]),
         )
+
+
+def _names(cluster: Any) -> tuple[str, ...]:
+    """Return the names of the columns that the option gives, as far as it tells."""
+    if isinstance(cluster, str):
+        return (cluster, *(part.strip() for part in cluster.split(":")))
+    listed = (
+        cluster
+        if isinstance(cluster, list | tuple)
+        else [getattr(cluster, "name", None)]
+    )
+    return tuple(name for name in listed[:8] if isinstance(name, str))
 
 
 def _block_size(value: Any, scheme: str) -> float | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Seed
 from obstat.study.result import CoverageResult
 from obstat.study.runs import COLUMNS, Experiment
@@ -23,6 +24,7 @@ _TASKS, _MOST_RUNS_A_TASK = 100, 50
 Truth: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
+@explaining_keywords
 @with_shared_docs
 def coverage(
     fit: Callable[..., object] | Mapping[Any, Callable[..., object]],

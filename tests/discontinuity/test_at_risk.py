@@ -102,3 +102,35 @@ def test_weights_names_and_no_events():
 def test_bad_input(change, options, message):
     with pytest.raises(ObstatError, match=message):
         obstat.at_risk(PEOPLE.assign(**change), **TIMES | options)
+
+
+@pytest.mark.parametrize("kind", [bool, int, float, "boolean", "category", object])
+def test_a_status_is_an_event_on_the_day_of_exit(kind, rng):
+    life = rng.geometric(0.02, 300)
+    people = pd.DataFrame(
+        {"start": 0, "stop": np.minimum(life, 60), "died": life <= 60}
+    )
+    dated = people.assign(
+        **{n: pd.to_datetime(people[n], unit="D") for n in ("start", "stop")}
+    )
+    for data in (people, dated):
+        table = obstat.at_risk(
+            data.astype({"died": kind}), entry="start", exit="stop", event="died"
+        )
+        assert table["at_risk"].sum() == (people["stop"] + 1).sum()
+        assert (
+            table["events"].tolist()
+            == np.bincount(life[life <= 60], minlength=61).tolist()
+        )
+
+
+def test_a_status_that_could_be_a_day():
+    def table(status):
+        people = {"start": [0, 0, 0], "stop": [30, 40, 50], "status": status}
+        return obstat.at_risk(people, entry="start", exit="stop", event="status")
+
+    for codes in ([1, 2, 2], [0, 1, None]):
+        with pytest.warns(obstat.ObstatWarning, match="looks like a status"):
+            table(codes)
+    with pytest.raises(obstat.ObstatError, match="no status"):
+        table([True, None, False])

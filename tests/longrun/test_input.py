@@ -182,11 +182,12 @@ def test_a_tail_with_few_draws_and_an_exact_cycle_are_warnings():
         ({"burn_in": -1}, "`burn_in` must be"),
         ({"burn_in": "auto"}, "'mser'"),
         ({"formula": "a ~ b"}, "takes no regressors"),
-        ({"formula": "lag(a) ~ 1"}, "from one chain into the next"),
+        ({"chain_axis": 1}, "left out for a vector or a table"),
+        ({"chain_axis": "first"}, "`chain_axis` must be the number of an axis"),
         ({"data": LONG[:9]}, "9 draws cannot give"),
         (
             {"formula": DRAWS[..., 0], "data": None, "chain": None},
-            r"pass array\[..., None\]",
+            r"pass chain_axis=0",
         ),
         ({"formula": DRAWS, "data": None}, "take no `chain`"),
         (

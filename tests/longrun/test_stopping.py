@@ -127,7 +127,7 @@ def test_an_interrupted_run_keeps_its_draws(rng, capsys):
         ({"half_width": 0}, "`half_width` must be a number above 0"),
         ({"relative": "5%"}, "`relative` must be"),
         ({"half_width": [1, 2]}, "one for each of 'y'"),
-        ({"max_draws": 5}, "at least 100"),
+        ({"max_draws": 5}, "at least 10,"),
         ({"stream": "y"}, "an obstat.Stream"),
         ({"draw": np.ones(5000)}, "use obstat.lrvar"),
         ({"draw": lambda n: None}, "returned None"),

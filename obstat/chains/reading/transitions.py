@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from obstat.chains.reading import labels
+from obstat.chains.reading.episodes import Episodes
 from obstat.chains.reading.labels import Labels
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import columns, grouping, ordering
+from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula import binding
 from obstat.frames.formula.evaluation import Scope
+from obstat.frames.series import looks_back
 from obstat.native import Ints
 
 MAX_PAIRS = 5_000_000
@@ -67,8 +69,11 @@ def read_log(
     options.choice("missing", given["missing"], ("drop", "raise"))
     table, variables = as_table(data, notes), binding.environment(given["eval_env"])
     following, *terms = _terms(formula, table, variables)
-    (order, episode), gaps = _arranged(table, given, variables, notes), MissingRows()
+    episodes, gaps = Episodes.of(table, given, variables, notes), MissingRows()
+    order, episode = episodes.order, episodes.episode
     scope = Scope(table, order, variables)
+    if looks_back([following, *terms]):
+        scope.lags = episodes.rows.lags(episodes.absent * (given["gaps"] == "cut"))
     held = [scope.evaluate(code) for code in (terms[0], following) if code]
     states, (state, *logged) = labels.numbered("state", held, given["states"], notes)
     chosen = [scope.evaluate(code) for code in terms[1:]]
@@ -97,8 +102,11 @@ def read_log(
     stops = (done > 0) | (episode != np.append(episode[1:], -2))
     if given["episode"] is None:
         stops |= ends[logged[0] if logged else state]
-    after = np.where(stops, -1, np.append(state[1:], -1))
-    target = logged[0] if logged else after
+    cut, stepless = episodes.cuts(
+        given["gaps"], state, logged[0] if logged else None, stops, notes
+    )
+    after = np.where(stops | cut, -1, np.append(state[1:], -1))
+    target = np.where(stepless, -1, logged[0]) if logged else after
     names = (
         held[0].name,
         chosen[0].name if chosen else None,
@@ -112,7 +120,7 @@ def read_log(
     )
 
     # A row in a terminal state, or that closes its episode, need not hold a step.
-    needed = ~ends[state] & ~(stops & (target < 0))
+    needed = ~ends[state] & ~((stops | stepless) & (target < 0))
     gaps.add(names[0], state < 0)
     gaps.add(str(names[1]), needed & (action < 0))
     if logged:
@@ -129,11 +137,14 @@ def read_log(
     number = np.cumsum(np.append(False, stops[:-1]))[steps]
     begins = np.append(True, number[1:] != number[:-1])
     breaks = ~begins & (np.diff(steps, prepend=0) > 1)
-    if breaks.any():
+    at_gap = ~begins & (
+        np.diff(np.cumsum(np.append(False, cut[:-1]))[steps], prepend=0) > 0
+    )
+    if (breaks & ~at_gap).any():
         notes.add(
             "Missing values cut the episodes in "
-            f"{options.plural(int(breaks.sum()), 'place')}. No step is taken across a "
-            "gap."
+            f"{options.plural(int((breaks & ~at_gap).sum()), 'place')}. No step is "
+            "taken across a gap."
         )
     closing = stops & (target < 0) & (state >= 0)
     cut_short = int((closing & ~ends[state]).sum())
@@ -153,7 +164,7 @@ def read_log(
         target[steps],
         np.cumsum(begins) - 1,
         places[steps],
-        np.append(np.flatnonzero(begins | breaks), len(steps)),
+        np.append(np.flatnonzero(begins | breaks | at_gap), len(steps)),
         np.array([places[closing], state[closing]]),
         # A copy, since a reward column is read long after the fit.
         table.copy(),
@@ -179,57 +190,6 @@ def _terms(formula: Any, table: Table, variables: Mapping[str, Any]) -> list[str
     if len(table) == 0:
         raise ObstatError("the data has no rows; check how it was made")
     return ["" if derived else parsed.responses[0], *(term[0] for term in terms)]
-
-
-def _arranged(
-    table: Table, given: dict[str, Any], variables: Mapping[str, Any], notes: Notes
-) -> tuple[Ints | None, Ints]:
-    """Return the order that puts each episode's rows together and in time."""
-    scope, episode = (
-        Scope(table, None, variables),
-        np.zeros(len(table), np.int64),
-    )
-    placing, keys = MissingRows(), []
-    if given["time"] is not None:
-        times = grouping.column("time", given["time"], scope, placing)
-        keys.append(
-            pd.factorize(ordering.sortable(times, str(times.name), notes), sort=True)[0]
-        )
-    elif given["episode"] is None:
-        ordering.check_index_order(table, notes)
-    if given["episode"] is not None:
-        episode = grouping.labels(
-            "episode", given["episode"], scope, placing
-        ).codes.astype(np.int64)
-        keys.append(episode)
-    if not keys:
-        return None, episode
-    unplaced, blank = np.min(keys, axis=0) < 0, np.zeros(len(table), bool)
-    blank[unplaced] = table.blank(np.flatnonzero(unplaced)) & (not unplaced.all())
-    unplaced &= ~blank
-    if unplaced.any():
-        # Dropping such a row would join its neighbours, which is a step never taken.
-        raise ObstatError(
-            "`episode` or `time` is missing in "
-            f"{options.plural(int(unplaced.sum()), 'row')} (first: "
-            f"{columns.row_name(scope.index, int(np.argmax(unplaced)))}); fill it in, "
-            "since a step cannot be placed without it"
-        )
-    order = np.lexsort(keys)
-    if blank.any():
-        order = order[~blank[order]]
-        notes.add(f"Dropped {options.plural(int(blank.sum()), 'blank row')}.")
-    if given["time"] is not None:
-        repeats = np.append(False, ~np.diff(np.array(keys)[:, order]).any(axis=0))
-        if repeats.any():
-            what = "a time that its episode already has"
-            raise ObstatError(
-                columns.bad_rows(str(times.name), times.take(order), repeats, what)
-                + "; pass `episode` to tell the episodes apart, or drop repeated rows"
-            )
-    return (order if blank.any() or (np.diff(order) < 0).any() else None), episode[
-        order
-    ]
 
 
 def _done(given: Any, scope: Scope) -> Any:

@@ -16,6 +16,7 @@ from obstat.chains.results.values import ValueResult
 from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import ByState
 from obstat.inference.order_statistics import resample_count
 from obstat.inference.spec import IntervalSpec
@@ -77,6 +78,7 @@ class MarkovResult(ChainResult):
             conf_high=limits[:, 1],
         )
 
+    @explaining_keywords
     def value(
         self,
         policy: ByState = "behaviour",
@@ -131,6 +133,7 @@ class MarkovResult(ChainResult):
         policies = {"policy": policy, "baseline": baseline}
         return self._valued(policies, reward, discount, kind, start)
 
+    @explaining_keywords
     def optimal_policy(self, *, reward: ByState, discount: float) -> pd.DataFrame:
         """Return the best ``action`` in each state, and the resamples' ``agreement``.
 

@@ -24,7 +24,8 @@ from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.parsing import Formula, unquote
 from obstat.frames.reading import read_parsed, table_and_formula
-from obstat.frames.sample import Needs, Sample
+from obstat.frames.sample import Needs, Sample, Timing
+from obstat.frames.series import INDEPENDENT
 from obstat.native import Floats
 
 
@@ -82,7 +83,12 @@ def read(
         raw["exposure"] = exposure
         parsed = replace(parsed, responses=parsed.responses[:1], offsets=())
     code, parsed = treatment.split(parsed)
-    needs = Needs(groups=groups, raw={**raw, "treatment": code}, offset="subtract")
+    timing = Timing(
+        clock="running", on_panel="" if "cluster" in groups else INDEPENDENT
+    )
+    needs = Needs(
+        groups=groups, raw={**raw, "treatment": code}, offset="subtract", timing=timing
+    )
     sample = read_parsed(table, parsed, None, missing, notes, needs, False)
     if len(sample.y) > 1:
         raise ObstatError(

@@ -18,6 +18,10 @@ SHARED = {
     Where to look for a formula's names that are not columns. 0 is the caller's
     variables, 1 those of its caller, and so on, as in patsy and statsmodels. A dict
     gives the variables by name, and -1 allows none.""",
+    "gaps": """gaps : {"warn", "cut", "ignore"}
+    What to do where periods are absent from evenly spaced times. "cut" keeps lag()
+    and diff() from stepping over them. Weekends and holidays of trading days, and
+    the uneven times of events, are not gaps.""",
     "missing": """missing : {"drop", "raise"}
     What to do with rows that have a missing value.""",
     "progress": """progress : "auto" or bool

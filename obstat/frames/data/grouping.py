@@ -1,12 +1,14 @@
 """Options that give each row a value or a group, such as strata and clusters."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.data import foreign
 from obstat.frames.data.missing import MissingRows
@@ -19,7 +21,49 @@ def parts(given: Any, table: Table) -> list[Any]:
     is_list = isinstance(given, list | tuple) and len(given) > 0
     if is_list and len(given) != len(table) and all(isinstance(g, str) for g in given):
         return list(given)
+    if isinstance(given, str) and given not in table:
+        # As in R's formulas, and never the sum or the product of the labels.
+        terms = re.split(r"[:+*]", given.strip().removeprefix("~"))
+        names = [name.strip().strip("`") for name in terms]
+        if (len(names) > 1 or "~" in given) and all(
+            _is_known(name, table) for name in names
+        ):
+            return names
     return [given]
+
+
+def _is_known(name: str, table: Table) -> bool:
+    return name in table or name in table.index.names
+
+
+def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> None:
+    """Refuse a sum of columns, and warn of a list whose columns cross."""
+    given, table = groups["cluster"], scope.table
+    named = parts(given, table)
+    if isinstance(given, str) and len(named) > 1 and {*given} & {*"+*"}:
+        raise ObstatError(
+            f"`cluster`={given!r} asks for two-way clustering, which obstat does not "
+            f"offer; pass one of the columns, or {':'.join(named)!r} for a cluster of "
+            "each combination"
+        )
+    # Labels that start again in each stratum or subgroup are nested in it.
+    outer = [p for n, g in groups.items() if n != "cluster" for p in parts(g, table)]
+    outer = [part for part in outer if isinstance(part, str)]
+    if isinstance(given, str) or len(named) < 2 or len({*named} - {*outer}) < 2:
+        return
+    each = [as_groups(column("cluster", n, scope, MissingRows()), False) for n in named]
+    complete = np.all([part.codes >= 0 for part in each], axis=0)
+    codes = [part.codes[complete] for part in each]
+    count = len(pd.MultiIndex.from_arrays(codes).unique())
+    if count > max(len(np.unique(part)) for part in codes):
+        notes.warn(
+            f"`cluster`={list(named)!r} makes a cluster of each combination, here "
+            f"{count:,} in {len(codes[0]):,} rows, so rows that share only one of the "
+            "columns count as independent. If that is meant, write "
+            f"{':'.join(named)!r}. Two-way clustering, {' + '.join(named)!r}, is not "
+            "offered, so otherwise pass the one column within which the errors are "
+            "most correlated."
+        )
 
 
 def labels(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Categorical:

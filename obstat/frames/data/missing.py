@@ -113,7 +113,9 @@ class MissingRows:
         if not self._missing and not self.lagged:
             return None
         tally, kept = self.tally(scope)
-        tally.report(policy, notes, ordered)
+        # The rows that lag() uses up at the start of each series leave no gap.
+        inside = self.missing(tally.rows)[tally.before : tally.rows - tally.after]
+        tally.report(policy, notes, ordered and bool(inside.any()))
         if tally.inside:
             return kept
         return slice(tally.before, tally.rows - tally.after)

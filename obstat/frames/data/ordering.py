@@ -33,13 +33,6 @@ def timeline(table: Table, time: Any, notes: Notes) -> Timeline:
         times = times.take(order)
         if (np.diff(order[times.notna()]) < 0).any():
             notes.add(f"Rows were sorted by `{name}`.")
-    repeated = np.flatnonzero(np.asarray(times[1:] == times[:-1], bool))
-    if repeated.size:
-        notes.warn(
-            f"`{name}` repeats in {options.plural(repeated.size, 'row')} (first: "
-            f"{times[repeated[0]]}); such rows keep their given order. If the data "
-            "holds several series, analyse each on its own."
-        )
     return Timeline(times, order)
 
 
@@ -59,18 +52,6 @@ def times_in(index: pd.Index) -> pd.Index | None:
             dates = text.read_dates(index.to_series(), "", Notes())
             return None if dates is None else pd.Index(dates, name=index.name)
     return None
-
-
-def check_index_order(table: Table, notes: Notes) -> None:
-    """Warn if a time index shows that the rows are not in time order."""
-    index = table.index
-    times = times_in(index)
-    if times is not None and not times.dropna().is_monotonic_increasing:
-        given = "data.index" if index.nlevels == 1 else repr(times.name)
-        notes.warn(
-            "The time index is not in increasing order, and rows were used as given. "
-            f"Pass time={given} to sort them."
-        )
 
 
 def _lookup(table: Table, time: Any) -> tuple[pd.Series, str]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
 from obstat.execution.variables import caller_namespace
+from obstat.frames import series
 from obstat.frames.arguments import options
 from obstat.frames.data import columns, misread
 from obstat.frames.data.missing import MissingRows
@@ -19,6 +20,7 @@ from obstat.frames.data.table import Table
 from obstat.frames.formula import design_matrix
 from obstat.frames.formula.evaluation import FactorValue, Scope
 from obstat.frames.formula.parsing import names_in, unquote
+from obstat.frames.sample import Needs
 from obstat.native import Floats, Ints
 
 Terms = Sequence[tuple[str, ...]]
@@ -81,6 +83,7 @@ class DesignInfo:
     ) -> tuple["DesignInfo", Floats]:
         """Return the design info, and the matrix of some rows that are complete."""
         scope = Scope(table, None, environment)
+        series.arrange(scope, list(_codes(terms)), None, Needs(), False, Notes())
         values = {code: scope.evaluate(code) for code in _codes(terms)}
         factors = {
             v.name: design_matrix.trimmed(v.name, design_matrix.as_regressor(v)[rows])

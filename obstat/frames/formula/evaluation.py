@@ -14,6 +14,7 @@ from obstat.frames.data import columns, foreign, text
 from obstat.frames.data.table import Table
 from obstat.frames.formula import binding, patsy_internals, r_operators
 from obstat.frames.formula.expression import Expression
+from obstat.frames.formula.lags import Lags
 from obstat.frames.formula.parsing import names_in, unquote
 from obstat.native import Ints
 
@@ -45,6 +46,7 @@ class Scope:
     """The names that a formula sees: columns, the caller's variables, built-ins.
 
     It records the ``columns`` and ``variables`` read, and each term's ``states``.
+    Where the rows are not one unbroken series, ``lags`` says which comes before which.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Scope:
         self.columns: dict[str, None] = {}
         self.variables: dict[str, Any] = {}
         self.states: dict[str, list[dict[str, Any]]] = {}
+        self.lags: Lags | None = None
         index = table.index
         self.index = index if order is None else index.take(order)
 

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import copy
+import functools
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ from obstat.errors import ObstatError
 from obstat.frames.data import columns
 from obstat.frames.data.table import Table
 from obstat.frames.formula import arithmetic, functions, patsy_internals, r_operators
+from obstat.frames.formula.lags import Lags
 
 # Why a row has no value: lag() reaches before the series, or an input is missing.
 BEFORE_START, MISSING = 1, 2
@@ -30,6 +32,7 @@ class Names(Protocol):
     namespace: Mapping[str, Any]
     variables: dict[str, Any]
     states: dict[str, list[dict[str, Any]]]
+    lags: Lags | None
 
     def column(self, name: str) -> pd.Series:
         """Return a column in time order."""
@@ -51,6 +54,7 @@ class Expression(ast.NodeTransformer):
         self.scope, self._read_text = scope, read or {}
         self.bound: dict[str, Any] = {}
         self._typed: set[str] = set()
+        self._looks_back: dict[str, Any] = {}
         self._state = functions.TransformState([])
         tree, is_power = r_operators.read(code, self._kind_of)
         self.name = r_operators.as_typed(code) if is_power else code
@@ -79,6 +83,14 @@ class Expression(ast.NodeTransformer):
             self._typed.add(key)
         elif any(value is function for function in functions.TYPED):
             self._typed.add(key)
+        if value is functions.lag or value is functions.diff:
+            self._looks_back[key] = value
+            within = (
+                functions.lag_within
+                if value is functions.lag
+                else functions.diff_within
+            )
+            value = functools.partial(within, self.scope.lags)
         self.bound[key] = value
         return ast.Name(key, ast.Load())
 
@@ -143,8 +155,7 @@ class Expression(ast.NodeTransformer):
             tested = any(_called(argument) in _TESTS for argument in node.args)
             if tested or _called(node) in _TESTS | _FILLERS:
                 return 0
-            function = self.bound.get(ast.unparse(node.func))
-            if function is functions.lag or function is functions.diff:
+            if function := self._looks_back.get(ast.unparse(node.func)):
                 return self._lagged_gaps(function, node)
         out = 0
         for child in ast.iter_child_nodes(node):
@@ -160,6 +171,15 @@ class Expression(ast.NodeTransformer):
         rows = len(self.scope.index)
         inner, out = np.broadcast_to(self.gaps(x), rows), np.zeros(rows, np.int8)
         for k in lags[:rows]:
+            if self.scope.lags is not None:
+                places = self.scope.lags.places(k)
+                np.maximum(
+                    out,
+                    np.where(places < 0, BEFORE_START, inner[places]),
+                    out=out,
+                    casting="unsafe",
+                )
+                continue
             k = min(k, rows)
             out[:k] = np.maximum(out[:k], BEFORE_START)
             out[k:] = np.maximum(out[k:], inner[: rows - k])

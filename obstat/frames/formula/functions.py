@@ -11,28 +11,40 @@ import patsy.builtins
 from obstat.frames.arguments import options
 from obstat.frames.data import columns
 from obstat.frames.formula import patsy_internals, r_functions
+from obstat.frames.formula.lags import Lags
 
 
 def lag(x: Any, k: int = 1) -> Any:
     """Return ``x`` as it was ``k`` rows earlier."""
-    k = options.whole("k", k, 0, "lag(x, k) looks k rows back")
-    if not isinstance(x, pd.Series | pd.DataFrame):
-        return lag(pd.Series(x) if np.ndim(x) == 1 else pd.DataFrame(x), k).values
-    if isinstance(x, pd.Series) and x.dtype == np.bool_:
-        x = x.astype("boolean")
-    elif isinstance(x, pd.Series) and x.dtype.kind in "iu" and columns.is_large(x):
-        x = x.convert_dtypes()  # a NaN would make floats of them
-    return x.shift(min(k, len(x)))
+    return lag_within(None, x, k)
 
 
 def diff(x: Any, lag: int = 1, differences: int = 1) -> Any:
     """Return ``x`` less its value ``lag`` rows earlier, ``differences`` times over."""
+    return diff_within(None, x, lag, differences)
+
+
+def lag_within(lags: Lags | None, x: Any, k: int = 1) -> Any:
+    """Do as `lag` does, within each series."""
+    k = options.whole("k", k, 0, "lag(x, k) looks k rows back")
+    if not isinstance(x, pd.Series | pd.DataFrame):
+        labelled = pd.Series(x) if np.ndim(x) == 1 else pd.DataFrame(x)
+        return lag_within(lags, labelled, k).values
+    if isinstance(x, pd.Series) and x.dtype == np.bool_:
+        x = x.astype("boolean")
+    elif isinstance(x, pd.Series) and x.dtype.kind in "iu" and columns.is_large(x):
+        x = x.convert_dtypes()  # a NaN would make floats of them
+    return x.shift(min(k, len(x))) if lags is None else lags.shift(x, k)
+
+
+def diff_within(lags: Lags | None, x: Any, lag: int = 1, differences: int = 1) -> Any:
+    """Do as `diff` does, within each series."""
     k = options.whole("lag", lag, 1, "diff(x, lag) looks that many rows back")
     if isinstance(x, pd.Series) and x.dtype.kind in "biuf":
         exact = x.dtype.kind == "i" and columns.is_large(x)
         x = x if exact else x.astype(np.float64)
     for _ in range(min(options.whole("differences", differences, 1), len(x))):
-        x = x - BUILTINS["lag"](x, k)
+        x = x - lag_within(lags, x, k)
     return x
 
 

@@ -25,6 +25,7 @@ from obstat.frames.partitioned.worker import (
     check_chain_count,
 )
 from obstat.frames.sample import Needs
+from obstat.frames.series import GAPS
 
 MAX_LAG = 100_000
 
@@ -68,7 +69,14 @@ class Partitions:
         names = tuple(table.names[place] for place in places)
         # Workers get only the variables that are used.
         self.parsed = replace(self.parsed, environment=lags.variables)
-        self._reader = PartitionReader(self.parsed, names, time, chain)
+        gaps = options.choice("gaps", needs.timing.gaps or "warn", GAPS)
+        if gaps == "cut":
+            raise ObstatError(
+                "gaps='cut' needs the rows in memory; on Dask data, add the absent "
+                "periods as rows of NaN instead"
+            )
+        finds_gaps = self._lag > 0 and gaps == "warn"
+        self._reader = PartitionReader(self.parsed, names, time, chain, finds_gaps)
         self._shuffled = row_order.lost_in(frame)
         self.y_names: tuple[str, ...] = ()
         self.x_names: tuple[str, ...] = ()
@@ -109,8 +117,9 @@ class Partitions:
         self.y_names, self.x_names = next(r.names for r in reports if r.names)
         self._kept = [report.tally.kept for report in reports]
         check_chain_count(len({c for report in reports for c in report.chains}))
-        for line in (line for report in reports for line in report.notes):
-            notes.add(line)
+        for line in dict.fromkeys(line for report in reports for line in report.notes):
+            text = line.removeprefix("Warning: ")
+            (notes.add if text == line else notes.warn)(text)
         self._check_order(reports, notes)
         return reports
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
 from obstat.execution.work import Work
 from obstat.frames import reading
 from obstat.frames.arguments import options
-from obstat.frames.data import grouping, ordering
+from obstat.frames.data import grouping, ordering, spacing
 from obstat.frames.data.missing import MissingRows, RowCounts
 from obstat.frames.data.table import Table
 from obstat.frames.formula import design_matrix
@@ -58,6 +58,7 @@ class PartitionReader:
     names: tuple[str, ...]
     time: Any
     chain: Any
+    finds_gaps: bool
     levels: Mapping[str, list[Any]] | None = None
 
     def read(
@@ -106,7 +107,9 @@ class PartitionReader:
             return PartitionSummary(tally, levels=levels)
         x, x_names = self._regressors(values, factors, tally.kept)
         columns = [*(column[rows] for column in y), *x]
-        clock = None if clock is None else clock[rows]
+        every_time, clock = clock, None if clock is None else clock[rows]
+        if every_time is not None and self.finds_gaps:
+            _review_gaps(every_time, table.notes)
         places = _places(None if groups is None else groups[rows])
         return replace(
             PartitionSummary(tally, (y_names, x_names)),
@@ -133,6 +136,17 @@ class PartitionReader:
             self.parsed.terms, values, factors, rows, all_levels=True
         )
         return list(x.T), names
+
+
+def _review_gaps(times: pd.Index, notes: Notes) -> None:
+    times = times.dropna()
+    absent = spacing.absent_before(times, np.arange(len(times)) == 0, False)
+    if absent is not None and absent.any():
+        notes.warn(
+            "The times are evenly spaced but for some gaps, and lag() and diff() step "
+            "over those. Add the absent periods as rows of NaN, or pass the data in "
+            "memory with gaps='cut'."
+        )
 
 
 def _levels(

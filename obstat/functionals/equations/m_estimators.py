@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.types import Bounds, NumericFunction
@@ -43,6 +43,12 @@ class _Solved(Estimator):
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""
         return ROWS_PER_PARAMETER * len(self._first)
+
+    def _review_input(self, sample: Sample, notes: Notes) -> None:
+        # At a start of zero, a product with X hides what X's shape does.
+        point = np.where(self._first == 0, 0.5, self._first)
+        theta = point if np.ndim(self.start) else float(point[0])
+        user_code.review_broadcast(self.function, sample, notes, theta)
 
     def _by_row(self, sample: Sample, width: int) -> solvers.ByRow:
         """Return the function from theta to the user's values, as (rows, width)."""

@@ -4,10 +4,12 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from obstat.errors import ObstatError
+from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.options import listing
+from obstat.frames.data import columns
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
 from obstat.functionals.reductions.wins import MannWhitneyReduction
@@ -34,10 +36,32 @@ def _as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
     return replace(sample.with_responses(y, names), x=None, x_names=())
 
 
+def _lone_factor(sample: Sample) -> pd.Categorical | None:
+    """Return the factor, if the right of the formula is one factor and nothing else."""
+    if len(sample.factors) != 1 or sample.x is None:
+        return None
+    ((name, factor),) = sample.factors.items()
+    factor = columns.used_levels(factor)
+    if not all(
+        x == "Intercept" or (x.startswith(name) and "]:" not in x)
+        for x in sample.x_names
+    ):
+        return None
+    if len(factor.categories) > _MOST_CORRELATED:
+        raise ObstatError(
+            f"`{name}` has {len(factor.categories):,} levels, and a ratio of groups "
+            f"takes at most {_MOST_CORRELATED}; pool its levels"
+        )
+    return factor
+
+
 @with_shared_docs
 @dataclass(frozen=True)
 class Ratio(Smooth):
     """The mean of the first series over the mean of the second.
+
+    With a factor, as in ``spend ~ arm``, it is the mean at each other level over the
+    mean at the first.
 
     See Also
     --------
@@ -65,8 +89,30 @@ class Ratio(Smooth):
     separable = False
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
-        """Find the two series."""
-        return self, _as_responses(sample, self.label)
+        """Find the two series, or the series and its groups."""
+        factor = _lone_factor(sample)
+        if factor is None:
+            return self, _as_responses(sample, self.label)
+        self._require_one_response(sample)
+        (y,), (name,) = sample.y, sample.y_names
+        levels = factor.categories.tolist()
+        inside = [(factor.codes == code) * 1.0 for code in range(len(levels))]
+        series = [column for share in inside for column in (y * share, share)]
+        names = [f"{part}[{level}]" for level in levels for part in (name, "rows")]
+        return GroupRatio(), replace(
+            sample.with_responses(series, names), x=None, x_names=()
+        )
+
+    def _review_input(self, sample: Sample, notes: Notes) -> None:
+        if sample.x is None or sample.factors or sample.x.shape[1] > 2:
+            return
+        name, values = sample.x_names[-1], np.unique(sample.x[:, -1])
+        if len(values) == 2:
+            notes.warn(
+                f"The ratio divides by the mean of `{name}`, which has only two "
+                f"values. For the ratio of those two groups' means, write C({name}). "
+                f"If the division is meant, write '{sample.y_names[0]} + {name} ~ 1'."
+            )
 
     def _names(self, sample: Sample) -> tuple[str, ...]:
         return (" / ".join(sample.y_names),)
@@ -80,6 +126,34 @@ class Ratio(Smooth):
         elif abs(bottom[0]) <= 1e-14 * scale:
             raise Undefined(f"the mean of `{series[1].name}` is zero")
         return [top / bottom]
+
+
+@dataclass(frozen=True)
+class GroupRatio(Smooth):
+    """Each group's mean over the first group's.
+
+    The series are, for each group in turn, the response within it and its indicator.
+    """
+
+    label = "ratio of the groups' means"
+    separable = False
+
+    def _names(self, sample: Sample) -> tuple[str, ...]:
+        first, *others = sample.y_names[::2]
+        return tuple(f"{name} / {first}" for name in others)
+
+    def _values(self, series: list[StandardisedSeries]) -> list[Floats]:
+        each = [one.centre + one.scale * one.mean(one.z) for one in series]
+        # The share of a group that is absent, like a mean of zero, is only rounding.
+        for one, means in zip(
+            [series[0], *series[1::2]], [each[0], *each[1::2]], strict=True
+        ):
+            if len(means) > 1:
+                means[np.abs(means) <= LEAST_SHARE * one.scale] = np.nan
+            elif abs(means[0]) <= 1e-12 * one.scale:
+                raise Undefined(f"`{one.name}` adds up to zero")
+        first, *others = (s / n for s, n in zip(each[::2], each[1::2], strict=True))
+        return [mean / first for mean in others]
 
 
 @with_shared_docs
@@ -117,6 +191,16 @@ class Correlation(Smooth):
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Find the series."""
         return self, _as_responses(sample, self.label, _MOST_CORRELATED)
+
+    def _review_input(self, sample: Sample, notes: Notes) -> None:
+        for name, factor in sample.factors.items():
+            if (count := len(columns.used_levels(factor).categories)) > 2:
+                notes.warn(
+                    f"`{name}` is a factor with {count} levels, so the correlations "
+                    "are with its dummies, over all rows. For an ordered scale, "
+                    "convert it to numbers; for a correlation within each level, fit "
+                    "its rows alone."
+                )
 
     def _names(self, sample: Sample) -> tuple[str, ...]:
         pairs = itertools.combinations(sample.y_names, 2)

@@ -46,6 +46,7 @@ class Diagnosis(Printable):
 
     _table: pd.DataFrame
     _columns: dict[str, ColumnChecks]
+    _ignored: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -63,13 +64,15 @@ class Diagnosis(Printable):
                 f"every draw of {options.listing(names)} is the same, so there is "
                 "nothing to diagnose; check that the sampler is not stuck"
             )
-        level = _FALSE_ALARMS / (_TESTS * len(columns))
+        ignored = tuple(np.compress(analysis.ignored, names).tolist())
+        level = _FALSE_ALARMS / (_TESTS * max(len(columns.keys() - {*ignored}), 1))
         table = pd.DataFrame(
             {"term": name, **asdict(finding)}
             for name, column in columns.items()
             for finding in column.findings(level)
         )
-        return cls(table.assign(flag=table["value"] > table["limit"]), columns)
+        flags = (table["value"] > table["limit"]) & ~table["term"].isin(ignored)
+        return cls(table.assign(flag=flags), columns, ignored)
 
     @property
     def flagged(self) -> tuple[str, ...]:
@@ -113,6 +116,11 @@ class Diagnosis(Printable):
         notes = [
             f"{check}: {_MEANINGS[check]}." for check in self._table["check"].unique()
         ]
+        if self._ignored:
+            notes.append(
+                f"{options.listing(self._ignored)}: never flagged, as a record of the "
+                "sampler's state or of the time."
+            )
         return Summary(
             [SummaryTable(rows, "Checks of the long-run variance")], notes, self.verdict
         )
@@ -128,7 +136,13 @@ class Diagnosis(Printable):
         from obstat.longrun.plot import plot_checks
 
         if term is None:
-            term = max(self._columns, key=lambda name: self._columns[name].reported)
+            term = max(
+                self._columns,
+                key=lambda name: (
+                    name not in self._ignored,
+                    self._columns[name].reported,
+                ),
+            )
         return plot_checks(
             self._columns[options.choice("term", term, tuple(self._columns))], term
         )

@@ -1,6 +1,5 @@
 """From what the user passed to chains of draws."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +9,24 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import ordering
+from obstat.frames.data import arrays, grouping, ordering
+from obstat.frames.data.table import Table
 from obstat.frames.formula.parsing import Formula
 from obstat.frames.partitioned.worker import check_chain_count
 from obstat.frames.reading import read_parsed, table_and_formula
-from obstat.frames.sample import KeptSample, Needs, Sample
+from obstat.frames.sample import KeptSample, Needs, Sample, Timing
 from obstat.longrun.reading.burn_in import mser
 from obstat.longrun.reading.samplers import stacked_chains
+from obstat.longrun.variance.analysis import LEAST_DRAWS
 from obstat.longrun.variance.chains import Chains
+
+_ON_PANEL = (
+    "but are taken as one chain, so the errors may be far off; pass chain={units}."
+)
+_TRANSPOSED = (
+    "If each row is a chain, pass chain_axis=0, and if each is a parameter, transpose "
+    "the array; chain_axis=None confirms this reading."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,7 @@ def draws(
     formula: Any,
     data: Any,
     chain: Any,
+    chain_axis: Any,
     time: Any,
     missing: str,
     burn_in: Any,
@@ -53,7 +63,9 @@ def draws(
     eval_env: Any,
 ) -> Draws:
     """Read draws that are in memory."""
-    sample, whole = _read(formula, data, chain, time, missing, notes, eval_env)
+    sample, whole = _read(
+        formula, data, chain, chain_axis, time, missing, notes, eval_env
+    )
     dropped = burnt(
         {label: span.stop - span.start for label, span in whole.items()},
         burn_in,
@@ -81,6 +93,7 @@ def _read(
     formula: Any,
     data: Any,
     chain: Any,
+    chain_axis: Any,
     time: Any,
     missing: str,
     notes: Notes,
@@ -88,23 +101,33 @@ def _read(
 ) -> tuple[Sample, dict[Any, slice]]:
     """Return the rows in order of chain and of time, and each chain's rows by label."""
     text = formula if isinstance(formula, str) else None
-    stacked = stacked_chains(formula if data is None and text is None else data)
+    given = formula if data is None and text is None else data
+    stacked = stacked_chains(given, chain_axis, notes)
     if stacked is not None:
-        if chain is not None or time is not None:
+        formula, (data, labelled) = text, stacked
+        if labelled is not None and (chain is not None or time is not None):
             raise ObstatError(
                 "the draws come as separate chains, in order, so they take no `chain` "
                 "or `time`; drop those"
             )
-        formula, (data, chain) = text, stacked
-    needs = Needs()
+        chain = chain if labelled is None else labelled
+    needs = Needs(timing=Timing(on_panel=_ON_PANEL))
     if chain is not None:
         # Times repeat from chain to chain, so rows are sorted here and not as read.
-        needs = Needs(
-            groups={"chain": chain}, raw={} if time is None else {"time": time}
-        )
+        raw = {} if time is None else {"time": time}
+        needs = Needs(groups={"chain": chain}, raw=raw, timing=Timing(clock="time"))
         time = None
     table, parsed = table_and_formula(formula, data, time, needs, notes, eval_env)
-    check_formula(formula, parsed, chain)
+    check_formula(formula, parsed)
+    if chain is None:
+        _review_one_chain(table, notes)
+    if (
+        stacked is None
+        and text is None
+        and chain_axis is not None
+        and len(table) >= LEAST_DRAWS
+    ):
+        arrays.review_shape(table, True, _TRANSPOSED, notes)
     sample = read_parsed(table, parsed, time, missing, notes, needs, chain is None)
     if chain is None:
         return sample, {None: slice(0, len(sample))}
@@ -125,19 +148,26 @@ def _read(
     return sample, {label: slice(end - n, end) for label, n, end in spans if n}
 
 
-def check_formula(formula: Any, parsed: Formula, chain: Any) -> None:
-    """Refuse regressors, and lags across chains."""
+def _review_one_chain(table: Table, notes: Notes) -> None:
+    """Point to a column that numbers the chains, where `chain` was not given."""
+    for name in ("chain", "chain__", ".chain", "walker"):
+        if table.names.count(name) == 1:
+            codes = grouping.as_groups(table[name], False).codes
+            count, changes = int(codes.max()) + 1, np.count_nonzero(np.diff(codes))
+            if count > 1:
+                (notes.warn if changes >= count else notes.add)(
+                    f"`{name}` has {count:,} values, but the rows are taken as one "
+                    f"chain in their given order; pass chain={name!r} to tell the "
+                    "chains apart."
+                )
+
+
+def check_formula(formula: Any, parsed: Formula) -> None:
+    """Refuse regressors."""
     if parsed.terms != ((),):
         raise ObstatError(
             f"lrvar() takes no regressors, but the formula is {options.show(formula)}; "
             "write `~ 1`, or use obstat.ci"
-        )
-    if chain is not None and any(
-        re.search(r"lag\(|(?<![\w.])diff\(", code) for code in parsed.responses
-    ):
-        raise ObstatError(
-            "lag() or diff() would reach from one chain into the next; compute that "
-            "column first"
         )
 
 

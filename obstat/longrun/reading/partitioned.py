@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from obstat.errors import Notes
+from obstat.errors import Notes, ObstatError
 from obstat.frames.partitioned.passes import Partitions
 from obstat.frames.sample import Needs
+from obstat.frames.series import looks_back
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.partitioned.block_sums import PartitionedRows, centred_sums
 from obstat.longrun.reading import in_memory
@@ -19,6 +20,7 @@ def draws(
     formula: Any,
     data: Any,
     chain: Any,
+    chain_axis: Any,
     time: Any,
     missing: str,
     burn_in: Any,
@@ -26,9 +28,18 @@ def draws(
     eval_env: Any,
 ) -> in_memory.Draws:
     """Read the draws without collecting them."""
+    if not isinstance(chain_axis, str | None):
+        raise ObstatError(
+            "`chain_axis` does not apply to Dask data; pass a `chain` column"
+        )
     needs = Needs(groups={} if chain is None else {"chain": chain})
     source = Partitions(formula, data, time, needs, notes, eval_env)
-    in_memory.check_formula(formula, source.parsed, chain)
+    in_memory.check_formula(formula, source.parsed)
+    if chain is not None and looks_back(source.parsed.codes):
+        raise ObstatError(
+            "on Dask data, lag() or diff() would reach from one chain into the next; "
+            "compute that column first"
+        )
     rows = PartitionedRows(source, missing, notes)
 
     def rule() -> list[tuple[int, bool]]:

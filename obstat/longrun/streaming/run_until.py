@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,17 @@ import pandas as pd
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data, Seed
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
 from obstat.longrun.result import LongRunResult, fitted
 from obstat.longrun.settings import LongRunSettings
-from obstat.longrun.streaming.chunks import read_chunk, table_of
+from obstat.longrun.streaming import replications
+from obstat.longrun.streaming.simulator import Simulator, Source
 from obstat.longrun.streaming.stream import Stream
+from obstat.longrun.variance.analysis import LEAST_DRAWS
+from obstat.longrun.variance.bookkeeping import bookkeeping
 from obstat.longrun.variance.estimators import VarianceEstimator
 from obstat.native import Floats
 
@@ -28,7 +31,9 @@ from obstat.native import Floats
 LEAST_ESS = 200
 # The run grows by between these shares from one check to the next.
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 1.0
-_FIRST_CHUNK, _CHUNK_ENTRIES, _FEWEST_DRAWS = 1 << 16, 1 << 20, 100
+# With fewer as `min_draws`, replications are costly: the run then grows slowly, and
+# takes up to so many as independent.
+_FEW_DRAWS, _FEW_GROWTH, _MOST_REPLICATIONS = 100, 0.25, 1_000
 _SETTINGS = LongRunSettings(VarianceEstimator("obm"))
 
 
@@ -62,6 +67,7 @@ class RunResult(LongRunResult):
         return super()._details() | {"converged": self.converged}
 
 
+@explaining_keywords
 @with_shared_docs
 def run_until(
     draw: Callable[..., Data] | Iterable[Data],
@@ -78,22 +84,26 @@ def run_until(
 ) -> RunResult:
     """Draw from a simulator until each mean's interval is as narrow as asked.
 
-    The intervals are those of `obstat.lrvar`. No run stops before ``min_draws``, or
-    before every column that varies has an effective sample size of 200.
+    The intervals are those of `obstat.lrvar`. No run stops before ``min_draws``. Nor
+    does it stop before every column that varies has an effective sample size of 200,
+    unless it is of a few independent replications.
 
     Parameters
     ----------
     draw : callable or iterable
-        ``draw(n)`` returns the next n draws, in any form that `Stream.update` takes.
-        If it has a parameter ``rng``, that gets a generator. A function with no n, or
-        an iterable, gives chunks of its own size.
+        ``draw(n)`` returns the next n draws, in any form that `Stream.update` takes. A
+        function with no n, or an iterable, gives one draw or chunks of its own size. A
+        tuple or a dict holds several outputs. A parameter ``rng`` gets a generator,
+        and ``seed`` a new whole number on each call. Other defaults are left alone,
+        unless one is plainly the number of draws.
     half_width : number, sequence or dict, optional
         The most that an interval may reach from its mean: for every column, for each
         in order, or for those named.
     relative : number, sequence or dict, optional
         The same, as a share of the mean's size. If both are given, either suffices.
     min_draws, max_draws : int
-        The shortest run, and the cap. Hitting the cap is a warning.
+        The shortest run, and the cap. Hitting the cap is a warning. For costly
+        replications that are independent, one to a call, pass a minimum from 10 to 99.
     burn_in : int
         The first draws to discard; they count towards neither.
     stream : Stream, optional
@@ -136,6 +146,15 @@ def run_until(
     >>> fit = obstat.run_until(darts, half_width=0.01, rng=0)
     >>> fit.converged, fit.half_width.round(2).item()
     (True, 0.01)
+
+    A replication may take a seed, and return several outputs.
+
+    >>> import numpy as np
+    >>> def replicate(seed):
+    ...     day = np.random.default_rng(seed).exponential(3, size=100)  # simulated
+    ...     return {"mean": day.mean(), "longest": day.max()}
+    >>> obstat.run_until(replicate, relative=0.1, min_draws=10, rng=0).nobs < 100
+    True
     """
     spec, work = IntervalSpec.checked(alpha, "two-sided"), options.work(None, progress)
     if half_width is None and relative is None:
@@ -143,15 +162,17 @@ def run_until(
             "run_until() needs a goal; pass `half_width`, `relative` or both"
         )
     goals = _goal("half_width", half_width), _goal("relative", relative)
-    most = options.whole("max_draws", max_draws, _FEWEST_DRAWS)
-    target = min(options.whole("min_draws", min_draws, _FEWEST_DRAWS), most)
+    most = options.whole("max_draws", max_draws, LEAST_DRAWS)
+    target = min(options.whole("min_draws", min_draws, LEAST_DRAWS), most)
+    may_stop_early = target < _FEW_DRAWS
     if not isinstance(stream, Stream | None):
         raise options.refuse("stream", "an obstat.Stream or None", stream)
-    source = _Source(
-        _chunks(draw, options.generator(rng)),
-        options.whole("burn_in", burn_in, 0),
-        stream,
-    )
+    generator = options.generator(rng)
+    if stream is not None and stream.nobs and isinstance(rng, int | np.integer):
+        # The seed that began the run would give its draws again.
+        generator = options.generator([rng, stream.nobs])
+    simulator = Simulator(draw, generator)
+    source = Source(simulator, options.whole("burn_in", burn_in, 0), stream)
 
     with work.counting(target, " draws"):
         while True:
@@ -159,16 +180,26 @@ def run_until(
             while source.count < target and not source.ended:
                 work.advance(source.pull(target - source.count))
             notes = Notes()
-            fields = source.fitted(spec, notes)
+            fields, few = _fitted(source, may_stop_early, simulator.seeded, spec, notes)
             fit = LongRunResult(**fields)
-            needed = _draws_needed(fit, goals)
+            needed = _draws_needed(fit, goals, few)
             if needed <= fit.nobs or fit.nobs >= most or source.ended:
                 break
             # Half of the way, so that one high estimate does not waste draws.
             growth = (needed / fit.nobs) ** 0.5 - 1
-            growth = min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
+            growth = min(
+                max(growth, _LEAST_GROWTH),
+                _FEW_GROWTH
+                if may_stop_early and fit.nobs < LEAST_ESS
+                else _MOST_GROWTH,
+            )
             target = min(math.ceil(fit.nobs * (1 + growth)), most)
     converged = needed <= fit.nobs
+    if may_stop_early and not source.one_by_one:
+        notes.add(
+            "Only a function that returns one independent replication at a time can "
+            f"stop before an ESS of {LEAST_ESS}."
+        )
     if not converged:
         cause = (
             "The draws ran out" if source.ended else f"The run hit `max_draws`={most:,}"
@@ -177,9 +208,27 @@ def run_until(
         notes.warn(
             f"{cause} before the intervals were as narrow and as sure as asked.{more}"
         )
+    source.finish()
     notes.issue()
-    fields |= {"notes": tuple(notes.lines), "burn_in": (int(burn_in),)}
+    fields |= {"notes": (*source.notes.lines, *notes.lines), "burn_in": (int(burn_in),)}
     return RunResult(**fields, converged=converged, stream=source.stream)
+
+
+def _fitted(
+    source: Source, may_stop_early: bool, seeded: bool, spec: IntervalSpec, notes: Notes
+) -> tuple[dict[str, Any], bool]:
+    """Return a result's fields, and whether the draws count as replications."""
+    chains, names = source.stream._chains(), source.stream.names
+    few = (
+        may_stop_early
+        and source.one_by_one
+        and LEAST_DRAWS <= source.count <= _MOST_REPLICATIONS
+    )
+    if few and (
+        seeded or replications.look_independent(chains, bookkeeping(chains, names))
+    ):
+        return replications.independent(chains, names, spec, notes), True
+    return fitted(chains, names, _SETTINGS, spec, notes), False
 
 
 def _goal(option: str, value: Any) -> tuple[str, Any]:
@@ -196,7 +245,9 @@ def _half_widths(fit: LongRunResult) -> Floats:
     return StudentPivot(fit.df).points(fit.alpha / 2)[1] * fit._spread.errors
 
 
-def _draws_needed(fit: LongRunResult, goals: tuple[tuple[str, Any], ...]) -> float:
+def _draws_needed(
+    fit: LongRunResult, goals: tuple[tuple[str, Any], ...], independent: bool
+) -> float:
     """Return the length of run that the estimates so far call for."""
     names, allowed = list(fit._names), []
     for (option, value), unit in zip(
@@ -217,81 +268,15 @@ def _draws_needed(fit: LongRunResult, goals: tuple[tuple[str, Any], ...]) -> flo
         )
     with np.errstate(all="ignore"):
         shortfall = (_half_widths(fit) / np.fmax(*allowed)) ** 2
-    asked = ~np.isnan(np.fmax(*allowed)) & fit.iact.notna().to_numpy()
-    if not asked.any():
+    named = {name for _, value in goals if isinstance(value, dict) for name in value}
+    counted = ~fit._analysis.ignored | np.isin(names, list(named))
+    has_goal = ~np.isnan(np.fmax(*allowed)) & counted
+    asked = has_goal & fit.iact.notna().to_numpy()
+    if not asked.any() or (
+        fit.nobs < LEAST_ESS and independent and (asked != has_goal).any()
+    ):
         # Nothing has varied yet, as before a rare event's first occurrence.
         return math.inf
-    shortfall = np.maximum(shortfall, LEAST_ESS / fit.ess.to_numpy())
+    if not independent:
+        shortfall = np.maximum(shortfall, LEAST_ESS / fit.ess.to_numpy())
     return fit.nobs * float(shortfall[asked].max())
-
-
-def _chunks(draw: Any, rng: np.random.Generator) -> Callable[[int], Any]:
-    """Return the function from a number wanted to a chunk; it may stop iterating."""
-    if not callable(draw):
-        if not isinstance(draw, Iterable) or isinstance(
-            draw, str | Mapping | pd.DataFrame | pd.Series | np.ndarray
-        ):
-            remedy = "for draws that are already made, use obstat.lrvar"
-            raise options.refuse(
-                "draw", "a function or an iterable of chunks", draw, remedy
-            )
-        chunks = iter(draw)
-        return lambda n: next(chunks)
-    try:
-        parameters = list(inspect.signature(draw).parameters)
-    except (TypeError, ValueError):
-        return draw
-    others = [name for name in parameters if name != "rng"]
-    given = {"rng": rng} if "rng" in parameters else {}
-    if not others:
-        return lambda n: draw(**given)
-    if parameters[0] == "rng":
-        return lambda n: draw(rng, n)
-    return lambda n: draw(n, **given)
-
-
-@dataclass
-class _Source:
-    """Feeds a stream from a simulator, after discarding ``burn_in`` draws."""
-
-    chunks: Callable[[int], Any]
-    burn_in: int
-    given: Stream | None
-    ended: bool = field(default=False, init=False)
-
-    @property
-    def count(self) -> int:
-        return 0 if self.given is None else self.given.nobs
-
-    @property
-    def stream(self) -> Stream:
-        if self.given is None:
-            raise ObstatError("`draw` gave no draws; check the simulator")
-        return self.given
-
-    def pull(self, wanted: int) -> int:
-        """Add one chunk; return the draws that were kept."""
-        most = (
-            _FIRST_CHUNK
-            if self.given is None
-            else _CHUNK_ENTRIES // len(self.given.names)
-        )
-        try:
-            chunk = self.chunks(min(wanted + self.burn_in, most))
-        except StopIteration:
-            self.ended = True
-            return 0
-        if chunk is None:
-            raise ObstatError("`draw` returned None; make it return its draws")
-        if self.given is None:
-            self.given = Stream(table_of(chunk)[0].names)
-        values = read_chunk(chunk, self.given.names)
-        if values.shape[1] == 0:
-            raise ObstatError("`draw` returned no draws; make it return at least one")
-        dropped = min(self.burn_in, values.shape[1])
-        self.burn_in -= dropped
-        self.given.update(values[:, dropped:].T)
-        return values.shape[1] - dropped
-
-    def fitted(self, spec: IntervalSpec, notes: Notes) -> dict[str, Any]:
-        return fitted(self.stream._chains(), self.stream.names, _SETTINGS, spec, notes)

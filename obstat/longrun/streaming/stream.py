@@ -10,6 +10,7 @@ import numpy as np
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data, WeightFunction
 from obstat.inference.spec import IntervalSpec
 from obstat.longrun.result import LongRunResult, fitted
@@ -135,6 +136,7 @@ class Stream:
                     )
                 )
 
+    @explaining_keywords
     def lrvar(
         self,
         *,
@@ -155,6 +157,7 @@ class Stream:
         notes.issue()
         return LongRunResult(**fields)
 
+    @explaining_keywords
     def ci(
         self, *, beta: float = 0.25, alpha: float = 0.05, alternative: str = "two-sided"
     ) -> StreamInterval:

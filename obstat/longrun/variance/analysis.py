@@ -11,6 +11,7 @@ from obstat.frames.arguments.options import listing, plural
 from obstat.functionals.regression.basis import independent
 from obstat.longrun.settings import LongRunSettings
 from obstat.longrun.variance.autoregression import AutoregressiveFit
+from obstat.longrun.variance.bookkeeping import bookkeeping
 from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import VarianceEstimator
 from obstat.native import Floats, Ints
@@ -27,7 +28,8 @@ class Analysis:
     """``matrix`` is the draws' long-run covariance over their standard deviations.
 
     ``size`` counts values, and ``short`` is lugsail's other size, or 0. ``dimension``
-    counts the columns behind ``multi_ess``.
+    counts the columns behind ``multi_ess``, and ``ignored`` marks those that had no
+    say in it or in the batch size.
     """
 
     estimator: VarianceEstimator
@@ -38,6 +40,7 @@ class Analysis:
     degrees: float
     multi_ess: float
     dimension: int
+    ignored: np.ndarray
 
     @property
     def iact(self) -> Floats:
@@ -46,12 +49,25 @@ class Analysis:
 
 
 def analyse(
-    chains: Chains, names: tuple[str, ...], settings: LongRunSettings, notes: Notes
+    chains: Chains,
+    names: tuple[str, ...],
+    settings: LongRunSettings,
+    notes: Notes,
+    ignored: np.ndarray | None = None,
 ) -> Analysis:
-    """Choose the batch size, and estimate."""
-    check_draws(chains, names, notes)
+    """Choose the batch size, and estimate; by default `bookkeeping` is ``ignored``."""
+    ignored = bookkeeping(chains, names) if ignored is None else ignored
+    check_draws(chains, names, notes, ignored)
+    if ignored.any():
+        notes.add(
+            "Columns that record the sampler's state or the time ("
+            f"{listing(np.compress(ignored, names).tolist())}) have no say in the "
+            "batch size, the multivariate ESS or the verdict, and their own errors "
+            "mean little."
+        )
     estimator, varying = settings.estimator, chains.varying
-    size, capped = _batch_size(chains, settings, notes)
+    counted = varying & ~ignored
+    size, capped = _batch_size(chains, counted, settings, notes)
     scale = np.outer(varying, varying) * chains.rows_per_block
     wanted = (
         settings.batch_size == "auto" if settings.lugsail is None else settings.lugsail
@@ -67,42 +83,66 @@ def analyse(
             "lugsail=False"
         )
     matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
-    used = np.flatnonzero(varying)
+    used = np.flatnonzero(counted)
     used = used[independent(chains.draws.correlation[np.ix_(used, used)], _LEAST_NEW)]
     least = functools.partial(_least_eigenvalue, chains, used)
-    if estimator.method == "tukey" and least(matrices[0]) < -1e-9:
+    if estimator.method == "tukey" and (
+        least(matrices[0]) < -1e-9 or np.diag(matrices[0])[ignored].min(initial=0) < 0
+    ):
         notes.add("Tukey's window gave a negative variance, so Bartlett's is used.")
         estimator = VarianceEstimator("bartlett")
         matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
 
     matrix, short = matrices[0], 0
     if len(sizes) > 1 and least(2 * matrix - matrices[1]) > 0:
-        matrix, short = 2 * matrix - matrices[1], sizes[1]
+        matrix, short = _lugsail(matrix, matrices[1], ignored), sizes[1]
     elif len(sizes) > 1:
         notes.add("Lugsail's estimate was not positive definite, so it is not used.")
     degrees = estimator.degrees(chains.lengths, size, short)
     batches = estimator.batches(chains.lengths, size)
-    _review(matrix, varying, names, capped, notes)
+    _review(matrix, counted, names, capped, notes)
     multi = _multi_ess(
-        chains, matrix, used, names, chains.total / size, least(matrix), notes
+        chains, matrix, used, counted, names, chains.total / size, least(matrix), notes
     )
-    return Analysis(estimator, matrix, size, short, batches, degrees, multi, len(used))
+    return Analysis(
+        estimator, matrix, size, short, batches, degrees, multi, len(used), ignored
+    )
 
 
-def check_draws(chains: Chains, names: tuple[str, ...], notes: Notes) -> None:
+def _lugsail(long: Floats, short: Floats, ignored: np.ndarray) -> Floats:
+    """Correct the columns that count; others keep their variance and correlations."""
+    corrected = 2 * long - short
+    if not ignored.any():
+        return corrected
+    counted = ~ignored & (np.diag(long) > 0)
+    scale = np.ones(len(long))
+    scale[counted] = np.sqrt(np.diag(corrected)[counted] / np.diag(long)[counted])
+    return np.where(
+        ignored | ignored[:, None], long * np.outer(scale, scale), corrected
+    )
+
+
+def check_draws(
+    chains: Chains,
+    names: tuple[str, ...],
+    notes: Notes,
+    ignored: np.ndarray | bool = False,
+) -> None:
     """Refuse too few draws and overflow, and note constant columns."""
     if chains.total < LEAST_DRAWS:
         raise ObstatError(
             f"{plural(chains.total, 'draw')} cannot give a long-run variance; it takes "
             f"{LEAST_DRAWS} or more. Draws run down the rows; for chains by draws, "
-            "pass array[..., None]"
+            "pass chain_axis=0"
         )
     finite = np.isfinite(chains.draws.norm) & np.isfinite(chains.draws.centre)
     if not finite.all():
         name = names[int(np.argmin(finite))]
         raise ObstatError(f"the spread of `{name}` overflows a float; rescale it")
     constant = [
-        n for n, varies in zip(names, chains.varying, strict=True) if not varies
+        n
+        for n, varies in zip(names, chains.varying | ignored, strict=True)
+        if not varies
     ]
     if constant:
         notes.add(
@@ -112,7 +152,7 @@ def check_draws(chains: Chains, names: tuple[str, ...], notes: Notes) -> None:
 
 
 def _batch_size(
-    chains: Chains, settings: LongRunSettings, notes: Notes
+    chains: Chains, counted: np.ndarray, settings: LongRunSettings, notes: Notes
 ) -> tuple[int, bool]:
     """Return the size in values, and whether the automatic one wanted to be larger."""
     given, method, total = settings.batch_size, settings.estimator.method, chains.total
@@ -120,7 +160,7 @@ def _batch_size(
     if given == "auto":
         memories = [
             AutoregressiveFit.of(chains.column(j))
-            for j in np.flatnonzero(chains.varying).tolist()
+            for j in np.flatnonzero(counted).tolist()
         ]
         most = min(
             shortest, max(total // _LEAST_BATCHES, settings.estimator.least_size)
@@ -191,13 +231,14 @@ def _multi_ess(
     chains: Chains,
     matrix: Floats,
     used: Ints,
+    counted: np.ndarray,
     names: tuple[str, ...],
     batches: float,
     least: float,
     notes: Notes,
 ) -> float:
     """Return n (det cov / det Sigma)^(1 / p), over the columns that are independent."""
-    left_out = np.setdiff1d(np.flatnonzero(chains.varying), used)
+    left_out = np.setdiff1d(np.flatnonzero(counted), used)
     if len(used) == 0:
         return math.nan
     if len(used) > 1 and (len(used) >= batches - 1 or least <= 1e-12):

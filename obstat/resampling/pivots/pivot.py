@@ -12,11 +12,13 @@ from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data, EvalEnv, FormulaOrData, Seed
+from obstat.frames.data import arrays
 from obstat.frames.data.table import Table
 from obstat.frames.formula.rowwise import is_rowwise
-from obstat.frames.reading import read_parsed, table_and_formula
-from obstat.frames.sample import Needs, Sample
+from obstat.frames.reading import TRANSPOSE, read_parsed, table_and_formula
+from obstat.frames.sample import Needs, Sample, Timing
 from obstat.functionals.statistics.derived import CDF
 from obstat.functionals.user_code import MAX_PARAMETERS
 from obstat.inference.pivot_interval import PivotInterval, Spread
@@ -30,9 +32,15 @@ from obstat.resampling.schemes.dependence import note_autocorrelation
 
 MAX_DRAWS = 10**15
 _STARS = {"sample": "*", "resample": "**", "resample-m": "**, 1/sqrt(m)"}
+_ON_PANEL = (
+    "but are taken as independent. If the rows of a unit are alike, the interval is "
+    "too "
+    "narrow; use obstat.bootstrap with cluster={units}."
+)
 _FEW_DRAWS, _MANY_ROWS = 10, 10_000_000
 
 
+@explaining_keywords
 @with_shared_docs
 def pivot(
     formula: FormulaOrData | None = None,
@@ -124,6 +132,8 @@ def pivot(
     generator, seed = options.seeded(rng)
 
     table, parsed = table_and_formula(formula, data, None, Needs(), notes, eval_env)
+    if not isinstance(formula, str):
+        arrays.review_shape(table, False, TRANSPOSE, notes)
     if parsed.terms != ((),):
         raise ObstatError(
             f"pivot() takes no regressors, but the formula is {options.show(formula)}; "
@@ -140,7 +150,10 @@ def pivot(
         assert m is not None
         sample, drawn, rows = *_drawn_rows(read, table, m, generator, notes), len(table)
     else:
-        sample = read(table, Needs())
+        sample = read(
+            table,
+            Needs(timing=Timing(on_panel=_ON_PANEL if target == "population" else "")),
+        )
         rows = len(sample)
         if rows < 2:
             raise ObstatError("the data has 1 row to draw from; it takes at least 2")

@@ -59,7 +59,7 @@ def _check_clusters(labels: pd.Categorical) -> None:
         raise ObstatError(
             f"`cluster` {show(labels[int(np.argmax(repeated))])} lies in more than one "
             "of the `strata`; if its labels start again in each stratum, pass both "
-            "columns as cluster=[stratum, cluster]"
+            "columns, as in cluster='stratum:cluster'"
         )
     if len(labels) < 2:
         raise ObstatError(
