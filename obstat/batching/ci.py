@@ -29,9 +29,10 @@ from obstat.frames.arguments.types import (
     WeightFunction,
 )
 from obstat.frames.data.foreign import is_partitioned
+from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
-from obstat.functionals.lookup import Statistic, resolve
+from obstat.functionals.lookup import Statistic, modelled, resolve
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
@@ -51,6 +52,9 @@ def ci(
     *,
     statistic: Statistic = "mean",
     q: float | None = None,
+    family: str | None = None,
+    exposure: NameOrValues | None = None,
+    weights: NameOrValues | None = None,
     method: str = "auto",
     beta: float | None = None,
     batch_size: int | None = None,
@@ -72,10 +76,11 @@ def ci(
     n_jobs: int | None = None,
     progress: bool | str = "auto",
 ) -> BatchResult:
-    """Estimate a statistic of a stationary series, with a confidence interval.
+    """Estimate a statistic of a series or a regression in time, with an interval.
 
-    The statistic is computed on long overlapping batches of rows. Their spread gives
-    a standard error that allows for serial dependence of any form.
+    The spread of long overlapping batches of rows gives a standard error that allows
+    for serial dependence of any form. By default a regression may have any design, such
+    as a step, a trend, holidays or seasons.
 
     Parameters
     ----------
@@ -92,12 +97,21 @@ def ci(
         statsmodels model class; or ``f(y)`` or ``f(y, X)`` on arrays. With regressors,
         "mean" is least squares and "quantile" is quantile regression.
     %(q)s
+    family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
+        Fit a generalised linear model, with a log or a logit link. By default "poisson"
+        if there is an ``exposure``, else "gaussian". The intervals never rely on the
+        family's variance.
+    exposure : str or array, optional
+        Each row's people or time at risk, or its binomial trials.
+    weights : str or array, optional
+        Each row's weight in a mean, a quantile or a regression, such as its duration.
     method : {"auto", "OB-I", "OB-II", "OB-III", "subsampling"}
         OB-I centres on the estimate from all rows and OB-II on the mean of the batch
         estimates. OB-III takes its variance from the running estimates within each
         batch. "subsampling" takes the whole distribution from short batches. "auto" is
         OB-I with critical values that allow for the series' persistence and skew, and
-        it warns of a trend or too short a series.
+        it warns of a trend or too short a series. Where a regression's batches do not
+        resemble the whole, it sums the influence of one fit over them instead.
     beta : float, optional
         The share of the rows in one batch, in [0, 1); 0.25 by default, or less
         where "auto" finds the memory short. With 0, a batch has sqrt(n) rows and
@@ -140,7 +154,8 @@ def ci(
     Returns
     -------
     BatchResult
-        Print it, or use ``params``, ``bse``, ``conf_int()``, ``tidy()``, ``plot()``.
+        Print it, or use ``params``, ``bse``, ``conf_int()``, ``tidy()``, ``plot()``,
+        ``predict()``, ``transform()``.
 
     %(raises)s
 
@@ -155,8 +170,8 @@ def ci(
     A batch of m of the n rows has about n / m times the variance of the whole series,
     so the scaled spread of the batch estimates gives the standard error. With m a fixed
     share ``beta`` of n, that standard error stays random however long the series is,
-    and the critical value allows for it, as Student's t does. The series must be
-    stationary, and many autocorrelation times long.
+    and the critical value allows for it, as Student's t does. The series, or a
+    regression's errors, must be stationary and many autocorrelation times long.
 
     References
     ----------
@@ -176,11 +191,19 @@ def ci(
     spec = IntervalSpec.checked(alpha, alternative, bounds)
     options.choice("method", method, ("auto", *METHODS, "subsampling"))
     plan = BatchPlan.checked(beta, batch_size, offset, batches, method == "subsampling")
-    functional = resolve(statistic, q)
+    functional = modelled(resolve(statistic, q), family, exposure, weights, formula)
     if method == "auto" and plan.is_small:
         method = "OB-I"
         notes.add("With beta=0, method='auto' is plain OB-I.")
 
+    is_column = isinstance(weight, str) and not options.nearest(
+        weight, ("constant", "quadratic")
+    )
+    if is_column or not (isinstance(weight, str) or callable(weight)):
+        remedy = "it is OB-III's weight function; for the rows' weights, pass `weights`"
+        raise options.refuse(
+            "weight", "'constant', 'quadratic' or a function", weight, remedy
+        )
     area_weight = weight_for(method, weight)
     options.refuse_unless(method, "OB-III", prefixes=prefixes)
     options.refuse_unless(
@@ -217,9 +240,11 @@ def ci(
                 time=time,
                 missing=missing,
                 notes=notes,
-                needs=needs,
+                needs=replace(needs, dates=True, design=True),
                 eval_env=eval_env,
             )
+            if weights is not None or exposure is not None:
+                sample = without_empty_rows(sample, notes)
             call = functools.partial(fit, functional, sample, plan)
             result = run_in_thread(call, 0 if functional.calls_out else sample.size)
     notes.issue()

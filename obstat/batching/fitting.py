@@ -8,7 +8,10 @@ from obstat.batching import undefined
 from obstat.batching.auto.pilot import PilotEstimates
 from obstat.batching.auto.woodruff import WoodruffInterval
 from obstat.batching.methods.base import Method, MethodOutput
+from obstat.batching.methods.overlapping import Overlapping
 from obstat.batching.plan import BatchPlan
+from obstat.batching.regression import one_fit
+from obstat.batching.regression.prediction import ResponseScale
 from obstat.batching.result import AutoResult, BatchResult
 from obstat.batching.review import review_fit
 from obstat.errors import Notes
@@ -16,6 +19,8 @@ from obstat.execution.work import Work
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional, Undefined, Windows
 from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.regression.linearisation import Linearisable
+from obstat.functionals.statistics.weighted import Weighted, WeightedMean
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
 
@@ -35,10 +40,38 @@ def fitted(
     functional._review_input(data, notes)
     try:
         statistic, sample = functional.prepare(data)
-        label, windows = statistic.label, plan.windows(rows, statistic.slides(sample))
+        label = statistic.label
+        if isinstance(functional, Weighted) and not label.startswith("weighted"):
+            label = f"weighted {label}"
+        windows = plan.windows(rows, statistic.slides(sample))
         evaluation = Evaluation(statistic, sample, work)
     except Undefined as problem:
         raise problem.on_all_rows(label) from problem.__cause__
+    family = (
+        "gaussian" if statistic.calls_out else getattr(statistic, "family", "gaussian")
+    )
+    fields: dict[str, Any] = {
+        "nobs": rows,
+        "family": family if isinstance(statistic, Linearisable) else "gaussian",
+        "_names": evaluation.whole.names,
+        "_label": label,
+        "_locates": statistic.locates,
+        "_sample": (
+            data if isinstance(statistic, Linearisable | WeightedMean) else sample
+        ).kept(),
+        "_predictor": ResponseScale.of(functional, statistic, data, sample),
+    }
+
+    def from_one_fit(always: bool) -> BatchResult | None:
+        if method != "auto" or plan.behind or plan.offset or plan.count:
+            return None
+        assert isinstance(runner, Overlapping)
+        return one_fit.result(
+            evaluation, data, always, plan, runner.seed, spec, fields, notes
+        )
+
+    if result := from_one_fit(fields["family"] != "gaussian"):
+        return result
 
     def run(plan: BatchPlan, windows: Windows, notes: Notes) -> MethodOutput:
         total = len(windows.starts) * runner.passes(evaluation, windows)
@@ -62,7 +95,12 @@ def fitted(
     try:
         outcome = outcome or run(plan, windows, notes)
     except Undefined as problem:
-        error = undefined.on_a_batch(problem, label, data, plan, windows.size, attempt)
+        if result := from_one_fit(True):
+            return result
+        other = one_fit.remedy(evaluation, method) if plan.behind is None else ""
+        error = undefined.on_a_batch(
+            problem, label, data, plan, windows.size, attempt, other
+        )
         raise error from problem.__cause__
 
     fit, names = outcome.fit, evaluation.whole.names
@@ -75,7 +113,7 @@ def fitted(
     flat = review_fit(fit, evaluation.whole, data, notes, scaled)
     if pilot:
         pilot.explain(confidence, windows.size / rows, spec, notes)
-        pilot.review(flat, notes)
+        one_fit.review_refits(evaluation, pilot.review(flat, notes), notes)
         extras = {
             "_shape": pilot.shape,
             "_ess": pilot.ess,
@@ -91,18 +129,16 @@ def fitted(
     spec = spec.fitted(names, fit.centre, statistic.bounds, notes)
     small = plan.is_small and method != "subsampling"
     return (AutoResult if pilot else BatchResult)(
-        nobs=rows,
+        **fields,
         method=method,
         notes=tuple(notes.lines),
         beta=0.0 if small else windows.size / rows,
-        _names=names,
         _spread=spread,
         _confidence=confidence,
         _spec=spec,
-        _label=label,
         _settings=tuple(outcome.details.items()),
-        _locates=statistic.locates,
-        _sample=sample.kept(),
-        _batches=evaluation.recall(windows),
+        _batches=evaluation.recall(
+            windows, sample if isinstance(functional, Weighted) else None
+        ),
         **extras,
     )

@@ -29,17 +29,17 @@ def plot_batches(
 ) -> "Axes":
     """Draw a panel for each row of ``tidy``, and return the first."""
     axes = plots.panels(ax, min(len(tidy), plots.MOST_PANELS))
-    clock, clock_name = _clock(sample.rows)
+    clock, clock_name = clock_of(sample.rows)
     columns = dict(zip(sample.y_names, sample.y, strict=True)) if series else {}
     middles = np.asarray(windows.starts) + windows.size // 2
     for panel, row, batches in zip(axes, tidy.itertuples(), estimates, strict=False):
         if row.term in columns:
             y = columns[row.term]
-            at = _outline(y)
+            at = outline(y)
             panel.plot(
                 clock[at], y[at], color=plots.DATA, linewidth=0.8, label="series"
             )
-        at = _outline(batches)
+        at = outline(batches)
         panel.plot(
             clock[middles[at]],
             batches[at],
@@ -55,7 +55,7 @@ def plot_batches(
     return plots.head(axes, title, len(tidy))
 
 
-def _clock(rows: pd.Index) -> tuple[pd.Index, str]:
+def clock_of(rows: pd.Index) -> tuple[pd.Index, str]:
     """Return the rows' labels if they can serve as an axis, else their places."""
     if isinstance(rows, pd.PeriodIndex):
         rows = rows.to_timestamp()
@@ -66,7 +66,7 @@ def _clock(rows: pd.Index) -> tuple[pd.Index, str]:
     return pd.RangeIndex(len(rows)), "row"
 
 
-def _outline(y: Floats) -> Ints:
+def outline(y: Floats) -> Ints:
     """Return the places of enough points to draw ``y`` with all its extremes."""
     if len(y) <= _MOST_POINTS:
         return np.arange(len(y))

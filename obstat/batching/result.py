@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from obstat.batching.auto.persistence import PersistenceAndSkewness
-from obstat.frames.sample import KeptSample
+from obstat.batching.regression.full_fit import FirstOrderEstimates
+from obstat.batching.regression.members import Predictive
 from obstat.functionals.evaluation import BatchEstimates
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
@@ -19,13 +20,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BatchResult(Result):
+class BatchResult(Predictive, Result):
     """An interval from batches of a series; `obstat.ci` makes one.
 
     Attributes
     ----------
     beta : float
         The share of the rows in one batch, or 0 under the small-batch rule.
+    family : str
+        The family of a generalised linear model, and otherwise "gaussian".
 
     Examples
     --------
@@ -38,11 +41,9 @@ class BatchResult(Result):
 
     beta: float
     _confidence: PivotInterval
-    _label: str
     _settings: tuple[tuple[str, Any], ...]
     _locates: bool
-    _sample: KeptSample
-    _batches: BatchEstimates
+    _batches: BatchEstimates | FirstOrderEstimates
     _rows_per_block: float = 1
 
     @property
@@ -87,7 +88,10 @@ class BatchResult(Result):
         )
 
     def batch_estimates(self) -> pd.DataFrame:
-        """Return each batch's estimate, in a frame indexed by its first row."""
+        """Return each batch's estimate, in a frame indexed by its first row.
+
+        Where the batches were not refitted, these are the estimates to first order.
+        """
         sample = self._sample.open()
         first_rows = sample.rows.take(np.asarray(self._batches.windows.starts))
         return pd.DataFrame(
@@ -98,6 +102,9 @@ class BatchResult(Result):
         self, ax: "Axes | None" = None, *, term: str | None = None, series: bool = True
     ) -> "Axes":
         """Draw the series, the batch estimates and the interval.
+
+        A regression whose batches were not refitted shows instead the data, the fitted
+        values and, for a step, what they would be without it.
 
         Parameters
         ----------
@@ -118,6 +125,13 @@ class BatchResult(Result):
 
         places = self._places(term)
         sample = self._sample.open()
+        if self._is_one_fit and self._predictor and term is None:
+            from obstat.batching.regression.plot import plot_fit
+
+            title = self._label[0].upper() + self._label[1:]
+            return plot_fit(
+                sample, self._predictor, self._spread.centre, title, series, ax
+            )
         return plot_batches(
             self.tidy().iloc[places],
             self._batches.estimates(sample)[places],
@@ -130,6 +144,10 @@ class BatchResult(Result):
             series and self._locates,
             ax,
         )
+
+    @property
+    def _is_one_fit(self) -> bool:
+        return isinstance(self._batches, FirstOrderEstimates)
 
     def _title(self) -> str:
         family = "Subsampling" if self.method == "subsampling" else "Overlapping-batch"

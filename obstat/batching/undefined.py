@@ -20,8 +20,12 @@ def on_a_batch(
     plan: BatchPlan,
     size: int,
     attempt: Callable[[BatchPlan], object],
+    other: str = "",
 ) -> ObstatError:
-    """Name the batch's rows, and the first larger beta that passes ``attempt``."""
+    """Name the batch's rows, and the first larger beta that passes ``attempt``.
+
+    ``other`` is a further remedy.
+    """
     assert problem.rows is not None
     remedy = (
         f"no beta up to {_BETAS[-1]} avoids this, so simplify the model or the data"
@@ -36,7 +40,7 @@ def on_a_batch(
             break
     return ObstatError(
         f"the {label} is undefined on {span_name(sample.rows, problem.rows)}: "
-        f"{problem.reason}{_absent_levels(sample, problem.rows)}; {remedy}"
+        f"{problem.reason}{_absent_levels(sample, problem.rows)}; {remedy}{other}"
     )
 
 

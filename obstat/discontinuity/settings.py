@@ -8,8 +8,8 @@ from obstat.discontinuity.local.windows import KERNELS
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.outcomes import FAMILIES
 
-FAMILIES = ("gaussian", "poisson", "quasipoisson", "negbin", "binomial")
 MAX_K, MAX_ORDER = 100, 4
 RULES = ("mse", "coverage")
 

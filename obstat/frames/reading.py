@@ -1,5 +1,6 @@
 """From what the user passed to a `Sample`."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +15,9 @@ from obstat.frames.arguments import options
 from obstat.frames.data import arrays, columns, grouping, misread, ordering
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
+from obstat.frames.fitted_design import FittedDesign
 from obstat.frames.formula import binding, design_matrix, limits
+from obstat.frames.formula.design_info import DesignInfo
 from obstat.frames.formula.evaluation import FactorValue, Scope
 from obstat.frames.formula.parsing import Formula, quote
 from obstat.frames.sample import Needs, Sample
@@ -84,7 +87,11 @@ def read_parsed(
         scope, parsed.codes, None if time is None else labels, needs, ordered, notes
     )
     y_names, y, y_sums = zip(*responses(parsed, scope, gaps, needs), strict=True)
+    # What the right side reads is what new rows will need.
+    scope.columns, scope.variables, scope.dates = {}, {}, needs.dates
     values, factors = right_side(parsed, scope, gaps)
+    right = copy.copy(scope)
+    scope.columns, scope.variables = {}, {}
     extras = dict(_extras(needs, scope, gaps))
     if needs.offset == "keep" and (offset := _offset(parsed, scope, gaps)) is not None:
         extras["offset"] = extras.get("offset", 0) + offset
@@ -128,6 +135,16 @@ def read_parsed(
                 f"the formula has two terms named `{name}`; drop one, or rename "
                 "its column"
             )
+    design = None
+    if needs.design:
+        rows, terms = slice(None) if kept is None else kept, None
+        if factors:
+            used = {n: design_matrix.trimmed(n, f) for n, f in factors.items()}
+            places = np.arange(len(table))[rows]
+            terms = DesignInfo.of(
+                right, parsed.terms, values, used, (x_names, x_terms), places, True
+            )
+        design = FittedDesign.of(scope, parsed, terms, rows, needs.offset == "subtract")
     levels = {n: f for n, f in factors.items() if isinstance(f, pd.Categorical)}
     return Sample(
         y,
@@ -142,6 +159,7 @@ def read_parsed(
         groups,
         raw,
         table.to_pandas() if needs.frame else None,
+        design,
     )
 
 
@@ -258,7 +276,7 @@ def right_side(
 ) -> tuple[dict[str, FactorValue], dict[str, Any]]:
     """Return each factor's value by its code, and as a regressor by its name."""
     codes = dict.fromkeys(code for term in parsed.terms for code in term)
-    values = {code: scope.evaluate(code) for code in codes}
+    values = {code: scope.regressor(code) for code in codes}
     factors = {v.name: design_matrix.as_regressor(v) for v in values.values()}
     for value in values.values():
         absent = pd.isna(factors[value.name]).reshape(len(scope.index), -1).any(axis=1)
@@ -288,7 +306,7 @@ def _less_offset(
     if is_log and not np.any(y < 0) and not np.any(y % 1 > 0):
         notes.warn(
             f"{said} If those are counts and it is the log of their exposure, fit a "
-            "Poisson model instead: pass family='poisson' to rdd, or else a "
+            "Poisson model instead: pass family='poisson' to ci or rdd, or else a "
             "statsmodels model as `statistic`."
         )
     else:

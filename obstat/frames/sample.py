@@ -54,6 +54,10 @@ class Needs:
         responses, or kept as the further input "offset".
     frame
         Whether the statistic takes the rows as a frame, with all its columns.
+    dates
+        Whether a date may be a regressor, as days from the first.
+    design
+        Whether to keep what it takes to build the design matrix of new rows.
     on_refusal
         What to add to the error if data with no formula holds more than numbers.
     timing
@@ -67,6 +71,8 @@ class Needs:
     raw: Mapping[str, Any] = field(default_factory=dict)
     offset: Literal["refuse", "subtract", "keep"] = "refuse"
     frame: bool = False
+    dates: bool = False
+    design: bool = False
     on_refusal: str = ""
     timing: Timing = field(default_factory=Timing)
 
@@ -98,6 +104,8 @@ class Sample:
         What `Needs` named as such; `take` drops them.
     frame
         The data, if `Needs` asked for it; the further input "row" has places in it.
+    design
+        The `FittedDesign`, if `Needs` asked for it.
     """
 
     y: tuple[Floats, ...]
@@ -112,6 +120,7 @@ class Sample:
     groups: Mapping[str, pd.Categorical] = field(default_factory=dict)
     raw: Mapping[str, pd.Series] = field(default_factory=dict)
     frame: pd.DataFrame | None = None
+    design: Any = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -171,6 +180,11 @@ class KeptSample:
 
     _sample: Sample
     _probe: Floats | None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the responses."""
+        return self._sample.y_names
 
     def open(self) -> Sample:
         """Return the sample, after checking that it is still as it was."""

@@ -49,11 +49,16 @@ class Evaluation:
                 return fused
         return Moments.of(self.windows(windows))
 
-    def recall(self, windows: Windows) -> "BatchEstimates":
-        """Return what gives these windows' estimates again, with no user code in it."""
+    def recall(
+        self, windows: Windows, sample: Sample | None = None
+    ) -> "BatchEstimates":
+        """Return what gives these windows' estimates again, with no user code in it.
+
+        It holds ``sample``, if the rows that it will be shown are not those it takes.
+        """
         whole = replace(self.whole, state=None)
         if isinstance(self.statistic, Sliding):
-            return BatchEstimates(windows, whole, self.statistic)
+            return BatchEstimates(windows, whole, self.statistic, sample)
         return BatchEstimates(windows, whole, self._refitted(windows))
 
     def _refitted(self, windows: Windows) -> Floats:
@@ -85,10 +90,11 @@ class BatchEstimates:
     windows: Windows
     whole: Estimate
     source: Sliding | Floats
+    sample: Sample | None = None
 
     def estimates(self, sample: Sample) -> Floats:
         """Return the statistic on each window, as (parameters, windows)."""
-        source = self.source
+        source, sample = self.source, self.sample or sample
         if isinstance(source, Sliding):
             source = np.hstack(list(source.windows(sample, self.windows, self.whole)))
         return source + self.whole.value[:, None]

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.types import NumericFunction
+from obstat.frames.outcomes import FAMILIES
 from obstat.functionals.base import Functional
 from obstat.functionals.custom import Custom
 from obstat.functionals.regression.models import Model, model_class
@@ -15,6 +16,7 @@ from obstat.functionals.statistics import descriptive, pairs
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import CVaR, Quantile
 from obstat.functionals.statistics.trimmed import TrimmedMean
+from obstat.functionals.statistics.weighted import Weighted
 
 #: A name, one of `obstat.functionals`, a statsmodels model class or a function.
 Statistic: TypeAlias = str | Functional | type | NumericFunction
@@ -62,3 +64,48 @@ def resolve(statistic: Any, q: Any) -> Functional:
             "or pass statistic='quantile' or 'cvar'"
         )
     return statistic
+
+
+def modelled(
+    functional: Functional, family: Any, exposure: Any, weights: Any, formula: Any
+) -> Functional:
+    """Return the functional with ``family``, ``exposure`` and ``weights``."""
+    if family is None:
+        family = "gaussian" if exposure is None else "poisson"
+    options.choice("family", family, FAMILIES)
+    if family == "gaussian" and exposure is not None:
+        raise ObstatError(
+            "family='gaussian' takes no `exposure`; drop one of them, or fit the rate "
+            "with `weights`"
+        )
+    if family == "gaussian" and weights is None:
+        return functional
+    allowed = (Mean, Quantile) if family == "gaussian" else (Mean,)
+    if type(functional) not in allowed:
+        option = "`weights`" if family == "gaussian" else f"family={family!r}"
+        remedy = (
+            "give it to obstat.functionals.Model"
+            if isinstance(functional, Model)
+            else "drop it"
+        )
+        kinds = (
+            "means, quantiles and their regressions"
+            if family == "gaussian"
+            else "the mean"
+        )
+        raise ObstatError(
+            f"{option} applies to {kinds}, not to the {functional.label}; {remedy}"
+        )
+    if family == "gaussian":
+        assert isinstance(functional, Mean | Quantile)
+        return Weighted(functional, weights)
+    if family == "negbin" and weights is not None:
+        raise ObstatError(
+            "family='negbin' takes no `weights`; pass family='quasipoisson'"
+        )
+    # It imports SciPy's special functions, which are slow to load.
+    from obstat.functionals.regression.glm import GeneralisedLinear
+
+    return GeneralisedLinear(
+        family, exposure, weights, isinstance(formula, str) and "cbind(" in formula
+    )

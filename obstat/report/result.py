@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,11 @@ from obstat.inference import constraints
 from obstat.inference.pivot_interval import Spread
 from obstat.inference.protocols import Confidence
 from obstat.inference.spec import IntervalSpec
+from obstat.inference.transforms import TransformedInterval
+from obstat.inference.working.interval import ConditionalInterval
 from obstat.native import Floats
 from obstat.report import numbers
+from obstat.report.expressions import surfaces_of
 from obstat.report.printable import Printable
 from obstat.report.wald import WaldTest
 
@@ -128,16 +132,72 @@ class Result(Printable):
         weights, targets = constraints.linear_constraints(r_matrix, self._names)
         names = tuple(constraints.describe(row, self._names) for row in weights)
         tested = tuple(f"{n} = {q:z.10g}" for n, q in zip(names, targets, strict=True))
+        spread, confidence = self._combined(weights)
         return Contrast(
             nobs=self.nobs,
             method=self.method,
             notes=(f"The p-values test {', '.join(tested)}.", *self.notes),
             constraints=tested,
             _names=names,
-            _spread=self._spread.combined(weights)[0],
-            _confidence=self._confidence.combined(weights),
+            _spread=spread,
+            _confidence=confidence,
             _spec=IntervalSpec(self.alpha, self.alternative),
             _null=targets,
+        )
+
+    def transform(
+        self, functions: Mapping[str, str | Callable[[pd.Series], float]] | str
+    ) -> Contrast:
+        """Estimate functions of the parameters, each with an interval.
+
+        Parameters
+        ----------
+        functions : dict or str
+            From each new name to an expression in the parameters' names, such as
+            ``"x / (1 - lag(y))"``, or to a function of ``params``. An expression is
+            Python code, and may call ``exp``, ``log``, ``sqrt``, ``expit`` and ``np``.
+
+        Returns
+        -------
+        Contrast
+            A result with a row for each function. Its p-values test 0.
+
+        Notes
+        -----
+        The standard errors are the delta method's. The limits follow the function's
+        curvature, so those of a ratio are Fieller's, and are infinite if its
+        denominator could be zero.
+
+        References
+        ----------
+        .. [1] Fieller, E. C. (1954). Some problems in interval estimation. Journal of
+           the Royal Statistical Society B 16.
+
+        Examples
+        --------
+        >>> import obstat
+        >>> from statsmodels.datasets import macrodata
+        >>> fit = obstat.ci("infl ~ lag(infl)", macrodata.load_pandas().data)
+        >>> level = fit.transform({"level": "Intercept / (1 - lag(infl))"})
+        >>> level.params.round(1).to_dict()
+        {'level': 4.0}
+        """
+        names, surfaces, slopes = surfaces_of(functions, self._names, self._spread)
+        linear, confidence = self._combined(slopes)
+        values = np.array([surface.function(surface.centre) for surface in surfaces])
+        spread = Spread(values, linear.errors, linear.correlation)
+        return Contrast(
+            nobs=self.nobs,
+            method=self.method,
+            notes=self.notes,
+            constraints=tuple(f"{name} = 0" for name in names),
+            _names=names,
+            _spread=spread,
+            _confidence=TransformedInterval(
+                surfaces, confidence, linear.centre, spread
+            ),
+            _spec=IntervalSpec(self.alpha, self.alternative),
+            _heading="Functions of the parameters",
         )
 
     def wald_test(
@@ -263,6 +323,13 @@ class Result(Printable):
         """Return what `glance` shows of this kind of result."""
         return {}
 
+    def _combined(self, weights: Floats) -> tuple[Spread, Confidence]:
+        """Return the spread and the intervals of ``weights @ params``."""
+        confidence = self._confidence.combined(weights)
+        if isinstance(confidence, ConditionalInterval):  # it corrects each error anew
+            return confidence.spread, confidence
+        return self._spread.combined(weights)[0], confidence
+
     def _places(self, term: str | None) -> list[int]:
         """Return the place of one parameter, or of all."""
         if term is None:
@@ -311,7 +378,7 @@ class Result(Printable):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Contrast(Result):
-    """Linear combinations of a result's parameters; ``t_test`` makes one.
+    """Functions of a result's parameters; ``t_test`` and ``transform`` make one.
 
     It is a result like any other, and has statsmodels' names for a contrast too.
 
@@ -322,6 +389,7 @@ class Contrast(Result):
     """
 
     constraints: tuple[str, ...]
+    _heading: str = "Linear contrasts"
 
     @property
     def effect(self) -> Floats:
@@ -344,4 +412,4 @@ class Contrast(Result):
         return self._pvalues.copy().squeeze()[()]
 
     def _title(self) -> str:
-        return "Linear contrasts"
+        return self._heading

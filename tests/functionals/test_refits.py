@@ -74,7 +74,7 @@ def test_an_undefined_batch_is_named_with_a_beta_that_works(
 
 def test_when_no_beta_would_do(data):
     with pytest.raises(ObstatError, match=r"rows 1001 to 1050.*no beta up to 0\.9"):
-        obstat.ci("y ~ I(t == 0)", data)
+        obstat.ci("y ~ I(t == 0)", data, method="OB-I")
 
 
 def test_the_users_own_traceback_is_kept(data):

@@ -18,6 +18,8 @@ LEAST_BLOCKS = 8
 # The 5% point of Dickey and Fuller's n (1 - rho), with a mean (Fuller 1976, table
 # 8.5.1).
 _UNIT_ROOT = 14.1
+# A trend raises that point to about 21, and so does a regressor that wanders.
+_A_TERM = 7.0
 _WALK_BLOCKS, _TREND_DEGREES = 64, 12
 
 
@@ -83,8 +85,11 @@ def _skew(z: Floats, size: int) -> float:
     return float(skewness * math.sqrt(share * (1 - share)) / (1 - 2 * share))
 
 
-def wanders(z: Floats, width: int) -> bool:
-    """Tell whether blocks of ``width`` rows are correlated, and could be a walk."""
+def wanders(z: Floats, width: int, terms: int = 0) -> bool:
+    """Tell whether blocks of ``width`` rows are correlated, and could be a walk.
+
+    They may be the residuals of so many ``terms`` that trend or wander.
+    """
     step = math.ceil(len(z) / _WALK_BLOCKS)
     u = z[: len(z) // step * step].reshape(-1, step).mean(axis=1)
     u -= u.mean()
@@ -93,7 +98,7 @@ def wanders(z: Floats, width: int) -> bool:
     rho, rows = u[1:] @ u[:-1] / (u[:-1] @ u[:-1]), width * step
     # Averaging shortens a walk's steps, to two thirds of their variance.
     pull = len(u) * (1 - rho) * 3 * rows**2 / (2 * rows**2 + 1)
-    return bool(pull < _UNIT_ROOT and rho > 2.5 / math.sqrt(len(u)))
+    return bool(pull < _UNIT_ROOT + _A_TERM * terms and rho > 2.5 / math.sqrt(len(u)))
 
 
 def trend_tail(z: Floats) -> float:

@@ -18,6 +18,7 @@ from obstat.functionals.base import Windows
 from obstat.functionals.evaluation import Evaluation
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
+from obstat.functionals.statistics.weighted import WeightedQuantile, cumulative
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.pivots import LimitPivot
@@ -75,7 +76,7 @@ class PilotEstimates:
             plain.pivot, len(sample), windows, self.influence.blocks, self.shape
         )
         scaled = PivotInterval(plain.spread, pivot)
-        if not isinstance(statistic, Quantile):
+        if not isinstance(statistic, Quantile | WeightedQuantile):
             return scaled
         marked = sample.with_responses(self.influence.series, sample.y_names)
         shares = Evaluation(Mean(), marked, self.evaluation.work)
@@ -86,6 +87,10 @@ class PilotEstimates:
         errors[errors < 1e-14] = 0  # an exact cycle leaves only rounding
         order_statistics = [
             OrderStatistics.of(y, statistic.q, error)
+            if isinstance(statistic, Quantile)
+            else OrderStatistics.of_shares(
+                *cumulative(y, sample.extras["weights"]), statistic.plain.q, error
+            )
             for y, error in zip(sample.y, errors.tolist(), strict=True)
         ]
         return WoodruffInterval.of(
@@ -130,15 +135,15 @@ class PilotEstimates:
                 text += " One lies beyond all the rows, and is extrapolated."
         notes.add(text)
 
-    def review(self, flat: Any, notes: Notes) -> None:
-        """Warn of series that trend, wander or are too short, unless ``flat``."""
+    def review(self, flat: Any, notes: Notes) -> bool:
+        """Warn of series that trend, wander or are too short; tell whether any do."""
         names, (count, length) = (
             self.evaluation.whole.names,
             self.influence.blocks.shape,
         )
         if length < shapes.LEAST_BLOCKS:
             notes.add(f"{length} rows are too few to show any persistence or skew.")
-            return
+            return False
         found: dict[str, list[str]] = {_TRENDS: [], _WANDERS: [], _SHORT: []}
         for name, z, pieces, is_flat in zip(
             names, self.influence.blocks, self.shape.pieces, flat, strict=True
@@ -156,6 +161,7 @@ class PilotEstimates:
                 notes.warn(
                     text.format(f"`{among[0]}`" if len(among) == 1 else listing(among))
                 )
+        return any(found.values())
 
 
 _TRENDS = (

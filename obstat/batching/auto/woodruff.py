@@ -16,6 +16,8 @@ from obstat.native import Floats, Ints
 # A long column is kept at this many ranks on each side of the estimate's, and then at
 # distances that grow by 0.2%. Past so many standard errors only its extremes are kept.
 _EVERY_RANK, _MOST_ERRORS = 500, 40
+# Weights are counted in units, this many in all.
+_WHOLE_WEIGHT = 2**40
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,29 @@ class OrderStatistics:
             np.insert(outer, half, ranks),
             np.insert(values, half, near[ranks - below - 1]),
             float(near[middle - below - 1]),
+        )
+
+    @classmethod
+    def of_shares(
+        cls, values: Floats, shares: Floats, q: float, error: float
+    ) -> "OrderStatistics":
+        """Take sorted values, and the share of the weight up to each as its rank."""
+        middle = int(np.searchsorted(shares, q * (1 - 1e-12)))
+        steps = np.unique(
+            np.geomspace(1, len(values), 4 * _EVERY_RANK).astype(np.int64)
+        )
+        near = np.concatenate(
+            [middle - steps, [0, middle, len(values) - 1], middle + steps]
+        )
+        kept = np.unique(np.clip(near, 0, len(values) - 1))
+        ranks = np.ceil(shares[kept] * _WHOLE_WEIGHT).astype(np.int64)
+        # The first value holds all the weight from the first unit up to its own share.
+        return cls(
+            q,
+            error,
+            np.append(1, ranks),
+            values[np.append(0, kept)],
+            float(values[middle]),
         )
 
     def limit(self, t: float, upper: bool) -> float:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from obstat.discontinuity.gam import reml
 from obstat.discontinuity.gam.design import Design
-from obstat.discontinuity.gam.families import Family, NegativeBinomial, family_of
 from obstat.discontinuity.gam.irls import inverse_root
 from obstat.discontinuity.gam.splines import Spline
 from obstat.discontinuity.reading.arrays import IndexedMatrix
+from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
 from obstat.native import Floats, Ints
 
 FREE_SCALE = ("gaussian", "quasipoisson")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obstat.discontinuity.gam.design import Design
-from obstat.discontinuity.gam.families import Family
+from obstat.functionals.regression.families import Family
 from obstat.native import Floats
 
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 200, 40, 1e-8

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import optimize
 
 from obstat.discontinuity.gam.design import Design
-from obstat.discontinuity.gam.families import Family, NegativeBinomial
 from obstat.discontinuity.gam.irls import NoConvergence, Point, penalised_irls
+from obstat.functionals.regression.families import Family, NegativeBinomial
 from obstat.native import Floats
 
 # The range of a log smoothing parameter, about its curves' log information.

@@ -16,7 +16,7 @@ from obstat.discontinuity.reading.arrays import (
 )
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.errors import Notes, ObstatError
-from obstat.frames import treatment
+from obstat.frames import outcomes, treatment
 from obstat.frames.arguments import options
 from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
@@ -100,10 +100,7 @@ def read(
 def _exposure_in(parsed: Formula, text: str, family: str) -> str | None:
     """Return the code of the exposure that R's ``offset()`` or ``cbind()`` gives."""
     if family == "binomial" and parsed.offsets:
-        raise ObstatError(
-            "family='binomial' takes no offset; pass the trials as `exposure`, or "
-            "write cbind(successes, failures)"
-        )
+        raise ObstatError(outcomes.NO_OFFSET)
     if family == "binomial" and len(parsed.responses) == 2 and "cbind(" in text:
         return "({}) + ({})".format(*parsed.responses)
     if not parsed.offsets or len(parsed.responses) > 1:
@@ -155,7 +152,7 @@ def study_of(
     )
     y = pd.Series(sample.y[0], sample.rows, name=sample.y_names[0])
     exposure_name = "" if exposure is None else str(sample.raw["exposure"].name)
-    _check_outcome(y, exposure, exposure_name, family)
+    outcomes.check(y, exposure, exposure_name, family)
     used = np.ones(len(y), bool)
     for option, amounts in (("exposure", exposure), ("weights", weights)):
         if amounts is not None and not amounts.all():
@@ -210,50 +207,10 @@ def _check_fuzzy(values: pd.Index, dose: Floats, name: str, axis: RunningAxis) -
         )
 
 
-def _refuse(values: pd.Series, bad: Any, what: str, remedy: str) -> None:
-    if bad.any():
-        raise ObstatError(
-            f"{columns.bad_rows(str(values.name), values, bad, what)}; {remedy}"
-        )
-
-
 def _amounts(values: pd.Series | None, notes: Notes) -> Floats | None:
     if values is None:
         return None
     numbers = columns.as_numbers(values, str(values.name), notes).copy()
     columns.refuse_infinities(numbers, str(values.name), values.index)
-    _refuse(values, numbers < 0, "a negative value", "correct or drop those rows")
+    outcomes.refuse_negative(pd.Series(numbers, values.index, name=values.name))
     return numbers
-
-
-def _check_outcome(
-    y: pd.Series, exposure: Floats | None, name: str, family: str
-) -> None:
-    values = y.to_numpy()
-    if family != "gaussian":
-        _refuse(
-            y,
-            values < 0,
-            "a negative count",
-            "correct those rows, or pass family='gaussian'",
-        )
-    if family in ("poisson", "negbin", "binomial"):
-        remedy = "pass counts with their `exposure`, or family='quasipoisson'"
-        _refuse(y, values != np.floor(values), "no whole count", remedy)
-    if exposure is not None:
-        what = f"events where `{name}` is 0"
-        _refuse(
-            y,
-            (values != 0) & (exposure == 0),
-            what,
-            "correct the exposure, or drop those rows",
-        )
-    if family == "binomial" and exposure is None:
-        _refuse(y, values > 1, "more than 1", "pass the number of trials as `exposure`")
-    elif family == "binomial":
-        _refuse(
-            y,
-            values > exposure,
-            f"more events than `{name}` has trials",
-            "correct those rows",
-        )

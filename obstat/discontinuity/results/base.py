@@ -14,7 +14,7 @@ from obstat.errors import ObstatError
 from obstat.frames.arguments import options
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
-from obstat.report import numbers
+from obstat.report import numbers, ratios
 from obstat.report.result import Result
 
 if TYPE_CHECKING:
@@ -85,11 +85,7 @@ class Discontinuity(Result):
                 f"this {self.method} fit estimates a difference, not a ratio; use "
                 "`effect`, or fit with method='gam' and family='poisson'"
             )
-        tidy = self.tidy(alpha).set_index("term").drop("Intercept", errors="ignore")
-        with np.errstate(over="ignore"):
-            ratios = np.exp(tidy[["estimate", "conf_low", "conf_high"]])
-        name = self._ratio.replace(" ", "_")
-        return ratios.rename(columns={"estimate": name}).assign(p_value=tidy["p_value"])
+        return ratios.table(self.tidy(alpha), self.family)
 
     def checks(
         self, alpha: float | None = None, *, progress: bool | str = "auto"

@@ -108,6 +108,10 @@ class MissingRows:
             out |= mask
         return out
 
+    def unusable(self, rows: int) -> Any:
+        """Return a mask of those rows, and of the rows that lag() uses up."""
+        return self.missing(rows) | self._before_start
+
     def rows_kept(self, scope: Scope, policy: str, notes: Notes, ordered: bool) -> Any:
         """Return a slice or mask of the complete rows, or None if all are."""
         if not self._missing and not self.lagged:

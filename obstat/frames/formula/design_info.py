@@ -20,6 +20,7 @@ from obstat.frames.data.table import Table
 from obstat.frames.formula import design_matrix
 from obstat.frames.formula.evaluation import FactorValue, Scope
 from obstat.frames.formula.parsing import names_in, unquote
+from obstat.frames.formula.rowwise import LagFinder
 from obstat.frames.sample import Needs
 from obstat.native import Floats, Ints
 
@@ -66,6 +67,8 @@ class DesignInfo:
         Those of each factor, in the rows that were fitted.
     entangled
         The terms whose value on a row depends on other rows.
+    dates
+        Whether dates count as days.
     """
 
     terms: Terms
@@ -76,6 +79,7 @@ class DesignInfo:
     variables: _Variables
     states: Mapping[str, list[dict[str, Any]]]
     entangled: tuple[str, ...] = ()
+    dates: bool = False
 
     @classmethod
     def learn(
@@ -92,6 +96,22 @@ class DesignInfo:
         x, names, owners = design_matrix.design_matrix(
             terms, values, factors, len(rows), all_levels=True
         )
+        design_info = cls.of(scope, terms, values, factors, (names, owners), rows)
+        return design_info, x
+
+    @classmethod
+    def of(
+        cls,
+        scope: Scope,
+        terms: Terms,
+        values: Mapping[str, FactorValue],
+        factors: Mapping[str, Any],
+        labels: tuple[tuple[str, ...], tuple[int, ...]],
+        rows: Ints,
+        lags: bool = False,
+    ) -> "DesignInfo":
+        """Take what a scope learnt; with ``lags``, new rows may use lag()."""
+        table = scope.table
         # A variable with one value a row belongs to these rows: new ones need a column.
         along = {
             name: np.asarray(value)
@@ -101,21 +121,23 @@ class DesignInfo:
         }
         design_info = cls(
             terms,
-            names,
-            owners,
+            *labels,
             (*scope.columns, *along),
             {n: f.categories for n, f in factors.items() if hasattr(f, "categories")},
             _Variables({n: v for n, v in scope.variables.items() if n not in along}),
             scope.states,
+            dates=scope.dates,
         )
+        finder = LagFinder(table, scope.namespace)
         entangled = tuple(
             code
             for code, value in values.items()
             if unquote(code) not in scope.columns
             and code not in along
-            and not design_info._is_rowwise(code, value, table, along, rows)
+            and not (lags and _is_plain(finder, code))
+            and not design_info._is_rowwise(code, value, scope, along, rows)
         )
-        return replace(design_info, entangled=entangled), x
+        return replace(design_info, entangled=entangled)
 
     def matrix(self, table: Table, gaps: MissingRows) -> tuple[Floats, Any]:
         """Return the matrix of the complete rows of new data, and a mask of those."""
@@ -128,13 +150,14 @@ class DesignInfo:
         require_columns(table, self.inputs)
         read = {name: table[name] for name in self.inputs}
         scope = self._scope(pd.DataFrame(read, table.index, copy=False))
-        values = {code: scope.evaluate(code) for code in _codes(self.terms)}
+        series.arrange(scope, _codes(self.terms), None, Needs(), False, Notes())
+        values = {code: scope.regressor(code) for code in _codes(self.terms)}
         factors: dict[str, Any] = {}
         for value in values.values():
             factor = factors[value.name] = self._as_fitted(value)
             absent = pd.isna(factor).reshape(len(table), -1).any(axis=1)
             gaps.add(value.name, absent, value.gaps)
-        complete = ~gaps.missing(len(table))
+        complete = ~gaps.unusable(len(table))
         if not complete.any():
             return np.empty((0, len(self.names))), complete
         kept = {name: factor[complete] for name, factor in factors.items()}
@@ -158,6 +181,7 @@ class DesignInfo:
         lost = {name: here[name] for name in self.variables.lost if name in here}
         scope = Scope(Table(frame), None, lost | self.variables)
         scope.states = {code: list(states) for code, states in self.states.items()}
+        scope.dates = self.dates
         return scope
 
     def _as_fitted(self, value: FactorValue) -> Floats | pd.Categorical:
@@ -183,13 +207,15 @@ class DesignInfo:
         self,
         code: str,
         value: FactorValue,
-        table: Table,
+        scope: Scope,
         along: Mapping[str, Any],
         rows: Ints,
     ) -> bool:
         """Evaluate a few rows alone, among them the ends and gaps of each input."""
         read = {
-            name: pd.Series(list(along[name])) if name in along else table[name]
+            name: pd.Series(list(scope.variable(name, along[name])))
+            if name in along
+            else scope.column(name)
             for name in self.inputs_of(code)
         }
         probes = {0, len(rows) // 2, len(rows) - 1}
@@ -201,7 +227,7 @@ class DesignInfo:
         for place in rows[sorted(probes)]:
             row = {n: c.iloc[[place]].reset_index(drop=True) for n, c in read.items()}
             try:
-                alone = self._scope(pd.DataFrame(row, [0])).evaluate(code).parts
+                alone = self._scope(pd.DataFrame(row, [0])).regressor(code).parts
             except ObstatError:
                 return False
             among = [part.iloc[place] for part in value.parts]
@@ -226,6 +252,14 @@ def require_columns(table: Table, names: Sequence[str]) -> None:
         )
     if not len(table):
         raise ObstatError("the new data has no rows; check how it was made")
+
+
+def _is_plain(finder: LagFinder, code: str) -> bool:
+    """Tell whether the code is known to read only its own row, or lags of it."""
+    try:
+        return finder.of(code) is not None
+    except ObstatError:  # a name that only the evaluation knows
+        return False
 
 
 def _codes(terms: Terms) -> list[str]:

@@ -1,7 +1,7 @@
 """Evaluate the Python code of a formula's factors on the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from pandas.api.extensions import ExtensionArray
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import columns, foreign, text
+from obstat.frames.data import columns, foreign, ordering, text
 from obstat.frames.data.table import Table
 from obstat.frames.formula import binding, patsy_internals, r_operators
 from obstat.frames.formula.expression import Expression
@@ -57,6 +57,7 @@ class Scope:
         self.variables: dict[str, Any] = {}
         self.states: dict[str, list[dict[str, Any]]] = {}
         self.lags: Lags | None = None
+        self.dates = False
         index = table.index
         self.index = index if order is None else index.take(order)
 
@@ -120,6 +121,33 @@ class Scope:
                 f"{remedy}"
             ) from None
 
+    def regressor(self, code: str) -> FactorValue:
+        """Return a factor's value, with dates and durations in days if ``dates``."""
+        value = self.evaluate(code)
+        if not self.dates or value.coding is not None or len(value.parts) > 1:
+            return value
+        key, name = f"origin of {code}", value.name
+        times = _as_times(value.parts[0], name, key in self.states, self.table.notes)
+        if times is None:
+            return value
+        if times.dtype.kind == "m":
+            self.table.notes.add(
+                f"`{name}` counts in days, so its coefficient is a change per day."
+            )
+        else:
+            origin = self.states.setdefault(key, [{"first": times.min()}])[0]["first"]
+            if times.dt.tz is None and getattr(origin, "tz", None) is not None:
+                times = times.dt.tz_localize(origin.tz)
+            elif times.dt.tz is not None and origin.tz is None:
+                times = times.dt.tz_localize(None)
+            shown = str(origin).removesuffix(" 00:00:00")
+            self.table.notes.add(
+                f"`{name}` counts days from {shown}, so its coefficient is a trend per "
+                "day."
+            )
+            times = times - origin
+        return replace(value, parts=[times / pd.Timedelta(days=1)])
+
     def _evaluated(self, code: str) -> FactorValue:
         """Evaluate on the columns as they are, or else with their text read."""
         try:
@@ -174,6 +202,33 @@ class Scope:
             _check_index(code, value, self.index)
         frame = pd.DataFrame(value).set_axis(self.index)
         return [frame.iloc[:, place] for place in range(frame.shape[1])]
+
+
+def _as_times(
+    values: pd.Series, name: str, fitted: bool, notes: Notes
+) -> pd.Series | None:
+    """Return dates or durations; text is read if ``fitted`` so, or if no factor."""
+    kind = columns.kind_of(values)
+    if kind in ("number", "boolean"):
+        return None
+    present = values.dropna()
+    if (
+        kind == "label"
+        and len(present)
+        and not isinstance(values.dtype, pd.CategoricalDtype)
+    ):
+        first = present.iloc[0]
+        dated = isinstance(first, str) and text.looks_like_date(first)
+        if dated and (fitted or present.nunique() > 0.6 * len(present)):
+            read = text.read_dates(values, name, notes)
+            return None if read is None else pd.Series(pd.Index(read), values.index)
+    if kind not in ("time", "duration") or present.empty:
+        return None
+    times = pd.Index(ordering.sortable(values, name, notes))
+    return pd.Series(
+        times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times,
+        values.index,
+    )
 
 
 def _check_index(name: str, value: pd.Series | pd.DataFrame, index: pd.Index) -> None:

@@ -1,6 +1,6 @@
 """Least squares: what the mean becomes when the formula has regressors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from obstat.functionals.base import Estimate, Sliding, Windows, per_response
 from obstat.functionals.numerics.refinement import refined
 from obstat.functionals.reductions.linear import LinearReduction
 from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.linearisation import Linearisation
 from obstat.native import Floats, Starts
 
 # Each window costs the cube of this.
@@ -67,6 +68,23 @@ class LeastSquares(Sliding):
         mix = fit.to_x / np.abs(fit.to_x).max(axis=1, keepdims=True)
         weights = mix @ fit.matrix[:, :k].T
         return [row for e in fit.matrix[:, k:].T for row in weights * e.copy()]
+
+    def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
+        """Return each response's first-order form, which here is exact."""
+        fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
+        z, weights = (
+            fit.matrix[:, :k].T,
+            sample.extras.get("weights"),
+        )
+        return [Linearisation(z, fit.to_x, e, weights) for e in fit.matrix[:, k:].T]
+
+    def residuals(self, sample: Sample, whole: Estimate) -> Floats:
+        """Return those of each response."""
+        return (whole.state or _Fit.of(sample)).matrix[:, len(sample.x_names) :].T
+
+    def inverse_link(self) -> Callable[[Floats], Floats]:
+        """Return the function from the linear predictor to the fitted value."""
+        return np.positive
 
     def slides(self, sample: Sample) -> bool:
         """Tell whether a window at every row is cheap."""

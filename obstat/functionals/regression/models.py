@@ -14,6 +14,8 @@ from obstat.frames.arguments import options
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
 from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.linearisation import Linearisation, design_of
+from obstat.native import Floats
 
 # The options of statsmodels' models that hold a value for each row.
 _NUMBERS = (
@@ -27,6 +29,15 @@ _NUMBERS = (
     "time",
 )
 _LABELS = ("groups", "strata")
+# The models with one linear predictor, and the link of each unless a family gives it.
+_LINKS = {
+    "OLS": "Identity",
+    "WLS": "Identity",
+    "GLM": "Identity",
+    "Poisson": "Log",
+    "Logit": "Logit",
+    "Probit": "Probit",
+}
 # statsmodels reports a failed fit by these warnings, not by an error.
 _FAILURES = {"IterationLimitWarning", "PerfectSeparationWarning"}
 
@@ -128,22 +139,19 @@ class Model(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Fit the model."""
-        y = pd.DataFrame(dict(zip(sample.y_names, sample.y, strict=True)))
-        x = pd.DataFrame({"Intercept": np.ones(len(sample))})
         if sample.x is not None:
             Basis(sample.x, sample.x_names)  # statsmodels would hide a lost rank
-            x = pd.DataFrame(sample.x, columns=sample.x_names, copy=True)
-        extras = {name: values.copy() for name, values in sample.extras.items()}
         fit_options = {"disp": False} if "disp" in self._takes else {}
         fit_options |= _copied(self._fit_options)
         if start is not None and "start_params" in self._takes:
             fit_options["start_params"] = start.state
-        settings = _copied(self._settings)
         with capture_warnings() as caught:
             try:
-                model = self._model(y.squeeze(axis=1), x, **extras, **settings)
+                model = self._built(sample)
                 result = model.fit(**fit_options)
-                names, values = _flattened(result.params, x.columns)
+                names, values = _flattened(
+                    result.params, pd.Index(design_of(sample)[1])
+                )
                 errors = np.ravel(result.bse, order="F") if start is None else 0.0
             except Exception as error:  # the model is of the user's choosing
                 reason = f"statsmodels raised {type(error).__name__}: {error}".rstrip(
@@ -156,6 +164,45 @@ class Model(Estimator):
         # Batches far closer than the model's own error never left their start.
         return Estimate(
             names, values, state=state, resolution=np.nan_to_num(errors) / 1000
+        )
+
+    def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation] | None:
+        """Return the first-order form of a model with one linear predictor."""
+        kind, params = self._model.__name__, whole.value
+        weighted = {"freq_weights", "var_weights"} & {*sample.extras}
+        if kind not in _LINKS or weighted or len(sample.y) > 1:
+            return None
+        with capture_warnings():
+            model = self._built(sample)
+            if kind in ("OLS", "WLS"):
+                information = sample.extras.get("weights", np.ones(len(sample)))
+                scores = information * (model.endog - model.exog @ params)
+            elif kind == "GLM":
+                scores = model.score_factor(params, scale=1)
+                information = model.hessian_factor(params, scale=1, observed=False)
+            else:
+                scores, information = (
+                    model.score_factor(params),
+                    -model.hessian_factor(params),
+                )
+        return [Linearisation.of(sample, scores, np.abs(information))]
+
+    def inverse_link(self) -> Callable[[Floats], Floats] | None:
+        """Return the map from the linear predictor to the fitted value, if known."""
+        from statsmodels.genmod.families import links
+
+        if (name := _LINKS.get(self._model.__name__)) is None:
+            return None
+        link = getattr(self._settings.get("family"), "link", None)
+        return (link or getattr(links, name)()).inverse
+
+    def _built(self, sample: Sample) -> Any:
+        y = pd.DataFrame(dict(zip(sample.y_names, sample.y, strict=True)))
+        x, names = design_of(sample)
+        extras = {name: values.copy() for name, values in sample.extras.items()}
+        design = pd.DataFrame(x, columns=names, copy=True)
+        return self._model(
+            y.squeeze(axis=1), design, **extras, **_copied(self._settings)
         )
 
 

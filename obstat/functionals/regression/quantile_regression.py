@@ -5,7 +5,9 @@ whose tolerance depends on the data's units, and it cannot start from a previous
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from scipy.optimize import linprog
@@ -13,7 +15,9 @@ from scipy.optimize import linprog
 from obstat.errors import Notes
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined, per_response
+from obstat.functionals.numerics import variance_profile
 from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.linearisation import Linearisation
 from obstat.functionals.tail_size import review_tail, rows_holding
 from obstat.native import Floats
 
@@ -52,6 +56,18 @@ class QuantileRegression(Estimator):
             resolution=basis.resolution(sample.y),
         )
 
+    def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
+        """Return each response's first-order form, from its residuals' density."""
+        assert sample.x is not None
+        rows = zip(sample.y, whole.value.reshape(len(sample.y), -1), strict=True)
+        return [
+            _linearised(sample, y - sample.x @ values, self.q) for y, values in rows
+        ]
+
+    def inverse_link(self) -> Callable[[Floats], Floats]:
+        """Return the function from the linear predictor to the fitted value."""
+        return np.positive
+
     def shortest(self, sample: Sample) -> int:
         """Return the rows that put about one in the tail for each coefficient."""
         rows = rows_holding(len(sample.x_names), min(self.q, 1 - self.q))
@@ -60,6 +76,37 @@ class QuantileRegression(Estimator):
     def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Warn if a batch holds too few rows of the tail."""
         review_tail(self.label, min(self.q, 1 - self.q), len(sample), size, notes)
+
+
+def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:
+    """Take the errors as of one shape, with a spread that may differ between rows."""
+    assert sample.x is not None
+    z, n = Basis(sample.x, sample.x_names).z, len(residuals)
+    weights = sample.extras.get("weights", np.ones(n))
+    # The fit passes through some rows, whose scores make the others' add up to zero.
+    through = np.argsort(np.abs(residuals), kind="stable")[: z.shape[1]]
+    errors, scores = residuals / weights, q - (residuals < 0)
+    scores[np.abs(errors) <= 1e-9 * np.abs(errors).max()] = scores[through] = 0
+    scores[through] = np.clip(np.linalg.lstsq(z[through].T, -z.T @ scores)[0], q - 1, q)
+    if not errors.any():
+        return Linearisation.of(sample, np.zeros(n), np.ones(n))
+    splits = variance_profile.splits_of(sample.x, None)
+    spreads = variance_profile.spreads(
+        errors - errors.mean(), np.square(z).sum(axis=1), splits
+    )
+    spreads = np.ones(n) if spreads is None else spreads
+    # Hall and Sheather's bandwidth, for a difference quotient of the quantiles.
+    normal = NormalDist()
+    point = normal.inv_cdf(q)
+    width = (1.5 * 1.96**2 * normal.pdf(point) ** 2 / (2 * point**2 + 1) / n) ** (1 / 3)
+    levels = max(q - width, 0), min(q + width, 1)
+    low, high = np.quantile(np.delete(errors / spreads, through[: n - 2]), levels)
+    if high - low <= 1e-9 * np.abs(errors / spreads).max():
+        raise Undefined(
+            "so many residuals are tied at the quantile that they have no density"
+        )
+    density = (levels[1] - levels[0]) / (high - low) / spreads
+    return Linearisation.of(sample, scores.astype(np.float64), density / weights)
 
 
 def _solve(z: Floats, y: Floats, q: float, cold: bool) -> Floats:

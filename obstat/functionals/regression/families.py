@@ -1,4 +1,4 @@
-"""The likelihoods of a GAM, as functions of the linear predictor.
+"""The likelihoods of generalised linear models, as functions of the linear predictor.
 
 statsmodels' families lack the third derivative that the Laplace criterion needs.
 """

@@ -1,0 +1,1 @@
+"""Regressions: the default for any design, predictions and their plot."""

@@ -1,0 +1,83 @@
+"""Checks of counts and their exposure, for generalised linear models."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames.arguments.options import plural
+from obstat.frames.data import columns
+from obstat.frames.sample import Sample
+from obstat.native import Floats
+
+FAMILIES = ("gaussian", "poisson", "quasipoisson", "negbin", "binomial")
+NO_OFFSET = (
+    "family='binomial' takes no offset; pass the trials as `exposure`, or write "
+    "cbind(successes, failures)"
+)
+
+
+def _refuse(values: pd.Series, bad: Any, what: str, remedy: str) -> None:
+    if bad.any():
+        raise ObstatError(
+            f"{columns.bad_rows(str(values.name), values, bad, what)}; {remedy}"
+        )
+
+
+def refuse_negative(amounts: pd.Series) -> None:
+    """Refuse an exposure or a weight under zero."""
+    _refuse(
+        amounts,
+        amounts.to_numpy() < 0,
+        "a negative value",
+        "correct or drop those rows",
+    )
+
+
+def check(y: pd.Series, exposure: Floats | None, name: str, family: str) -> None:
+    """Refuse an outcome that the family cannot have; ``name`` is the exposure's."""
+    values = y.to_numpy()
+    if family != "gaussian":
+        _refuse(
+            y,
+            values < 0,
+            "a negative count",
+            "correct those rows, or pass family='gaussian'",
+        )
+    if family in ("poisson", "negbin", "binomial"):
+        remedy = "pass counts with their `exposure`, or family='quasipoisson'"
+        _refuse(y, values != np.floor(values), "no whole count", remedy)
+    if exposure is not None:
+        what = f"events where `{name}` is 0"
+        _refuse(
+            y,
+            (values != 0) & (exposure == 0),
+            what,
+            "correct the exposure, or drop those rows",
+        )
+    if family == "binomial" and exposure is None:
+        _refuse(y, values > 1, "more than 1", "pass the number of trials as `exposure`")
+    elif family == "binomial":
+        _refuse(
+            y,
+            values > exposure,
+            f"more events than `{name}` has trials",
+            "correct those rows",
+        )
+
+
+def without_empty_rows(sample: Sample, notes: Notes) -> Sample:
+    """Drop the rows that have no weight, or no exposure and no events."""
+    empty = sample.extras.get("weights", 1) == 0
+    empty |= (sample.extras.get("exposure", 1) == 0) & (sample.y[0] == 0)
+    if not np.any(empty) or np.all(empty):
+        return sample
+    notes.add(
+        f"Dropped {plural(int(np.sum(empty)), 'row')} with no weight or exposure."
+    )
+    kept = ~np.asarray(empty)
+    factors = {name: factor[kept] for name, factor in sample.factors.items()}
+    design = sample.design and sample.design.take(kept)
+    return replace(sample.take(kept), factors=factors, design=design)

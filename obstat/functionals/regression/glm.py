@@ -1,0 +1,190 @@
+"""Generalised linear models: what the mean becomes with ``family``."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from obstat.errors import ObstatError
+from obstat.frames import outcomes
+from obstat.frames.sample import Needs, Sample
+from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
+from obstat.functionals.regression.linearisation import Linearisation, design_of
+from obstat.native import Floats
+
+_LABELS = {
+    "poisson": "Poisson regression",
+    "quasipoisson": "quasi-Poisson regression",
+    "negbin": "negative binomial regression",
+    "binomial": "logistic regression",
+}
+_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 60, 30, 1e-9
+# Past this multiple of the mean, a negative binomial's shape makes it a Poisson.
+_LOG_THETA = (-12.0, 14.0)
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralisedLinear(Estimator):
+    """The coefficients of a log or logit link, by maximum likelihood.
+
+    With ``failures``, the second response counts those, as R's ``cbind()`` has it.
+    """
+
+    family: str
+    exposure: Any = None
+    weights: Any = None
+    failures: bool = False
+    iterative = True
+    takes_regressors = True
+
+    @property
+    def label(self) -> str:
+        """The statistic in words."""
+        return _LABELS[self.family]
+
+    @property
+    def needs(self) -> Needs:
+        """The exposure, the weights and any offset."""
+        given = {"exposure": self.exposure, "weights": self.weights}
+        return Needs({n: v for n, v in given.items() if v is not None}, offset="keep")
+
+    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
+        """Check the outcome, and fold any offset into the exposure."""
+        extras, binomial = dict(sample.extras), self.family == "binomial"
+        if binomial and "offset" in extras:
+            raise ObstatError(outcomes.NO_OFFSET)
+        if binomial and self.failures and len(sample.y) == 2 and self.exposure is None:
+            outcomes.check(
+                pd.Series(sample.y[1], sample.rows, name=sample.y_names[1]),
+                None,
+                "",
+                "poisson",
+            )
+            extras["exposure"] = sample.y[0] + sample.y[1]
+            sample = sample.with_responses(sample.y[:1], sample.y_names[:1])
+        self._require_one_response(sample)
+        name = self.exposure if isinstance(self.exposure, str) else "exposure"
+        for option, shown in (("exposure", name), ("weights", "weights")):
+            if option in extras:
+                outcomes.refuse_negative(
+                    pd.Series(extras[option], sample.rows, name=shown)
+                )
+        y = pd.Series(sample.y[0], sample.rows, name=sample.y_names[0])
+        outcomes.check(y, extras.get("exposure"), name, self.family)
+        size = extras.pop("exposure", np.ones(len(y))) * np.exp(extras.pop("offset", 0))
+        if not np.isfinite(size).all():
+            raise ObstatError(
+                "the offset overflows a float; it is the log of the exposure, as in "
+                "offset(log(n))"
+            )
+        return self, replace(sample, extras={**extras, "exposure": size})
+
+    def shortest(self, sample: Sample) -> int:
+        """Return the fewest rows that give a meaningful estimate."""
+        return 10 * max(1, len(sample.x_names))
+
+    def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
+        """Return the coefficients; the state is the negative binomial's shape."""
+        (x, names), family = design_of(sample), self._family(sample)
+        if (
+            not 0
+            < family.y.sum()
+            < (family.size.sum() if self.family == "binomial" else math.inf)
+        ):
+            raise Undefined(
+                f"`{sample.y_names[0]}` has {'only' if family.y.any() else 'no'} events"
+            )
+        used = family.size > 0
+        if not used.all():
+            x, family = (
+                x[used],
+                replace(family, y=family.y[used], size=family.size[used]),
+            )
+        basis = Basis(x, names)
+        c = basis.z.T @ (
+            np.full(len(x), family.start()) if start is None else x @ start.value
+        )
+        c, theta = _maximised(family, basis, c, names), None
+        for _ in range(_MOST_STEPS if isinstance(family, NegativeBinomial) else 0):
+            before, theta = theta, _shape(family, basis.z @ c)
+            family = NegativeBinomial(family.y, family.size, theta)
+            c = _maximised(family, basis, c, names)
+            if before and abs(math.log(theta / before)) < 1e-6:
+                break
+        return Estimate(
+            names,
+            basis.to_x @ c,
+            state=theta,
+            resolution=basis.resolution([np.array([1e3])]),
+        )
+
+    def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
+        """Return the first-order form, from Pearson's residuals."""
+        family, linear = self._family(sample), design_of(sample)[0] @ whole.value
+        if whole.state is not None:
+            family = NegativeBinomial(family.y, family.size, whole.state)
+        return [
+            Linearisation.of(
+                sample, family.derivatives(linear)[0], family.information(linear)
+            )
+        ]
+
+    def inverse_link(self) -> Callable[[Floats], Floats]:
+        """Return the function from the linear predictor to a rate or a probability."""
+        return special.expit if self.family == "binomial" else np.exp
+
+    def _family(self, sample: Sample) -> Family:
+        weights = sample.extras.get("weights", 1.0)
+        return family_of(
+            self.family, sample.y[0] * weights, sample.extras["exposure"] * weights
+        )
+
+
+def _maximised(
+    family: Family, basis: Basis, c: Floats, names: tuple[str, ...]
+) -> Floats:
+    """Take Newton's steps, halving any that lowers the likelihood."""
+    z = basis.z
+    linear, step = z @ c, np.zeros(len(c))
+    deviance = family.deviance(linear)
+    for _ in range(_MOST_STEPS):
+        scores, information, _ = family.derivatives(linear)
+        cross = (z.T * information) @ z
+        if not np.isfinite(cross).all() or np.linalg.cond(cross) > 1e13:
+            break
+        step = np.linalg.solve(cross, z.T @ scores).astype(np.float64)
+        move = z @ step
+        if np.abs(move).max() < _TOLERANCE:
+            return c + step
+        for _ in range(_MOST_HALVINGS):
+            trial = family.deviance(linear + move)
+            # A short step is safe, and gains less than the deviance's rounding.
+            if trial <= deviance or np.abs(move).max() < 1e-3:
+                break
+            step, move = step / 2, move / 2
+        c, linear, deviance = c + step, linear + move, trial
+    drift = np.abs(basis.to_x @ step) / np.hypot.reduce(basis.to_x, axis=1)
+    raise Undefined(
+        f"`{names[int(np.argmax(drift))]}` runs off to infinity, as when the rows that "
+        "it marks have no events, or only events"
+    )
+
+
+def _shape(family: Family, linear: Floats) -> float:
+    """Return the negative binomial's most likely shape, given the means."""
+    from scipy import optimize
+
+    def deviance(log_theta: float) -> float:
+        return NegativeBinomial(family.y, family.size, math.exp(log_theta)).deviance(
+            linear
+        )
+
+    limits = np.add(_LOG_THETA, math.log(family.y.mean()))
+    found = optimize.minimize_scalar(deviance, bounds=limits, options={"xatol": 1e-8})
+    return math.exp(found.x)

@@ -1,0 +1,54 @@
+"""A regression's estimate to first order: a weighted sum of its rows' errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Estimate
+from obstat.functionals.regression.basis import Basis
+from obstat.native import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The coefficients err by about ``to_x @ z @ errors``.
+
+    ``z`` is orthonormal, as (regressors, rows), and ``residuals`` stand for the errors.
+    ``information`` is each row's weight in the fit, unless all are alike.
+    """
+
+    z: Floats
+    to_x: Floats
+    residuals: Floats
+    information: Floats | None = None
+
+    @classmethod
+    def of(cls, sample: Sample, scores: Floats, information: Floats) -> "Linearisation":
+        """Describe the root of ``x.T @ scores``; ``information`` is their slope."""
+        root = np.sqrt(np.maximum(information, 1e-300))
+        x, names = design_of(sample)
+        # Through the plain basis, which keeps the digits of a column far from zero.
+        plain = Basis(x, names)
+        basis = Basis(plain.z * root[:, None], names)
+        return cls(basis.z.T, plain.to_x @ basis.to_x, scores / root, information)
+
+
+@runtime_checkable
+class Linearisable(Protocol):
+    """An estimator of the coefficients of a design matrix."""
+
+    def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation] | None:
+        """Return each response's first-order form, or None if it is not known."""
+
+    def inverse_link(self) -> Callable[[Floats], Floats] | None:
+        """Return the map from the linear predictor to the fitted value, if known."""
+
+
+def design_of(sample: Sample) -> tuple[Floats, tuple[str, ...]]:
+    """Return the design matrix and its names, which ``~ 1`` has too."""
+    if sample.x is None:
+        return np.ones((len(sample), 1)), ("Intercept",)
+    return sample.x, sample.x_names

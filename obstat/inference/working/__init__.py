@@ -1,0 +1,1 @@
+"""Intervals for a regression of any design, from working models of its errors."""

@@ -1,0 +1,307 @@
+"""One regression's errors, and the distribution of a t ratio given its design.
+
+The error of a combination of coefficients is ``sum(w * u)``. Its variance is estimated
+from overlapping batch sums of ``w * e``, with ``e`` the residuals. Under a normal
+working model of ``u``, the t ratio is a normal over the root of a quadratic form.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat.functionals.numerics import variance_profile
+from obstat.inference.working.covariances import Covariances, cosines
+from obstat.laws.mixture import MixtureDistribution
+from obstat.laws.spectrum import Spectrum
+from obstat.native import Floats, Ints
+
+# A longer series is modelled through the means of blocks of rows.
+_MOST_ROWS, _BLOCKS = 1024, 512
+# The batch sums are taken over bins of rows: so many a batch, within these limits.
+_BINS_A_BATCH, _LEAST_BINS, _MOST_BINS = 8, 32, 256
+# Covariances less probable than this are dropped. The others share so many shapes.
+_NEGLIGIBLE, _SHAPES = 1e-4, 3
+# Batches tell next to nothing of an error if they leave it fewer degrees of freedom
+# than this, as for a month seen twice, or if they see under a quarter of it.
+_LEAST_DEGREES, _MOST_BIAS = 2.5, math.log(4)
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorEstimate:
+    """The ``distribution`` of a t ratio, and the standard error in it.
+
+    That is ``factor`` times the batches' error or, if it is given, the ``modelled``
+    one.
+    """
+
+    distribution: MixtureDistribution | None
+    factor: float = 1.0
+    modelled: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """A fit's orthonormal design ``z``, as (regressors, rows), and its errors' model.
+
+    Attributes
+    ----------
+    residuals, spreads
+        The residuals, and each row's relative standard deviation unless all are alike.
+    edges
+        The first row of each block, and then the number of rows.
+    covariances, probabilities, scales
+        The probable covariances of the blocks, and the best scale of each.
+    within
+        For each of those, the variance of rows about their block's mean.
+    """
+
+    z: Floats
+    residuals: Floats
+    spreads: Floats | None
+    batch_size: int
+    edges: Ints
+    covariances: Covariances
+    probabilities: Floats
+    scales: Floats
+    within: Floats
+
+    @classmethod
+    def of(
+        cls, z: Floats, residuals: Floats, splits: np.ndarray, batch_size: int
+    ) -> "Equation":
+        """Fit the working model; ``splits`` mark rows whose spread may differ."""
+        n = len(residuals)
+        spreads = variance_profile.spreads(
+            residuals, np.einsum("ij,ij->j", z, z), splits
+        )
+        edges = (
+            np.linspace(0, n, (n if n <= _MOST_ROWS else _BLOCKS) + 1)
+            .round()
+            .astype(np.int64)
+        )
+        design, errors = (
+            (z, residuals) if spreads is None else (z / spreads, residuals / spreads)
+        )
+        means, inside = _block_sums(errors, edges), 0.0
+        if n > _MOST_ROWS:
+            inside = float(errors @ errors - means @ means) / (n - _BLOCKS)
+            design = _slow_part(design, edges)
+        grid = Covariances.of(len(means))
+        # A trace of noise keeps the likelihood finite where blocks fit exactly.
+        trace = (
+            1e-6 * np.sqrt(errors @ errors / n) * np.cos(np.arange(len(means)) ** 2.0)
+        )
+        likelihood, scales = grid.weighed(design, means + trace)
+        weights = grid.prior * np.exp(likelihood - likelihood.max())
+        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.sum())
+        within = np.maximum(grid.spectra[kept].min(axis=1), inside / scales[kept])
+        return cls(
+            z,
+            residuals,
+            spreads,
+            batch_size,
+            edges,
+            grid.take(kept),
+            weights[kept] / weights[kept].sum(),
+            scales[kept],
+            within * (n > _MOST_ROWS),
+        )
+
+    @functools.cached_property
+    def _scaled_design(self) -> tuple[Floats, Floats]:
+        """The block sums of the design times the spreads, and its cross-products."""
+        scaled = self.z if self.spreads is None else self.z * self.spreads
+        return _block_sums(scaled, self.edges), scaled @ scaled.T
+
+    @functools.cached_property
+    def model_covariance(self) -> Floats:
+        """The covariance of ``z @ u`` that the working models give, on average."""
+        blocks, cross = self._scaled_design
+        weights, loadings = self.probabilities * self.scales, cosines(blocks)
+        between = sum(
+            w * self.covariances.between(g, loadings) for g, w in enumerate(weights)
+        )
+        return between + weights @ self.within * (cross - blocks @ blocks.T)
+
+    def error(self, direction: Floats, alone: bool = True) -> ErrorEstimate:
+        """Return how to measure the error of ``direction @ z @ u``.
+
+        The model's own error may serve only if this equation is ``alone`` in it.
+        """
+        loadings, rest, mean_rest = self._loadings(direction @ self.z)
+        model, p = self.covariances, self.probabilities
+        variance = model.total_variance(loadings[:1]) + self.within * rest[0, 0]
+        expected = model.total_variance(loadings[1:]) + self.within * mean_rest
+        if (expected > 1e-20 * variance).all():
+            log_scales = np.log(variance / expected) / 2
+            shapes, examples = _alike(log_scales, p)
+            spectra = [
+                _spectrum(model.between(g, loadings) + self.within[g] * rest)
+                for g in examples
+            ]
+            degrees = np.array([1 / np.square(s.values).sum() for s in spectra])
+            bias = float(p @ log_scales)
+            if not alone or (
+                p @ degrees[shapes] >= _LEAST_DEGREES and bias < _MOST_BIAS
+            ):
+                scales = np.exp(log_scales - bias)
+                return ErrorEstimate(
+                    MixtureDistribution.of(spectra, shapes, scales, p), math.exp(bias)
+                )
+        errors = np.sqrt(variance * self.scales)
+        error = math.exp(p @ np.log(errors))
+        count = max(
+            len(self.edges) - 1.0 - len(self.z), _BLOCKS / 2 * bool(self.within.any())
+        )
+        student = Spectrum(np.array([1 / count]), np.array([count]), np.zeros(1), 1.0)
+        shapes = np.zeros(len(p), np.int64)
+        return ErrorEstimate(
+            MixtureDistribution.of([student], shapes, errors / error, p), 0.0, error
+        )
+
+    def _loadings(self, w: Floats) -> tuple[Floats, Floats, float]:
+        """Write the error, and terms whose squares add up to its variance estimate.
+
+        Return their loadings on the cosines of the blocks; the cross-products of their
+        loadings within blocks; and the trace of those for the terms.
+        """
+        n, scaled = len(w), w if self.spreads is None else w * self.spreads
+        squares = scaled * scaled
+        bins, centres = _bins(squares, self.batch_size)
+        spans = [slice(*pair) for pair in itertools.pairwise(bins.tolist())]
+        # A bin's sum of w * e is its sum of w * u, less what the fit takes from it.
+        taken = np.array([self.z[:, span] @ w[span] for span in spans])
+        block_design, cross = self._scaled_design
+        pieces = np.union1d(bins, self.edges)[:-1]
+        own = np.zeros((len(spans), len(self.edges) - 1))
+        at = (
+            np.searchsorted(edges, pieces, "right") - 1 for edges in (bins, self.edges)
+        )
+        own[*at] = np.add.reduceat(scaled, pieces)
+        own /= np.sqrt(np.diff(self.edges))
+
+        kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / self.batch_size, 0)
+        root = np.linalg.cholesky(kernel + 1e-10 * np.eye(len(spans))).T
+        mix = np.vstack([np.ones(len(spans)), root])
+        fitted = np.vstack([np.zeros(len(self.z)), root @ taken])
+        blocks = mix @ own - fitted @ block_design
+        rest = np.zeros((len(mix), len(mix)))
+        if n > _MOST_ROWS:
+            if self.spreads is not None:
+                twice = scaled * self.spreads
+                taken = np.array([self.z[:, span] @ twice[span] for span in spans])
+            shared = mix @ taken @ fitted.T
+            rest = (
+                (mix * np.add.reduceat(squares, bins[:-1])) @ mix.T - shared - shared.T
+            )
+            rest += fitted @ cross @ fitted.T - blocks @ blocks.T
+        return cosines(blocks), rest, float(np.trace(rest[1:, 1:]))
+
+    def simulate(
+        self, directions: Floats, bins: Ints, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Draw errors from the working model; ``bins`` are places among the blocks.
+
+        Return the error of each direction, as (draws, directions), and each bin's sum
+        of ``w * e``, as (draws, bins, directions).
+        """
+        block_design, rows = self._scaled_design[0], self.edges[bins]
+        places = np.sort(
+            rng.choice(len(self.probabilities), count, p=self.probabilities)
+        )
+        found, counts = np.unique(places, return_counts=True)
+        noise = np.vstack(
+            [
+                self.covariances.draws(g, c, rng)
+                for g, c in zip(found, counts, strict=True)
+            ]
+        )
+        scale, inside = (
+            np.sqrt(self.scales[places])[:, None],
+            np.sqrt(self.within[places])[:, None],
+        )
+        total, sums, taken = np.zeros((count, len(self.z))), [], []
+        for (a, b), (first, stop) in zip(
+            itertools.pairwise(bins), itertools.pairwise(rows), strict=True
+        ):
+            z, slow = self.z[:, first:stop], block_design[:, a:b]
+            part = noise[:, a:b] @ slow.T
+            if self.within.any():
+                scaled = z if self.spreads is None else z * self.spreads[first:stop]
+                values, vectors = np.linalg.eigh(scaled @ scaled.T - slow @ slow.T)
+                root = vectors * np.sqrt(np.maximum(values, 0))
+                part += inside * rng.standard_normal(part.shape) @ root.T
+            total += part * scale
+            sums.append((part * scale) @ directions.T)
+            taken.append(z @ (directions @ z).T)
+        fitted = np.stack([total @ part for part in taken], axis=1)
+        return total @ directions.T, np.stack(sums, axis=1) - fitted
+
+
+def _alike(log_scales: Floats, p: Floats) -> tuple[Ints, list[int]]:
+    """Group covariances by scale; return each one's group, and each group's median."""
+    span = max(np.ptp(log_scales) * (1 + 1e-9), 0.3)
+    groups = ((log_scales - log_scales.min()) * _SHAPES / span).astype(np.int64)
+    groups, rising, medians = (
+        np.unique(groups, return_inverse=True)[1],
+        np.argsort(log_scales),
+        [],
+    )
+    for group in range(groups.max() + 1):
+        members = rising[groups[rising] == group]
+        running = p[members].cumsum()
+        medians.append(int(members[np.searchsorted(running, running[-1] / 2)]))
+    return groups, medians
+
+
+def _block_sums(values: Floats, edges: Ints) -> Floats:
+    """Return each block's sum over the root of its size, along the last axis."""
+    if len(edges) > values.shape[-1]:
+        return values
+    return np.add.reduceat(values, edges[:-1], axis=-1) / np.sqrt(np.diff(edges))
+
+
+def _slow_part(design: Floats, edges: Ints) -> Floats:
+    """Return the directions of the design that the blocks' means mostly hold."""
+    root = np.linalg.cholesky(design @ design.T)
+    _, held, directions = np.linalg.svd(
+        np.linalg.solve(root, _block_sums(design, edges)), full_matrices=False
+    )
+    return directions[held**2 > 0.1][: _BLOCKS // 2]
+
+
+def _bins(squares: Floats, batch_size: int) -> tuple[Ints, Floats]:
+    """Return the edges and centres of bins that are narrow where the weight lies."""
+    n = len(squares)
+    count = min(max(_BINS_A_BATCH * n // batch_size, _LEAST_BINS), _MOST_BINS)
+    if n <= count:
+        return np.arange(n + 1), np.arange(n, dtype=np.float64)
+    mass = squares + squares.sum() / n
+    running = mass.cumsum()
+    cuts = np.searchsorted(running, running[-1] * (np.arange(1, count) / count + 1e-9))
+    # A row that holds much of the weight gets a bin of its own.
+    heavy = cuts[mass[cuts] > running[-1] / count]
+    edges = np.unique(np.concatenate([[0, n], cuts, heavy + 1]))
+    mass = squares + 1e-6 * running[-1] / n
+    return edges, np.add.reduceat(mass * np.arange(n), edges[:-1]) / np.add.reduceat(
+        mass, edges[:-1]
+    )
+
+
+def _spectrum(covariance: Floats) -> Spectrum:
+    """Describe the first variable over the root of the others' sum of squares."""
+    values, vectors = np.linalg.eigh(covariance[1:, 1:])
+    used = values > 1e-9 * values[-1]
+    loads = (
+        (covariance[0, 1:] @ vectors[:, used]) ** 2 / values[used] / covariance[0, 0]
+    )
+    loads *= min(1, (1 - 1e-6) / max(loads.sum(), 1e-300))
+    return Spectrum(
+        values[used] / values[used].sum(),
+        np.ones(used.sum()),
+        loads,
+        float(1 - loads.sum()),
+    )

@@ -1,0 +1,24 @@
+"""Coefficients of a log or a logit link, as rate ratios or odds ratios."""
+
+import numpy as np
+import pandas as pd
+
+from obstat.report import numbers
+
+
+def table(tidy: pd.DataFrame, family: str) -> pd.DataFrame:
+    """Return each term's ratio, its limits and its p-value, without the intercept."""
+    tidy = tidy.set_index("term").drop("Intercept", errors="ignore")
+    with np.errstate(over="ignore"):
+        ratios = np.exp(tidy[["estimate", "conf_low", "conf_high"]])
+    name = "odds_ratio" if family == "binomial" else "rate_ratio"
+    return ratios.rename(columns={"estimate": name}).assign(p_value=tidy["p_value"])
+
+
+def rows(ratios: pd.DataFrame, head: list[str]) -> list[list[str]]:
+    """Return such a table as a summary shows it; ``head`` is that of the estimates."""
+    out = [["", str(ratios.columns[0]).replace("_", " "), *head[-2:]]]
+    for term, ratio, low, high, _ in ratios.itertuples():
+        spread = 2.5 * min(ratio - low, high - ratio)
+        out.append([term, *(numbers.resolved(v, spread) for v in (ratio, low, high))])
+    return out
