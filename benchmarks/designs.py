@@ -166,6 +166,9 @@ def development() -> None:
                 cap=1.5,
                 options={"family": "poisson"},
             ),
+            "segmented, seasonal AR 0.6, 144": Case(
+                SEGMENTED, "post:t", arma(144, [0.3, *[0] * 10, 0.6, -0.18], [])
+            ),
             "AR coefficient 0.95, 100": Case(
                 "y ~ lag(y)", "lag(y)", ar(100, 0.95), cap=1.5, truth=0.95
             ),
@@ -212,8 +215,8 @@ def further() -> None:
         {
             "step, AR(2) cycle, 150": Case(STEP, "post", arma(150, [1.2, -0.6], [])),
             "step, MA(1) -0.6, 150": Case(STEP, "post", arma(150, [], [-0.6])),
-            "segmented, seasonal AR 0.6, 144": Case(
-                SEGMENTED, "post:t", arma(144, [0.3, *[0] * 10, 0.6, -0.18], [])
+            "step, weekly AR 0.5, 280": Case(
+                STEP, "post", arma(280, [*[0] * 6, 0.5], []), 0.7
             ),
             "step, t(3) shocks, 120": Case(
                 STEP, "post", shocks(120, lambda r, n: r.standard_t(3, n))

@@ -20,5 +20,14 @@ def rows(ratios: pd.DataFrame, head: list[str]) -> list[list[str]]:
     out = [["", str(ratios.columns[0]).replace("_", " "), *head[-2:]]]
     for term, ratio, low, high, _ in ratios.itertuples():
         spread = 2.5 * min(ratio - low, high - ratio)
-        out.append([term, *(numbers.resolved(v, spread) for v in (ratio, low, high))])
+        wide = not high < 10 * low
+        out.append(
+            [
+                term,
+                *(
+                    f"{v:.4g}" if wide else numbers.resolved(v, spread)
+                    for v in (ratio, low, high)
+                ),
+            ]
+        )
     return out

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from obstat.functionals.numerics import variance_profile
-from obstat.inference.working.covariances import Covariances, cosines
+from obstat.inference.working.covariances import Covariances, cosines, drifting_season
 from obstat.inference.working.equation import Equation
 from obstat.inference.working.interval import batch_covariance
 from obstat.laws import ratio
@@ -43,6 +43,16 @@ def test_covariances_and_likelihoods_are_the_dense_ones(n, rng):
         assert_allclose(
             likelihood[g], -(sum(logs) + (n - 2) * np.log(squares)) / 2, atol=1e-8
         )
+
+
+def test_a_season_counts_only_if_it_drifts(rng):
+    drifting = signal.lfilter([1], [1, *[0] * 11, -0.6], rng.normal(size=600))
+    fixed = np.tile(3 * rng.normal(size=12), 50) + rng.normal(size=600)
+    assert (drifting_season(drifting), drifting_season(fixed)) == (12, None)
+    grid = Covariances.of(600).with_season(12)
+    rows = np.eye(600)[[300, 301, 312]]
+    # The last but 16 has the coefficients 0 and 0.8.
+    assert_allclose(grid.between(-17, cosines(rows))[0], [1, 0, 0.8], atol=0.01)
 
 
 def test_draws_have_the_covariance(rng):

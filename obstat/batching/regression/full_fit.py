@@ -150,7 +150,7 @@ class FullFit:
         ratio = max(
             (1 / e.spreads.min() for e in equations if e.spreads is not None), default=0
         )
-        text += f" and unequal spread (up to {ratio:.2g} times)." if ratio else "."
+        text += f" and unequal spread (up to {ratio:,.1f} times)." if ratio else "."
         if self.biases.any():
             text += (
                 " Lags of the response bias the estimates, which moves one limit out."

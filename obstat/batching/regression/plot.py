@@ -80,7 +80,7 @@ def plot_fit(
                 effect = dynamics.propagated(effect, lags, own)
             other = predictor.size * predictor.mean(x @ own - effect + predictor.offset)
             at = outline(other[row:]) + row
-            label = plots.plain(f"without {names[step[0]]}")
+            label = plots.plain("without " + names[step[0]].removesuffix("[T.True]"))
             panel.plot(clock[at], other[at], "--", color=plots.DETAIL, label=label)
             panel.axvline(clock[row], color=plots.DATA, linewidth=0.8, linestyle=":")
         panel.set_ylabel(plots.plain(data.y_names[j], 28))

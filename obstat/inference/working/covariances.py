@@ -20,6 +20,13 @@ _SHORTEST, _STEP = 0.5, 1.5
 _SHARES, _LEAST_SLOW = (0.6, 0.3, 0.1), 2.0
 # Independent errors are common, and weigh as much as this many other points.
 _INDEPENDENT = 3
+# The usual periods of seasons, and the coefficients at lag 1 and at that lag.
+_PERIODS, _BESIDE_A_SEASON, _SEASONAL = (
+    (4, 7, 12, 24, 52),
+    (0, 0.3, 0.55, 0.75, 0.9),
+    (0.25, 0.45, 0.65, 0.8),
+)
+_LEAST_CYCLES, _PLAIN = 4, 2.5
 _ENTRIES = 1 << 22
 
 
@@ -28,6 +35,23 @@ def cosines(values: Floats) -> Floats:
     from scipy import fft
 
     return fft.dct(values, norm="ortho")
+
+
+def drifting_season(residuals: Floats) -> int | None:
+    """Return the period of a seasonal pattern that drifts, if there plainly is one.
+
+    A pattern that never changes adds nothing to the long-run variance.
+    """
+    phi = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    shocks, ratios = residuals[1:] - phi * residuals[:-1], {}
+    for period in _PERIODS:
+        if (cycles := len(shocks) // period) >= _LEAST_CYCLES:
+            table = shocks[: cycles * period].reshape(cycles, period)
+            table = table - table.mean(axis=0)
+            correlation = np.sum(table[1:] * table[:-1]) / (np.sum(table**2) or 1)
+            ratios[period] = (correlation + 1 / cycles) * math.sqrt(table.size)
+    best = max(ratios, key=ratios.__getitem__, default=None)
+    return best if best and ratios[best] > _PLAIN else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +101,32 @@ class Covariances:
         factors = size * corner / (1 + corner * (ends * edges).sum(axis=2))
         return Covariances(
             constants[:, 0], shares[:, 0], size / precisions + 1 - shares, ends, factors
+        )
+
+    def with_season(self, period: int) -> "Covariances":
+        """Add AR(1) processes whose shocks follow those a period earlier.
+
+        They are taken as diagonal in the cosine basis.
+        """
+        angles = np.pi * np.arange(self.spectra.shape[1]) / self.spectra.shape[1]
+        first, seasonal = (
+            1 / (1 + c * c - 2 * c * np.cos(lag * angles))
+            for c, lag in (
+                (np.array(_BESIDE_A_SEASON)[:, None], 1),
+                (np.array(_SEASONAL)[:, None], period),
+            )
+        )
+        spectra = (first[:, None] * seasonal).reshape(-1, len(angles))
+        count, spectra = len(spectra), spectra / spectra.mean(axis=1, keepdims=True)
+        more = (
+            np.zeros(count),
+            np.ones(count),
+            spectra,
+            np.zeros((count, 2, len(angles))),
+            np.zeros((count, 2)),
+        )
+        return Covariances(
+            *map(np.concatenate, zip(vars(self).values(), more, strict=True))
         )
 
     @property

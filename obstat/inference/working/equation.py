@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obstat.functionals.numerics import variance_profile
-from obstat.inference.working.covariances import Covariances, cosines
+from obstat.inference.working.covariances import Covariances, cosines, drifting_season
 from obstat.laws.mixture import MixtureDistribution
 from obstat.laws.spectrum import Spectrum
 from obstat.native import Floats, Ints
@@ -25,8 +25,8 @@ _BINS_A_BATCH, _LEAST_BINS, _MOST_BINS = 8, 32, 256
 # Covariances less probable than this are dropped. The others share so many shapes.
 _NEGLIGIBLE, _SHAPES = 1e-4, 3
 # Batches tell next to nothing of an error if they leave it fewer degrees of freedom
-# than this, as for a month seen twice, or if they see under a quarter of it.
-_LEAST_DEGREES, _MOST_BIAS = 2.5, math.log(4)
+# than this, as for a month seen twice, or if they see under this share of its variance.
+_LEAST_DEGREES, _LEAST_SEEN = 2.5, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +90,9 @@ class Equation:
             inside = float(errors @ errors - means @ means) / (n - _BLOCKS)
             design = _slow_part(design, edges)
         grid = Covariances.of(len(means))
+        if n <= _MOST_ROWS and (period := drifting_season(means)):
+            # The part of the pattern that stays would pass for a long memory.
+            grid, design = grid.with_season(period), _with_dummies(design, period)
         # A trace of noise keeps the likelihood finite where blocks fit exactly.
         trace = (
             1e-6 * np.sqrt(errors @ errors / n) * np.cos(np.arange(len(means)) ** 2.0)
@@ -135,22 +138,22 @@ class Equation:
         model, p = self.covariances, self.probabilities
         variance = model.total_variance(loadings[:1]) + self.within * rest[0, 0]
         expected = model.total_variance(loadings[1:]) + self.within * mean_rest
-        if (expected > 1e-20 * variance).all():
+        # The design alone decides, as it would leave independent errors.
+        plain = loadings @ loadings.T + rest
+        seen, squares = np.trace(plain[1:, 1:]), np.square(plain[1:, 1:]).sum()
+        enough = seen**2 > _LEAST_DEGREES * squares and seen > _LEAST_SEEN * plain[0, 0]
+        if (enough or not alone) and (expected > 1e-20 * variance).all():
             log_scales = np.log(variance / expected) / 2
             shapes, examples = _alike(log_scales, p)
             spectra = [
                 _spectrum(model.between(g, loadings) + self.within[g] * rest)
                 for g in examples
             ]
-            degrees = np.array([1 / np.square(s.values).sum() for s in spectra])
             bias = float(p @ log_scales)
-            if not alone or (
-                p @ degrees[shapes] >= _LEAST_DEGREES and bias < _MOST_BIAS
-            ):
-                scales = np.exp(log_scales - bias)
-                return ErrorEstimate(
-                    MixtureDistribution.of(spectra, shapes, scales, p), math.exp(bias)
-                )
+            distribution = MixtureDistribution.of(
+                spectra, shapes, np.exp(log_scales - bias), p
+            )
+            return ErrorEstimate(distribution, math.exp(bias))
         errors = np.sqrt(variance * self.scales)
         error = math.exp(p @ np.log(errors))
         count = max(
@@ -262,6 +265,15 @@ def _block_sums(values: Floats, edges: Ints) -> Floats:
     if len(edges) > values.shape[-1]:
         return values
     return np.add.reduceat(values, edges[:-1], axis=-1) / np.sqrt(np.diff(edges))
+
+
+def _with_dummies(design: Floats, period: int) -> Floats:
+    """Return a basis for the design and a dummy for each place in the period."""
+    dummies = np.arange(design.shape[1]) % period == np.arange(period)[:, None]
+    rows = np.vstack([design, dummies])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    _, values, basis = np.linalg.svd(rows, full_matrices=False)
+    return basis[values > 1e-8][: design.shape[1] - 2]
 
 
 def _slow_part(design: Floats, edges: Ints) -> Floats:

@@ -13,6 +13,7 @@ from obstat.laws.empirical import EmpiricalDistribution
 from obstat.laws.mixture import MixtureDistribution
 from obstat.native import Floats
 
+_MOST_CONSTRAINTS = 30
 _SIMULATIONS, _AT_ONCE, _BINS, _BINS_A_CONSTRAINT = 10_000, 1_000, 128, 6
 
 
@@ -120,6 +121,11 @@ class ConditionalPivot:
                 "these constraints rest on too few stretches of the series to be "
                 "tested across responses; test those of one response at a time"
             )
+        if self.factors.all() and len(correlation) > _MOST_CONSTRAINTS:
+            raise ObstatError(
+                f"batches cannot test {len(correlation):,} constraints together; test "
+                f"at most {_MOST_CONSTRAINTS} at a time"
+            )
         count, rng = n_sims or _SIMULATIONS, np.random.default_rng(self.fits.seed)
         sizes = np.diff([*range(0, count, _AT_ONCE), count]).tolist()
         draws = np.concatenate(
@@ -132,7 +138,12 @@ class ConditionalPivot:
     ) -> Floats:
         parts = self.fits.parts(self.directions)
         edges, size = parts[0][0].edges, parts[0][0].batch_size
-        wanted = max(_BINS, _BINS_A_CONSTRAINT * len(self.directions))
+        # The working model's errors need no sums of bins.
+        wanted = (
+            max(_BINS, _BINS_A_CONSTRAINT * len(correlation))
+            if self.factors.all()
+            else 1
+        )
         bins = np.unique(
             np.linspace(0, len(edges) - 1, wanted + 1).round().astype(np.int64)
         )
@@ -140,13 +151,13 @@ class ConditionalPivot:
             e.simulate(self.directions[:, span], bins, count, rng) for e, span in parts
         ]
         errors, sums = (sum(arrays) for arrays in zip(*drawn, strict=True))
+        errors = errors + self.shifts
+        if not self.factors.all():
+            return (errors * np.linalg.solve(correlation, errors.T).T).sum(axis=1)
         centres = (edges[bins][1:] + edges[bins][:-1]) / 2
         kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / size, 0)
         sums = sums * self.factors
         covariance = sums.transpose(0, 2, 1) @ (kernel @ sums)
-        errors = errors + self.shifts
-        if not self.factors.all():
-            covariance = correlation
         return (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(
             axis=1
         )
