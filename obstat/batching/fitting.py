@@ -19,6 +19,7 @@ from obstat.execution.work import Work
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional, Undefined, Windows
 from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.regression.least_squares import LeastSquares
 from obstat.functionals.regression.linearisation import Linearisable
 from obstat.functionals.statistics.weighted import Weighted, WeightedMean
 from obstat.inference.pivot_interval import PivotInterval, Spread
@@ -113,7 +114,10 @@ def fitted(
     flat = review_fit(fit, evaluation.whole, data, notes, scaled)
     if pilot:
         pilot.explain(confidence, windows.size / rows, spec, notes)
-        one_fit.review_refits(evaluation, pilot.review(flat, notes), notes)
+        checked = isinstance(statistic, LeastSquares) and not (
+            plan.offset or plan.count
+        )
+        one_fit.review_refits(evaluation, checked, pilot.review(flat, notes), notes)
         extras = {
             "_shape": pilot.shape,
             "_ess": pilot.ess,

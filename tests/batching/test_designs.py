@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -266,6 +267,13 @@ def test_statsmodels_models_take_the_same_path():
         )
     with pytest.warns(ObstatWarning, match="several times too wide"):
         obstat.ci("y ~ t", data[:100], statistic=sm.RLM, batches=5)
+
+
+def test_a_trend_that_is_refitted_earns_a_warning():
+    for data, options in [(dd.from_pandas(DAYS, 2), {}), (DAYS, {"batches": 9})]:
+        with pytest.warns(ObstatWarning, match="several times too wide"):
+            obstat.ci("y ~ t", data, **options)
+        obstat.ci("y ~ x", data, **options)
 
 
 def test_a_named_method_refits_a_family():

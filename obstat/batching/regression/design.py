@@ -1,6 +1,7 @@
 """Whether batches of a regression's rows resemble the whole, as refitting needs."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from obstat.native import Floats
 # Past this, a batch's estimate varies so much more than a stationary design's that
 # refitting would widen the interval by over 40%.
 _MOST_INFLATION = 2.0
-_PARTS, _PARTS_A_BATCH = 16, 4
+PARTS, _PARTS_A_BATCH = 16, 4
 
 
 def is_stationary(z: Floats, to_x: Floats) -> bool:
@@ -18,18 +19,24 @@ def is_stationary(z: Floats, to_x: Floats) -> bool:
     ``z`` is the orthonormal design, as (regressors, rows).
     """
     k, n = z.shape
-    size = n * _PARTS_A_BATCH / _PARTS
-    if size <= k + 1:
+    if n * _PARTS_A_BATCH / PARTS <= k + 1:
         return False
-    edges = np.linspace(0, n, _PARTS + 1).round().astype(np.int64)
-    parts = [z[:, a:b] @ z[:, a:b].T for a, b in itertools.pairwise(edges)]
+    edges = np.linspace(0, n, PARTS + 1).round().astype(np.int64)
+    return are_alike(
+        [z[:, a:b] @ z[:, a:b].T for a, b in itertools.pairwise(edges)], to_x, n
+    )
+
+
+def are_alike(parts: Sequence[Floats], to_x: Floats, n: float) -> bool:
+    """Tell the same from the design's cross-products in `PARTS` even runs of n rows."""
+    k, size = len(parts[0]), n * _PARTS_A_BATCH / PARTS
     mix = to_x / np.abs(to_x).max(axis=1, keepdims=True)
     variances = []
-    for first in range(_PARTS - _PARTS_A_BATCH + 1):
+    for first in range(PARTS - _PARTS_A_BATCH + 1):
         values, vectors = np.linalg.eigh(sum(parts[first : first + _PARTS_A_BATCH]))
         if values[0] < 1e-10:
             return False
         variances.append(np.square(mix @ vectors) @ (1 / values))
     inflation = np.mean(variances, axis=0) / np.square(mix).sum(axis=1) * size / n
     # Independent normal regressors have the second factor.
-    return bool(inflation.max() <= _MOST_INFLATION * size / (size - k - 1))
+    return bool(inflation.max() <= _MOST_INFLATION * size / max(size - k - 1, 1))

@@ -1,5 +1,6 @@
 """The result of method="auto" from one fit, and the advice where there is none."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from obstat.batching.auto import persistence
 from obstat.batching.auto.persistence import PersistenceAndSkewness
 from obstat.batching.methods.estimators import Fit
 from obstat.batching.plan import BatchPlan
-from obstat.batching.regression import review
+from obstat.batching.regression import design, review
 from obstat.batching.regression.full_fit import (
     FirstOrderEstimates,
     FullFit,
@@ -21,6 +22,7 @@ from obstat.errors import Notes
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Undefined
 from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.partitioned.least_squares import PooledLeastSquares
 from obstat.functionals.regression.least_squares import LeastSquares
 from obstat.functionals.regression.linearisation import Linearisable
 from obstat.inference.spec import IntervalSpec
@@ -125,20 +127,32 @@ def _has_weights(evaluation: Evaluation) -> bool:
     return bool({"freq_weights", "var_weights"} & {*evaluation.sample.extras})
 
 
-def review_refits(evaluation: Evaluation, warned: bool, notes: Notes) -> None:
-    """Warn where a regression that was refitted on batches needed more."""
+def review_refits(
+    evaluation: Evaluation, checked: bool, warned: bool, notes: Notes
+) -> None:
+    """Warn where a regression that was refitted on batches needed more.
+
+    Its design may have been ``checked`` already, and its series ``warned`` of.
+    """
     statistic, sample = evaluation.statistic, evaluation.sample
-    if isinstance(statistic, LeastSquares) and evaluation.whole.state is not None:
-        residuals = () if warned else statistic.residuals(sample, evaluation.whole)
-        for values, name in zip(residuals, sample.y_names, strict=False):
+    stationary, advice = True, f"Use {_ANY_DESIGN}, with no `offset` or `batches`."
+    if isinstance(statistic, PooledLeastSquares):
+        stationary = design.are_alike(*statistic.design_parts(design.PARTS))
+        advice = "In memory, ci() takes any design, so average the rows by day first."
+    elif sample.x is not None and statistic.takes_regressors and not checked:
+        with contextlib.suppress(Undefined):  # a function may take any matrix
+            stationary = has_stationary_design(sample)
+    if not stationary:
+        notes.warn(
+            f"The regressors change along the series, and the {statistic.label} is "
+            "refitted on batches that do not resemble the whole, so the intervals may "
+            f"be several times too wide. {advice}"
+        )
+    if isinstance(statistic, LeastSquares) and not warned:
+        for values, name in zip(
+            statistic.residuals(sample, evaluation.whole), sample.y_names, strict=True
+        ):
             if persistence.wanders(
                 *review.block_means(values / (np.abs(values).max() or 1)), 1
             ):
                 notes.warn(review.WANDERS.format(name))
-    elif isinstance(statistic, Linearisable) and not has_stationary_design(sample):
-        notes.warn(
-            f"The regressors change along the series, and the {statistic.label} is "
-            "refitted on batches that do not resemble the whole, so the intervals may "
-            f"be several times too wide. Use {_ANY_DESIGN}, with no `offset` or "
-            "`batches`."
-        )
