@@ -1,6 +1,6 @@
 """Time obstat.rdd beside mgcv, and measure its coverage, on simulated data.
 
-Name the tables to run (speed, cohort, trends, ludwig_miller), or none for all. The
+Name the tables to run (speed, cohort, ludwig_miller), or none for all. The
 GAM's peer needs Rscript with mgcv.
 """
 
@@ -68,9 +68,9 @@ def speed() -> None:
         daily.to_csv(rows, index=False)
         said = subprocess.check_output(["Rscript", script, rows], text=True)
     peer, effect = map(float, said.split())
-    (ours,) = race(partial(interval, formula, daily, **DESIGN), rounds=5)
+    (ours,) = race(partial(interval, formula, daily, method="gam", **DESIGN), rounds=5)
     print(f"Poisson GAM, {len(daily):,} different rows: {ours:.2f} s; bam {peer:.2f} s")
-    own = obstat.rdd(formula, daily, **DESIGN).params["notified"]
+    own = obstat.rdd(formula, daily, method="gam", **DESIGN).params["notified"]
     print(f"The effect is {own:.5f}, and bam's {effect:.5f}.")
     (time,) = race(table, rounds=3)
     print(
@@ -103,41 +103,21 @@ def cohort() -> None:
     rates(["traffic cohort"], one_cohort, 1000)
 
 
-TRENDS = {
-    "straight on each side": lambda day: np.where(day < 0, 0.01, -0.001) * day,
-    "steepest at the cutoff": lambda day: 0.15 * np.tanh(day / 20) - 0.0015 * day,
-}
-
-
-def one_trend(name: str, donut: int, rng: np.random.Generator) -> list:
-    day = np.arange(-21, 91)
-    mean = 1900 * np.exp(TRENDS[name](day)) * 0.75 ** (day >= 0)
-    data = {"day": day, "t": day >= 0, "y": rng.poisson(mean)}
-    fit = partial(obstat.rdd, "y ~ t", data, running="day", cutoff=0, donut=donut)
-    gams = (fit(family="poisson", smooth=smooth) for smooth in ("separate", "common"))
-    return [*(covers(math.log(0.75), gam) for gam in gams), covers(-1900 / 4, fit())]
-
-
-def trends() -> None:
-    print_head("trend", "donut", "gam, separate", "gam, common", "local")
-    for name in TRENDS:
-        for donut in (0, 3):
-            rates([name, str(donut)], partial(one_trend, name, donut), 500)
-
-
 def one_bend(n: int, rng: np.random.Generator) -> list:
     fit = partial(
         obstat.rdd, "y ~ t", ludwig_miller_sample(rng, n), running="x", cutoff=0
     )
-    choices = ({}, {"bandwidth": "coverage"}, {"method": "gam"})
+    choices = ({}, {"bandwidth": "coverage"}, {"method": "gam"}, {"interval": "honest"})
     return [covers(-3.45, fit(**options)) for options in choices]
 
 
 def ludwig_miller() -> None:
-    print_head("n", "local, MSE-optimal", "local, coverage-optimal", "gam, separate")
+    print_head(
+        "n", "local, MSE-optimal", "local, coverage-optimal", "gam, separate", "honest"
+    )
     for n in (500, 5000):
         rates([str(n)], partial(one_bend, n), 1000)
 
 
 if __name__ == "__main__":
-    main(speed, cohort, trends, ludwig_miller)
+    main(speed, cohort, ludwig_miller)

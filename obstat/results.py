@@ -19,6 +19,7 @@ from obstat.discontinuity.checks.result import Checks
 from obstat.discontinuity.results.base import Discontinuity
 from obstat.discontinuity.results.gam import GamResult
 from obstat.discontinuity.results.local import LocalResult
+from obstat.discontinuity.results.segmented import SegmentedResult
 from obstat.discontinuity.results.subgroups import Subgroups
 from obstat.effects.results.average import AverageEffect
 from obstat.effects.results.calibration import Calibration
@@ -62,6 +63,7 @@ __all__ = [
     "PivotResult",
     "Result",
     "RunResult",
+    "SegmentedResult",
     "StreamInterval",
     "Subgroups",
     "Summary",

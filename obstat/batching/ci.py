@@ -223,7 +223,7 @@ def ci(
 
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL)
+        timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
         needs = replace(functional.needs, timing=timing)
         fit = functools.partial(fitted, method, runner, spec, work, notes)
         if is_partitioned(formula) or is_partitioned(data):

@@ -14,11 +14,16 @@ from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.functionals.regression.basis import independent
+from obstat.inference.bounded_bias import BiasedRatio
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.native import Floats
 
 MAX_COVARIATES = 2_000
 FEW_CLUSTERS = 20
+_CARRIED = (
+    " The trends are carried across it, so a bend within it would pass for part of the "
+    "jump."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +36,33 @@ class Curve:
     high: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class HonestEffect:
+    """The honest estimate in the outcome's units, and what it was made with.
+
+    ``curves`` are its two lines, on the link's scale. In a fuzzy design, ``stages``
+    has the estimate, the error and the ratio of the two jumps behind it.
+    """
+
+    estimate: float
+    error: float
+    ratio: BiasedRatio
+    curvature: float
+    h: tuple[float, float]
+    rows: tuple[int, int]
+    is_correlated: bool
+    covariates: dict[str, float]
+    curves: list[Curve]
+    stages: dict[str, tuple[float, float, BiasedRatio]]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiscontinuityFit(ABC):
-    """One method's fit to one study; the effect is the parameter at ``place``."""
+    """One method's fit to one study; the effect is the parameter at ``place``.
+
+    If there is an ``honest`` effect, it takes that place, and ``own`` has the method's
+    estimate, error and ratio, unless it has none of that effect.
+    """
 
     study: DiscontinuityData
     settings: DiscontinuitySettings
@@ -43,6 +72,13 @@ class DiscontinuityFit(ABC):
     spread: Spread
     confidence: PivotInterval
     degrees: float = math.inf
+    honest: HonestEffect | None = None
+    own: tuple[float, float, BiasedRatio] | None = None
+
+    @property
+    def ratio(self) -> BiasedRatio:
+        """The distribution of the effect's t ratio."""
+        return self.honest.ratio if self.honest else BiasedRatio(0, self.degrees)
 
     @abstractmethod
     def curves(self, alpha: float) -> list[Curve]:
@@ -62,8 +98,7 @@ def outside_donut(
     if settings.donut:
         notes.add(
             f"The donut leaves out {options.plural(int(inside.sum()), 'row')} within "
-            f"{settings.donut:g} of the cutoff. The trends are carried across it, so "
-            "a bend within it would pass for part of the jump."
+            f"{settings.donut:g} of the cutoff.{'' if settings.honest else _CARRIED}"
         )
     for name, side in zip(SIDES, (~used.above, used.above), strict=True):
         found = _count_distinct(used.x, side, least)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 
 from obstat.discontinuity import methods
 from obstat.discontinuity.reading import frame
-from obstat.discontinuity.reading.arrays import DiscontinuityData
+from obstat.discontinuity.reading.arrays import DiscontinuityData, timing
 from obstat.discontinuity.reading.running import readable
 from obstat.discontinuity.results import subgroups
 from obstat.discontinuity.results.base import Discontinuity
 from obstat.discontinuity.results.gam import GamResult
 from obstat.discontinuity.results.local import LocalResult
+from obstat.discontinuity.results.segmented import SegmentedResult
 from obstat.discontinuity.results.subgroups import Subgroups
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
@@ -49,6 +51,8 @@ def rdd(
     running: NameOrValues | None = None,
     cutoff: Point | None = None,
     method: str | None = None,
+    interval: str | None = None,
+    curvature: float | tuple[float, float] | None = None,
     family: str | None = None,
     exposure: NameOrValues | None = None,
     donut: Distance = 0,
@@ -77,7 +81,8 @@ def rdd(
     ----------
     formula : str
         ``"outcome ~ treatment + covariates"``. The treatment is 0 and 1, boolean or
-        two labels; in a fuzzy design it may be a dose.
+        two labels; in a fuzzy design it may be a dose. With ``cutoff``, the running
+        variable may stand in its place, and the rows from the cutoff up are treated.
     data : DataFrame or dict of columns
         The rows, in any order.
     running : str or array, optional
@@ -85,10 +90,19 @@ def rdd(
         orders the treatment perfectly.
     cutoff : number or date, optional
         By default, where the treatment switches. If it does not fully determine the
-        treatment, the design is fuzzy, which needs it and method="local".
+        treatment, the design is fuzzy, which needs it.
     method : {"gam", "local"}, optional
         A penalised smooth over all rows, or local polynomials with a robust
         bias-corrected interval. By default "local" for a Gaussian family, else "gam".
+    interval : {"honest", "bayesian", "robust"}, optional
+        "honest" reports a local linear estimate, whose interval allows for the worst
+        bias under a bound on curvature and, along a time, for correlated neighbours.
+        The others are the own intervals of "gam" and "local". With no ``method`` it is
+        "honest" if the running variable is dates or has one row for each of evenly
+        spaced values, or if there is an ``exposure``.
+    curvature : float or (outcome, treatment), optional
+        The bound on the size of the trend's second derivative, on the link's scale. By
+        default it is read from a polynomial on each side.
     family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
         By default "poisson" if there is an ``exposure``, else "gaussian".
     exposure : str or array, optional
@@ -100,22 +114,24 @@ def rdd(
         Fit each of these subgroups on its own, and test whether the effects differ.
     cluster : str, list of str or array, optional
         Groups of rows whose errors may be correlated.
-    smooth : {"separate", "common"}
-        For "gam": a trend on each side, or one across the cutoff.
+    smooth : {"separate", "common", "linear"}
+        For "gam": a trend on each side, or one across the cutoff. "linear" is an
+        interrupted time series, with a change in level and a change in slope.
     k : int
         For "gam": the rank of a smooth, which bounds its flexibility.
     bandwidth : {"mse", "coverage"}, distance or (below, above), optional
-        For "local": the window, or what to choose it for; "mse" by default.
+        For "local" and "honest": the window. For "local" it may say what to choose it
+        for; "mse" by default.
     bias_bandwidth : distance or (below, above), optional
         The window for the bias correction, if ``bandwidth`` is given; by default that.
     kernel : {"triangular", "epanechnikov", "uniform"}
-        For "local": the weights within a window.
+        For "local" and "honest": the weights within a window.
     degree : int, optional
         For "local": the polynomial's degree; 1 by default, or 2 for a kink.
     kink : bool
         For "local": estimate a change in slope, not in level.
     weights : str or array, optional
-        For "local": each row's weight.
+        For "local" and "honest": each row's weight.
     treated : optional
         Which of the treatment's two values is treated. By default the larger, or the
         second label unless a word such as "control" or "after" says otherwise.
@@ -150,6 +166,8 @@ def rdd(
     .. [2] Wood, S. N. (2003). Thin plate regression splines. Journal of the Royal
        Statistical Society B 65.
     .. [3] %(Walter2019)s
+    .. [4] Armstrong, T. B. and Kolesar, M. (2020). Simple and honest confidence
+       intervals in nonparametric regression. Quantitative Economics 11.
 
     Examples
     --------
@@ -166,6 +184,8 @@ def rdd(
         method,
         family,
         exposure is not None,
+        interval,
+        curvature,
         smooth=smooth,
         k=k,
         bandwidth=bandwidth,
@@ -183,21 +203,32 @@ def rdd(
         "cluster": cluster,
     }
     sample = frame.read(
-        formula, data, given, treated, settings.family, missing, notes, eval_env
+        formula, data, given, cutoff, treated, settings.family, missing, notes, eval_env
     )
     values, name = (
         readable(sample.raw["running"], notes),
         str(sample.raw["treatment"].name),
     )
-    dose = treatment.coded(sample.raw["treatment"], treated, notes)
     cutoff = text.date_like(sample.raw["running"], cutoff)
-    axis = frame.axis_of(values, dose, name, cutoff, notes)
+    if cutoff is not None and name == values.name:
+        sample = frame.with_sharp_treatment(sample, values, cutoff, notes)
+    dose = treatment.coded(sample.raw["treatment"], treated, notes)
+    axis = frame.axis_of(values, dose, str(sample.raw["treatment"].name), cutoff, notes)
     settings = settings.measured(axis, donut, bandwidth, bias_bandwidth)
     study, used = run_in_thread(
         lambda: frame.study_of(
             sample, values, dose, axis, settings.family, settings.donut, notes
         ),
         sample.size,
+    )
+    in_time, by_default = timing(values, study)
+    settings = replace(settings, sides=spec.sides).suited(
+        in_time,
+        by_default,
+        not study.direction,
+        bandwidth=bandwidth,
+        kernel=kernel,
+        weights=weights,
     )
     _review_design(study, settings, sample, by is None, notes)
 
@@ -220,17 +251,18 @@ def _review_design(
     notes: Notes,
 ) -> None:
     if study.direction == 0:
-        if settings.method == "gam":
+        if settings.method == "gam" and not settings.honest:
             raise ObstatError(
                 f"the cutoff {study.axis.shown} does not fully determine "
                 f"`{study.treatment_name}`, so the design is fuzzy; pass "
-                "method='local', or a `donut` that holds the exceptions"
+                "interval='honest' or method='local', or a `donut` that holds the "
+                "exceptions"
             )
         notes.add(
             f"The cutoff does not fully determine `{study.treatment_name}`, so the "
             "design is fuzzy. Rows at the cutoff count as above it."
         )
-    if settings.method == "local" and not whole:
+    if settings.method == "local" and not (whole or settings.honest):
         notes.add(
             "Estimates are conventional; intervals and p-values are robust and "
             "bias-corrected."
@@ -254,8 +286,15 @@ def _one(
     spec: IntervalSpec,
     notes: Notes,
 ) -> Discontinuity:
-    fitted = methods.fit(study, settings, notes)
-    return (GamResult if settings.method == "gam" else LocalResult)(
+    fitted = methods.fit(study, settings, notes, compare=True)
+    kind = (
+        SegmentedResult
+        if settings.linear
+        else GamResult
+        if settings.method == "gam"
+        else LocalResult
+    )
+    return kind(
         nobs=fitted.rows,
         method=settings.method,
         notes=tuple(notes.lines),

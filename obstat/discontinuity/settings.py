@@ -1,5 +1,6 @@
 """The options of ``obstat.rdd``, checked against each other."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,9 @@ from obstat.frames.outcomes import FAMILIES
 
 MAX_K, MAX_ORDER = 100, 4
 RULES = ("mse", "coverage")
+# Each method's own interval, and the options of "local" that the honest one takes too.
+_OWNERS = {"bayesian": "gam", "robust": "local"}
+_HONEST_TOO = ("bandwidth", "kernel", "weights")
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "gam": {"smooth": "separate", "k": 10},
@@ -28,7 +32,24 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class DiscontinuitySettings:
-    """How to fit. With no bandwidths ``h`` and ``b``, the ``rule`` selects them."""
+    """How to fit. With no bandwidths ``h`` and ``b``, the ``rule`` selects them.
+
+    Attributes
+    ----------
+    honest, curvature
+        Whether the honest effect is reported, and the bounds for the outcome and the
+        treatment where they are given.
+    yields
+        Whether the user left the interval open, so that the data may call for that.
+    crowded
+        Whether a local window is known to hold too few rows for the covariates.
+    in_time
+        Whether the running variable is time, so that neighbours may be correlated.
+    linear
+        Whether the trend is a straight line on each side.
+    jackknife
+        Whether a local fit's clustered errors allow for few clusters.
+    """
 
     method: str
     family: str
@@ -39,10 +60,24 @@ class DiscontinuitySettings:
     donut: float = 0.0
     h: Pair | None = None
     b: Pair | None = None
+    honest: bool = False
+    curvature: tuple[float | None, float | None] = (None, None)
+    yields: bool = False
+    crowded: bool = False
+    in_time: bool = False
+    linear: bool = False
+    jackknife: bool = False
+    sides: int = 2
 
     @classmethod
     def checked(
-        cls, method: Any, family: Any, has_exposure: bool, **given: Any
+        cls,
+        method: Any,
+        family: Any,
+        has_exposure: bool,
+        interval: Any,
+        curvature: Any,
+        **given: Any,
     ) -> "DiscontinuitySettings":
         """Check all but the distances; ``given`` are those that one method takes."""
         if method is not None:
@@ -50,7 +85,28 @@ class DiscontinuitySettings:
         if family is None:
             family = "poisson" if has_exposure and method != "local" else "gaussian"
         options.choice("family", family, FAMILIES)
-        method = method or ("local" if family == "gaussian" else "gam")
+        options.choice("smooth", given["smooth"], ("separate", "common", "linear"))
+        linear, is_open = (
+            given["smooth"] == "linear",
+            method is None and interval is None,
+        )
+        if interval is not None:
+            options.choice("interval", interval, ("honest", *_OWNERS))
+            if interval in _OWNERS and method is not None:
+                options.refuse_unless(method, _OWNERS[interval], interval=interval)
+        method = (
+            method
+            or _OWNERS.get(interval)
+            or ("local" if family == "gaussian" and not linear else "gam")
+        )
+        honest = interval == "honest" or curvature is not None
+        unfit = _not_honest(interval, given)
+        if honest and unfit:
+            raise ObstatError(
+                f"the honest interval is for the jump between two local lines, so it "
+                f"takes no {unfit}; drop that, or else `interval` and `curvature`"
+            )
+        yields = is_open and not unfit
         if method == "local" and family != "gaussian":
             raise ObstatError(
                 f"method='local' fits means or rates, not family={family!r}; drop "
@@ -63,7 +119,10 @@ class DiscontinuitySettings:
             )
         other = "gam" if method == "local" else "local"
         for name, default in _DEFAULTS[other].items():
-            if type(given[name]) is not type(default) or given[name] != default:
+            shared = (honest or yields) and name in _HONEST_TOO
+            if not shared and (
+                type(given[name]) is not type(default) or given[name] != default
+            ):
                 options.refuse_unless(method, other, **{name: given[name]})
         kink = options.flag("kink", given["kink"])
         order = (
@@ -71,6 +130,11 @@ class DiscontinuitySettings:
             if given["degree"] is None
             else options.whole("degree", given["degree"], int(kink))
         )
+        if options.is_number(given["k"]) and given["k"] in (1, 2):
+            raise ObstatError(
+                f"`k` must be at least 3, not {given['k']}; for a straight trend on "
+                "each side, pass smooth='linear'"
+            )
         k = options.whole("k", given["k"], 3)
         for name, value, most in (("degree", order, MAX_ORDER), ("k", k, MAX_K)):
             if value > most:
@@ -79,14 +143,38 @@ class DiscontinuitySettings:
         return cls(
             method,
             family,
-            options.choice("smooth", given["smooth"], ("separate", "common"))
-            == "separate",
+            given["smooth"] != "common",
             k,
             LocalPolynomial(
                 order, int(kink), options.choice("kernel", given["kernel"], KERNELS)
             ),
             options.choice("bandwidth", rule, RULES, "a distance"),
+            honest=honest,
+            curvature=_bounds(curvature),
+            yields=yields,
+            linear=linear,
         )
+
+    def suited(
+        self, in_time: bool, by_default: bool, fuzzy: bool, **given: Any
+    ) -> "DiscontinuitySettings":
+        """Settle the interval, which the data may make honest ``by_default``.
+
+        ``given`` are the options that a GAM takes only beside the honest effect.
+        """
+        honest = self.honest or (
+            self.yields and (by_default or (fuzzy and self.method == "gam"))
+        )
+        if self.method == "gam" and not honest:
+            for name, value in given.items():
+                if value is not None and not (
+                    name == "kernel" and value == "triangular"
+                ):
+                    raise ObstatError(
+                        f"`{name}` does not apply to a GAM; drop it, or pass "
+                        "interval='honest'"
+                    )
+        return replace(self, honest=honest, in_time=in_time)
 
     def measured(
         self, axis: RunningAxis, donut: Any, bandwidth: Any, bias_bandwidth: Any
@@ -100,6 +188,40 @@ class DiscontinuitySettings:
                 "distance as `bandwidth`; pass both, or neither"
             )
         return replace(self, donut=axis.distance("donut", donut), h=h, b=b or h)
+
+
+def _not_honest(interval: Any, given: dict[str, Any]) -> str:
+    """Name an option that the honest interval cannot go with, if one was given."""
+    degree = given["degree"]
+    found = {
+        f"interval={interval!r}": interval in _OWNERS,
+        "kink": options.flag("kink", given["kink"]),
+        "other `degree` than 1": degree is not None
+        and not (options.is_number(degree) and degree == 1),
+        "`bias_bandwidth`": given["bias_bandwidth"] is not None,
+        "rule as `bandwidth`": isinstance(given["bandwidth"], str),
+        "smooth='linear'": given["smooth"] == "linear",
+    }
+    return next((name for name, is_given in found.items() if is_given), "")
+
+
+def _bounds(curvature: Any) -> tuple[float | None, float | None]:
+    if curvature is None:
+        return None, None
+    pair = (
+        curvature
+        if isinstance(curvature, tuple | list) and len(curvature) == 2
+        else (curvature, None)
+    )
+    for value in pair:
+        if value is not None and not (
+            options.is_number(value) and 0 <= value < math.inf
+        ):
+            wanted = (
+                "a number of at least 0, or a pair for the outcome and the treatment"
+            )
+            raise options.refuse("curvature", wanted, curvature)
+    return pair[0], pair[1]
 
 
 def _pair(axis: RunningAxis, option: str, value: Any) -> Pair | None:

@@ -259,6 +259,12 @@ def responses(
         )
         for place, part in enumerate(parts):
             name = value.name if len(parts) == 1 else f"{value.name}[{place}]"
+            if needs.timing.sorts and columns.kind_of(part) == "time":
+                raise ObstatError(
+                    f"{columns.bad_rows(name, part, part.notna(), 'dates')}; pass it "
+                    "as `time=` to order the rows, or make it a number, as in "
+                    "(date - date.min()).dt.days"
+                )
             y = columns.as_numbers(part, name, value.notes)
             y = y if offset is None else _less_offset(y, name, offset, parsed, scope)
             # A finite sum clears every row in one pass, with no mask to allocate.

@@ -27,12 +27,15 @@ class Timing:
         The further input in ``Needs.raw`` that may tell the time.
     on_panel
         The warning for rows indexed by unit and time; ``{units}`` names the units.
+    sorts
+        Whether the method has the option ``time``, which a message may then advise.
     """
 
     gaps: str | None = None
     reads_order: bool = False
     clock: str | None = None
     on_panel: str = ""
+    sorts: bool = False
 
 
 @dataclass(frozen=True, eq=False)

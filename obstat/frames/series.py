@@ -147,7 +147,7 @@ def arrange(
         scope, panel, times, needs.groups, notes if lagged else Notes()
     )
     rows = SeriesOrder.of(series, times, given)
-    review_order(rows, given, scope.index, notes)
+    review_order(rows, given, scope.index if timing.sorts else None, notes)
     if shifted and marker:
         notes.warn(
             f"`{shifted}` reaches from one value of {marker} into the next. Use lag() "
@@ -243,14 +243,22 @@ def _marked(
     )
 
 
-def review_order(rows: SeriesOrder, given: bool, index: pd.Index, notes: Notes) -> None:
-    """Warn of times that go back or repeat; they were ``given``, or are the index's."""
+def review_order(
+    rows: SeriesOrder, given: bool, index: pd.Index | None, notes: Notes
+) -> None:
+    """Warn of times that go back or repeat; they were ``given``, or are the index's.
+
+    ``index`` is None if the method cannot sort by it.
+    """
     steps, times = rows.steps(), rows.times
     if times is not None and (steps < 0).any():
-        option = "data.index" if index.nlevels == 1 else repr(times.name)
+        remedy = "Sort them first."
+        if index is not None:
+            option = "data.index" if index.nlevels == 1 else repr(times.name)
+            remedy = f"Pass time={option} to sort them."
         notes.warn(
             "The time index is not in increasing order, and rows were used as given. "
-            f"Pass time={option} to sort them."
+            + remedy
         )
     repeated = np.flatnonzero(steps == 0)
     # In an index, a few ties are only those of a coarse clock.

@@ -43,9 +43,7 @@ _UNTREATED = {
 }
 
 
-def split(
-    formula: Formula, instead: str = "compare subgroups instead"
-) -> tuple[str, Formula]:
+def split(formula: Formula, instead: str) -> tuple[str, Formula]:
     """Return the treatment's code, and the formula of the covariates."""
     terms = [term for term in formula.terms if term]
     if len(formula.responses) > 1:

@@ -65,7 +65,8 @@ def head(axes: list["Axes"], title: str, parameters: int) -> "Axes":
     """Put the title and the legend above the first panel, and return it."""
     if len(axes) < parameters:
         title += f" (first {len(axes)} of {parameters} parameters)"
-    axes[0].set_title(plain(title, 70), pad=24)
+    lines = -(-len(axes[0].get_legend_handles_labels()[1]) // 4)
+    axes[0].set_title(plain(title, 70), pad=10 + 14 * max(lines, 1))
     legend_above(axes[0])
     return axes[0]
 
@@ -121,3 +122,13 @@ def forest(tidy: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     subject = plain(rows.term.iloc[0]) + ": estimate" if one_term else "Estimate"
     ax.set_xlabel(f"{subject} and {numbers.percent(alpha)} interval")
     return ax
+
+
+def ratio_ticks(ax: "Axes") -> None:
+    """Put ticks at round ratios, on an x axis of their logarithms."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = np.exp(np.clip(ax.get_xlim(), -20, 20))
+    ticks = np.array(MaxNLocator(7).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ax.set_xticks(np.log(ticks), [f"{tick:.4g}" for tick in ticks])

@@ -168,7 +168,9 @@ def bootstrap(
     check_count(settings.interval, settings.count, spec.tail(None))
     functional, (generator, seed) = resolve(statistic, q), options.seeded(rng)
     groups = {name: given for name, given in groups.items() if given is not None}
-    timing = Timing(gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster))
+    timing = Timing(
+        gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
+    )
     needs = replace(functional.needs, groups=groups, timing=timing, dates=True)
     several = samples.given(formula, data, paired, notes)
     if several is not None and len(several) > 1 and not paired:

@@ -98,7 +98,7 @@ def test_a_cohort():
         "density",
     ]
     assert not table.query("check in ['balance', 'density']").flag.any()
-    assert "`day` determines it" in result.notes[-1]
+    assert "`day` determines it" in " ".join(result.notes)
     assert len(result.plot().figure.axes) == 5
     # Half the men vanish at the cutoff.
     daily.loc[(daily.sex == "male") & (daily.day >= 0), "drivers"] //= 2
@@ -121,3 +121,39 @@ def test_subgroups_and_checks_that_cannot_run(rng):
         "No density check for 'a: rows', 'b: rows'" in note for note in result.notes
     )
     assert any("No placebo check" in note for note in result.notes)
+
+
+@pytest.mark.study
+@pytest.mark.filterwarnings("ignore::obstat.ObstatWarning")
+def test_placebos_seldom_flag_a_sound_clustered_design(rng):
+    """150 runs give a rate to 0.018."""
+    g, flags = np.repeat(np.arange(400), 10), []
+    for _ in range(150):
+        x = rng.normal(0.3, 1, 400)[g]
+        data = {
+            "x": x,
+            "t": x >= 0,
+            "g": g,
+            "y": (x >= 0) + 0.3 * x + rng.normal(size=4000),
+        }
+        flags.append(
+            "placebo"
+            in obstat.rdd("y ~ t", data, running="x", cluster="g").checks().flagged
+        )
+    assert np.mean(flags) < 0.05 + 3 * 0.018
+
+
+def test_the_plot_has_the_main_estimate_on_the_summarys_scale():
+    daily = obstat.datasets.traffic_cohort()
+    fit = obstat.rdd(
+        "crashes ~ notified", daily, running="day", exposure="drivers", donut=3
+    )
+    first = fit.checks().plot()
+    panel = first.figure.axes[1]
+    assert panel.get_xlabel().startswith("rate ratio")
+    assert any(
+        np.allclose(line.get_xdata(), fit.params["notified"])
+        for line in panel.lines
+        if len(line.get_xdata())
+    )
+    assert "flagged" in [text.get_text() for text in first.get_legend().get_texts()]

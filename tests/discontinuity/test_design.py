@@ -26,8 +26,12 @@ def simulate():
 DATA = simulate()
 METHODS = pytest.mark.parametrize(
     "options",
-    [{"exposure": "n"}, {"exposure": "n", "method": "local"}],
-    ids=["gam", "local"],
+    [{"exposure": "n", "method": method} for method in (None, "gam", "local")],
+    ids=["default", "gam", "local"],
+)
+# These residuals have a correlation of 0.26 at lag 4, which is rare but is chance.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(The residuals at neighbouring|The covariates' intervals)"
 )
 
 
@@ -143,18 +147,20 @@ def test_dates_as_the_running_variable(times, cutoff, donut, options):
     assert "day" in fit.plot().get_xlabel()
 
 
-@pytest.mark.parametrize("method", ["gam", "local"])
+@pytest.mark.parametrize(
+    "options", [{"method": "gam"}, {"method": "local"}, {"interval": "honest"}]
+)
 @pytest.mark.parametrize(("shift", "factor"), [(1e9, 1), (0, 1e-250), (0, 1e250)])
-def test_any_magnitude(method, shift, factor):
+def test_any_magnitude(options, shift, factor):
     data = DATA.assign(
         y=DATA.y * factor + shift,
         day=DATA.day * factor + shift,
         z=DATA.z * factor + shift,
-    )
-    fit = obstat.rdd("y ~ on + z", data, running="day", cutoff=shift, method=method)
+    ).drop(columns="n")
+    fit = obstat.rdd("y ~ on + z", data, running="day", cutoff=shift, **options)
     assert_allclose(
         numbers(fit) / factor,
-        numbers(obstat.rdd("y ~ on + z", DATA, method=method)),
+        numbers(obstat.rdd("y ~ on + z", DATA.drop(columns="n"), **options)),
         rtol=1e-4,
     )
 
@@ -204,7 +210,7 @@ def test_the_summary_leads_with_the_effect_and_keeps_text_as_text():
         in obstat.rdd("y ~ on", DATA, exposure="n", family="binomial").rate_ratios()
     )
     with pytest.raises(ObstatError, match="a difference, not a ratio"):
-        obstat.rdd("y ~ on", DATA).rate_ratios()
+        obstat.rdd("y ~ on", DATA.drop(columns="n")).rate_ratios()
 
 
 @METHODS
@@ -219,11 +225,17 @@ def test_results_pickle_and_p_values_invert_intervals(alternative, by, options):
     assert fit.conf_int(1.01 * p).iloc[-1, 1] < 0 < fit.conf_int(0.99 * p).iloc[-1, 1]
 
 
-def test_subgroups(rng):
+@pytest.mark.parametrize(("method", "p_value"), [("gam", 1e-6), (None, 0.05)])
+def test_subgroups(method, p_value, rng):
     data = DATA.assign(
         y=rng.poisson(DATA.y * np.where((DATA.g == "c") & DATA.on, 4, 2))
     )
-    options = {"running": "day", "exposure": "n", "family": "quasipoisson"}
+    options = {
+        "running": "day",
+        "exposure": "n",
+        "family": "quasipoisson",
+        "method": method,
+    }
     fit = obstat.rdd("y ~ on + z", data[::-1], by="g", **options)
     assert fit.effect.group.tolist() == list(fit.groups) == list("abcd")
     for row, (label, part) in zip(
@@ -240,7 +252,7 @@ def test_subgroups(rng):
     cochran = weights @ (fit.params - np.average(fit.params, weights=weights)) ** 2
     test = fit.difference_test()
     assert_allclose(test.statistic, cochran)
-    assert (test.df, test.pvalue < 1e-6) == (3, True)
+    assert (test.df, test.pvalue < p_value) == (3, True)
     assert "They differ" in " ".join(str(fit).split())
     assert [label.get_text() for label in fit.plot().get_yticklabels()] == list("abcd")
     assert (
@@ -263,19 +275,23 @@ def test_the_plot_shows_raw_rates_trends_and_the_donut(options):
     fit = obstat.rdd("y ~ on + z", DATA, donut=2, **options)
     ax, totals = fit.plot(), DATA.groupby("day")[["y", "n"]].sum()
     assert ax.get_ylabel() == "y per 100 n"
-    raw, hollow, below, below_donut, above, above_donut, _ = ax.lines
+    raw, hollow, below, below_donut, above, above_donut, *more, _ = ax.lines
     rates = (100 * totals.y / totals.n).reset_index()
     assert_allclose(raw.get_xydata(), rates[rates.day.abs() > 2])
     assert_allclose(hollow.get_xdata(), range(-2, 3), atol=1e-12)
     before, after = below_donut.get_ydata()[0], above_donut.get_ydata()[0]
-    jump = (after - before) / 100 if "method" in options else np.log(after / before)
+    if options["method"] is None:
+        assert_allclose(np.log(after / before), fit.estimates().estimate[1])
+        before, after = (line.get_ydata()[0] for line in more)
+    is_local = options["method"] == "local"
+    jump = (after - before) / 100 if is_local else np.log(after / before)
     assert_allclose(jump, fit.params["on"])
     for trend in (below, above):
         x, y = trend.get_data()
         assert_allclose(y, 5 * np.exp(0.003 * x - 0.3 * (x > 0)), rtol=0.1)
 
 
-LOCAL = {"method": "local"}
+LOCAL, GAM = {"method": "local"}, {"method": "gam"}
 
 
 @pytest.mark.parametrize(
@@ -311,7 +327,7 @@ LOCAL = {"method": "local"}
         ({"on": None}, {"running": None}, "missing in every row"),
         ({"on": DATA.g}, {}, "has 4 labels"),
         ({"on": DATA.z > 0}, {}, "fuzzy and its cutoff cannot be read"),
-        ({"on": DATA.z > 0}, {"cutoff": 0}, "fuzzy; pass method='local'"),
+        ({"on": DATA.z > 0}, {"cutoff": 0, **GAM}, "fuzzy; pass interval='honest'"),
         (
             {"on": DATA.g == "a"},
             {"running": None},
@@ -345,10 +361,30 @@ LOCAL = {"method": "local"}
             "number of trials as `exposure`",
         ),
         ({"n": 5}, {"family": "binomial"}, "more events than `n` has trials"),
-        ({}, {"bandwidth": 5}, "`bandwidth`=5 applies to local only"),
-        ({}, {"weights": DATA.n}, "applies to local only"),
+        ({}, {"bandwidth": 5, **GAM}, "`bandwidth`=5 applies to local only"),
+        ({}, {"weights": DATA.n, **GAM}, "applies to local only"),
         ({}, {"k": 20, **LOCAL}, "`k`=20 applies to gam only"),
-        ({}, {"k": 2}, "`k` must be a whole number of at least 3"),
+        ({}, {"k": 2}, "at least 3, not 2; for a straight trend"),
+        ({}, {"k": 3.5}, "`k` must be a whole number of at least 3"),
+        ({}, {"formula": "y ~ on + on:day"}, "smooth='linear' for a change in slope"),
+        ({"on": DATA.day.between(0, 20)}, {}, "switches at `day` = 0 and back at 21"),
+        ({"on": DATA.day.between(0, 20)}, {"cutoff": 0}, "and back at 21"),
+        ({}, {"interval": "Honest"}, "did you mean 'honest'"),
+        ({}, {"interval": "robust", **GAM}, "applies to local only"),
+        ({}, {"curvature": -1}, "`curvature` must be a number of at least 0"),
+        ({}, {"curvature": np.nan}, "`curvature` must be a number"),
+        ({}, {"curvature": 1, "smooth": "linear"}, "takes no smooth='linear'"),
+        ({}, {"interval": "honest", "kink": True, **LOCAL}, "takes no kink"),
+        (
+            {},
+            {"bandwidth": 1.5},
+            "too few distinct values of `day`: 1, where it needs 2",
+        ),
+        (
+            {"day": DATA.day.clip(upper=2)},
+            {"interval": "honest"},
+            "3 distinct values above .* needs 4",
+        ),
         ({}, {"k": 10**6}, "at most 100"),
         ({}, {"kink": True, "degree": 0, **LOCAL}, "at least 1"),
         ({}, {"bandwidth": "cer", **LOCAL}, "one of 'mse', 'coverage' or a distance"),

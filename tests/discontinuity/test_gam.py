@@ -113,6 +113,7 @@ def test_with_straight_trends_it_is_a_clustered_glm(rng):
         data,
         running="x",
         exposure="n",
+        method="gam",
         family="quasipoisson",
         cluster="firm",
     )

@@ -109,10 +109,10 @@ def test_the_published_senate_values():
     assert_allclose(ours, [17.754, 28.028, 7.414, 1.459, 4.094, 10.919], atol=5e-4)
     text = " ".join(str(fit).split())
     assert text.startswith(
-        "At margin = 0, won raises vote by 7.41 (95% interval 4.09 to 10.92)."
+        "At margin = 0, won raises vote by 7.51 (95% interval 4.09 to 10.92)."
     )
     assert "conventional 7.414 1.459" in text
-    assert "robust 7.507 1.741 4.311" in text
+    assert "robust, bias-corrected 7.507 1.741 4.311" in text
 
 
 def test_the_first_stage_and_the_reduced_form_are_sharp_jumps():

@@ -8,19 +8,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obstat.discontinuity import methods
-from obstat.discontinuity.checks import density
+from obstat.discontinuity.checks import density, local_density
 from obstat.discontinuity.local.fit import LocalFitted, fit_local
 from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.reading.arrays import DiscontinuityData, IndexedMatrix
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.discontinuity.settings import MAX_K, DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
+from obstat.inference.bounded_bias import BiasedPivot
+from obstat.inference.pivot_interval import PivotInterval
+from obstat.laws.student import StudentPivot
 from obstat.native import Floats
 
 # With millions of people, jumps under these shares are significant but harmless.
 LEAST_IMBALANCE, LEAST_DENSITY_JUMP = 0.1, 0.05
 # In a narrower window, the density's jump would rest on a few heaps of values.
 _LEAST_BINS = 10
+# Rounded values are better tested by a histogram whose bins follow the rounding.
+_MOSTLY_DISTINCT = 0.8
 _PLAIN = DiscontinuitySettings("local", "gaussian")
 
 
@@ -59,9 +64,19 @@ class Check:
     run: Callable[[], Refit]
 
 
+def two_sided(fitted: DiscontinuityFit) -> DiscontinuityFit:
+    """Return the fit with intervals that have two limits, as the checks' do."""
+    confidence = fitted.confidence
+    if isinstance(confidence.pivot, BiasedPivot):
+        confidence = replace(confidence, pivot=replace(confidence.pivot, sides=2))
+    return replace(
+        fitted, settings=replace(fitted.settings, sides=2), confidence=confidence
+    )
+
+
 def probes(fitted: DiscontinuityFit, alpha: float) -> list[Check]:
     """List the refits of one fit."""
-    study = fitted.study
+    study, fitted = fitted.study, two_sided(fitted)
     used = study.take(~study.in_donut(fitted.settings.donut))
     return [
         *_placebos(fitted, used, alpha),
@@ -90,7 +105,8 @@ def _placebos(
     fitted: DiscontinuityFit, used: DiscontinuityData, alpha: float
 ) -> Iterator[Check]:
     """Put false cutoffs on each side, and use its rows alone."""
-    settings = replace(fitted.settings, donut=0.0)
+    # A false cutoff has few clusters beside it, for which plain errors are too small.
+    settings = replace(fitted.settings, donut=0.0, jackknife=True)
 
     def run(side: DiscontinuityData, at: float) -> Refit:
         return Refit.of(
@@ -119,6 +135,11 @@ Variant = tuple[str, str, DiscontinuityData, DiscontinuitySettings]
 
 def _widths(fitted: DiscontinuityFit) -> Iterator[Variant]:
     study, settings = fitted.study, fitted.settings
+    if fitted.honest:
+        for factor in (0.5, 0.75, 1.5, 2):
+            h = fitted.honest.h[0] * factor, fitted.honest.h[1] * factor
+            yield "bandwidth", f"times {factor:g}", study, replace(settings, h=h, b=h)
+        return
     if isinstance(fitted, LocalFitted):
         for factor in (0.5, 0.75, 1.5, 2):
             h, b = (
@@ -135,13 +156,15 @@ def _widths(fitted: DiscontinuityFit) -> Iterator[Variant]:
             settings,
         )
     for k in (max(settings.k // 2, 3), min(2 * settings.k, MAX_K)):
-        if k != settings.k:
+        if k != settings.k and not settings.linear:
             yield "bandwidth", f"k = {k}", study, replace(settings, k=k)
 
 
 def _donuts(fitted: DiscontinuityFit, used: DiscontinuityData) -> Iterator[Variant]:
     settings, extent = fitted.settings, min(-used.x.min(), used.x.max())
-    if isinstance(fitted, LocalFitted):
+    if fitted.honest:
+        extent = min(extent, *fitted.honest.h)
+    elif isinstance(fitted, LocalFitted):
         settings, extent = (
             replace(settings, h=fitted.h, b=fitted.b),
             min(extent, *fitted.h),
@@ -235,6 +258,8 @@ def _density(study: DiscontinuityData, alpha: float) -> Refit:
             raise ObstatError(
                 f"every value of `{study.axis.name}` has as many rows, by design"
             )
+        if len(np.unique(study.x)) > _MOSTLY_DISTINCT * len(study):
+            return _local_density(study, alpha)
         x, counts, above = density.histogram(study.x, study.above)
         series, noise = _series(study, x, above), np.sqrt(counts)
         least = _LEAST_BINS * density.bin_width(study.x)
@@ -247,6 +272,17 @@ def _density(study: DiscontinuityData, alpha: float) -> Refit:
             fitted = fit_local(series, wider, Notes(), noise)
     level = sum(abs(curve.middle[0]) for curve in fitted.curves(alpha)) / 2
     return Refit.of(fitted, alpha, level or 1.0, LEAST_DENSITY_JUMP)
+
+
+def _local_density(study: DiscontinuityData, alpha: float) -> Refit:
+    spread = local_density.jump(study.x, study.above, study.axis.name).spread
+    level = np.abs(spread.centre).mean() or 1.0
+    jump = PivotInterval(spread, StudentPivot()).combined(np.array([[-1.0, 1]]) / level)
+    estimate, (low, high) = jump.spread.centre.item(), jump.limits(alpha / 2)
+    p_value = 2 * min(tail.item() for tail in jump.tails(0.0))
+    return Refit(
+        estimate, low.item(), high.item(), p_value, abs(estimate) >= LEAST_DENSITY_JUMP
+    )
 
 
 def _is_regular(x: Floats) -> bool:

@@ -49,6 +49,8 @@ class Checks(Printable):
     _table: pd.DataFrame
     alpha: float
     notes: tuple[str, ...]
+    _main: refits.Refit | None = None
+    _ratio: str = ""
 
     @classmethod
     def of(
@@ -92,15 +94,28 @@ class Checks(Printable):
             "density": refits.LEAST_DENSITY_JUMP,
         }
         notes = [rule.format(alpha=alpha, **limits) for rule in _RULES]
-        if not table["estimate"].between(table["conf_low"], table["conf_high"]).all():
+        middle = table["conf_low"] / 2 + table["conf_high"] / 2
+        width = table["conf_high"] - table["conf_low"]
+        if ((table["estimate"] - middle).abs() > 1e-6 * width).any():
             notes.append(
-                "A local estimate is conventional and its interval is corrected for "
-                "bias, so the one can lie outside the other."
+                "Local estimates are shown corrected for bias, like their intervals. "
+                "tidy() has the conventional ones."
             )
         for (check, why), cases in skipped.items():
             notes.append(f"No {check} check for {listing(cases)}: {why}.")
+        first = next(iter(fits.values()))
+        main = None if grouped else refits.Refit.of(refits.two_sided(first), alpha)
+        ratio = {"gaussian": "", "binomial": "odds ratio"}.get(
+            first.settings.family, "rate ratio"
+        )
+        if ratio:
+            notes.append(f"Placebo, bandwidth and donut rows are logs of the {ratio}.")
         return cls(
-            table if grouped else table.drop(columns="group"), alpha, tuple(notes)
+            table if grouped else table.drop(columns="group"),
+            alpha,
+            tuple(notes),
+            main,
+            ratio,
         )
 
     @property
@@ -146,10 +161,11 @@ class Checks(Printable):
         """Draw a panel of intervals for each check, and return the first."""
         from obstat.discontinuity.plot import plot_checks
 
-        return plot_checks(self._labelled(), self.alpha)
+        return plot_checks(self._labelled(), self.alpha, self._main, self._ratio)
 
     def _labelled(self) -> pd.DataFrame:
         table = self.tidy()
+        table["estimate"] = table["conf_low"] / 2 + table["conf_high"] / 2
         if "group" in table:
             table["case"] = table["group"].map(str) + ": " + table["case"]
         return table

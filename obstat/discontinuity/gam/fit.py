@@ -82,7 +82,7 @@ class GamFitted(DiscontinuityFit):
             )
 
         x, first, place = np.unique(study.x, return_index=True, return_inverse=True)
-        eta = design(x, study.treatment[first]) @ fit.beta
+        eta = design(x, (study.above == (study.direction >= 0))[first]) @ fit.beta
         size = np.bincount(place, family.size)
         span = 1 + np.ptp(eta) + np.ptp(fit.eta)
         shift = optimize.brentq(
@@ -90,10 +90,10 @@ class GamFitted(DiscontinuityFit):
             -2 * span,
             2 * span,
         )
-        point, curves = self.confidence.pivot.points(alpha / 2)[1], []
+        point, curves = StudentPivot(self.degrees).points(alpha / 2)[1], []
         for sign, end in ((-1, study.x.min()), (1, study.x.max())):
             grid = np.linspace(0, end, 120)
-            rows = design(grid, sign == study.direction)
+            rows = design(grid, sign == (study.direction or 1))
             half = point * np.sqrt((rows @ fit.covariance * rows).sum(axis=1).clip(0))
             lines = (
                 family.rate(rows @ fit.beta + shift + move) for move in (0, -half, half)
@@ -215,7 +215,7 @@ def _review(
             )
         notes.add(
             "A smooth over all rows can misplace the jump where the trend bends "
-            "sharply near the cutoff; method='local' guards against that."
+            "sharply near the cutoff; interval='honest' guards against that."
         )
     else:
         runaway = [

@@ -47,6 +47,8 @@ class LocalFit:
     """A jump, with the outcome's polynomial and its covariance on each side.
 
     In a fuzzy design it is the ratio of the ``outcome``'s jump to the ``treatment``'s.
+    ``inflation`` is the factor by which fitting covariates raises the true variance
+    over the estimated one.
     """
 
     jump: Jump
@@ -56,6 +58,7 @@ class LocalFit:
     polynomials: tuple[tuple[Floats, Floats], ...]
     rows: tuple[int, ...]
     clusters: tuple[int, ...]
+    inflation: float
 
 
 class _Corrected:
@@ -107,4 +110,28 @@ def fit(sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair) -> LocalFit:
         tuple(part.polynomial(mixtures[0]) for part in parts),
         tuple(part.main.inside for part in parts),
         tuple(part.main.groups for part in parts if sides[0].clusters is not None),
+        _inflation(parts, mixtures[0]),
+    )
+
+
+def _inflation(parts: list[_Corrected], mixture: Floats) -> float:
+    """Return it for errors of one spread, from how the covariates jump and overfit."""
+    first = 1 + parts[0].main.side.fuzzy
+    if len(mixture) == first:
+        return 1.0
+    rests = [np.array([*map(p.main.rest, p.main.values[first:])]) for p in parts]
+    weights = np.concatenate([p.main.weights for p in parts])
+    rest, own = np.hstack(rests), np.concatenate([p.weights[0] for p in parts])
+    jumps = sum(p.main.values[first:] @ p.weights[0] for p in parts)
+    values, vectors = np.linalg.eigh((rest * weights) @ rest.T / weights.sum())
+    along, new = jumps @ vectors, values > 1e-13
+    # A combination that is flat about the lines, yet jumps, is the treatment itself.
+    if np.abs(along[~new]).max(initial=0) > 1e-6 * np.abs(own).sum():
+        return math.inf
+    moved = (
+        (vectors[:, new] @ (along[new] / values[new])) @ rest * weights / weights.sum()
+    )
+    rows = weights.sum() ** 2 / (weights @ weights)
+    return float(
+        np.square(own - moved).sum() / (own @ own) / max(1 - new.sum() / rows, 0.05)
     )

@@ -1,5 +1,6 @@
 """The local fit of a study: its bandwidths, its units and its warnings."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,12 @@ from obstat.native import Floats
 _FEW_ROWS, _FEW_VALUES = 20, 5
 # The rule of thumb for a first stage's F statistic (Staiger and Stock 1997).
 _WEAK = 10
+# Past this, the variance that fitting the covariates adds costs about 2.5% of coverage.
+_MOST_INFLATION = 1.2
+
+
+class CrowdedWindow(Exception):
+    """The window cannot carry the covariates, and the default has another way."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +38,7 @@ class LocalFitted(DiscontinuityFit):
 
     fit: LocalFit
     jumps: dict[str, Jump]
+    covariates: dict[str, float]
     h: Pair
     b: Pair
     x_unit: float
@@ -93,6 +101,10 @@ def fit_local(
         else (y, 0, 1.0)
     )
     covariates, x_unit = Covariates.of(used, True, notes), binary_unit(used.x)
+    if settings.yields and len(covariates.names) > len(used) * (
+        1 - 1 / _MOST_INFLATION
+    ):
+        raise CrowdedWindow  # even if it held every row
     values = [y, *([dose] if fuzzy else []), *covariates.values.columns()]
     origins = [origin / unit, *([dose_origin / dose_unit] if fuzzy else [])]
     origins += list(covariates.centres / covariates.scales)
@@ -111,10 +123,12 @@ def fit_local(
             None if used.clusters is None else used.clusters[rows],
             None if noise is None else noise[rows] / unit,
             np.array(origins),
+            settings.jackknife,
         )
 
     sides = side(-1), side(1)
     h, b, fit = _solve(sides, settings, x_unit, study)
+    _review_covariates(fit, settings, study.treatment_name, notes)
     per = np.float64(x_unit) ** -shape.derivative
     jumps = {
         "effect": fit.jump.times(
@@ -140,6 +154,12 @@ def fit_local(
             (effect.corrected, effect.robust_error),
         )
     )
+    slopes = -fit.mixture[1 + fuzzy :] * unit / covariates.scales
+    degrees = (
+        max(min(fit.clusters) - 1, 1)
+        if settings.jackknife and fit.clusters
+        else math.inf
+    )
     return LocalFitted(
         study=study,
         settings=settings,
@@ -147,7 +167,9 @@ def fit_local(
         names=(study.treatment_name,),
         place=0,
         spread=plain,
-        confidence=PivotInterval(robust, StudentPivot()),
+        confidence=PivotInterval(robust, StudentPivot(degrees)),
+        degrees=degrees,
+        covariates=dict(zip(covariates.names, slopes.tolist(), strict=True)),
         fit=fit,
         jumps=jumps,
         h=h,
@@ -188,6 +210,28 @@ def _solve(
             f"the values of `{study.axis.name}` near the cutoff are too bunched to fit "
             "a polynomial; lower `degree`, or pass a wider `bandwidth`"
         ) from None
+
+
+def _review_covariates(
+    fit: LocalFit, settings: DiscontinuitySettings, name: str, notes: Notes
+) -> None:
+    """Refuse covariates that absorb the jump, and warn of those that nearly do."""
+    if fit.inflation <= _MOST_INFLATION:
+        return
+    if settings.yields:
+        raise CrowdedWindow
+    remedy = "pass interval='honest', which fits the covariates to all rows"
+    if fit.inflation > 1e8:
+        raise ObstatError(
+            f"within the window the covariates tell the two sides apart, as months do "
+            f"when the cutoff is the first of one, so they absorb the effect of "
+            f"`{name}`; {remedy}, or drop them"
+        )
+    notes.warn(
+        "The covariates are too many for the window, or nearly tell its two sides "
+        f"apart. They make the variance about {fit.inflation:,.1f} times as large, "
+        f"which this interval ignores; {remedy}."
+    )
 
 
 def _review_first_stage(jump: Jump, name: str, notes: Notes) -> None:

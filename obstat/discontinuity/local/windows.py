@@ -33,7 +33,8 @@ class Side:
 
     ``values`` holds, as rows, the outcome, the treatment if ``fuzzy``, and then the
     covariates. ``noise`` is the outcome's standard deviation, where that is known, and
-    ``origins`` are what was taken from the values to centre them.
+    ``origins`` are what was taken from the values to centre them. With ``jackknife``,
+    each cluster's residuals are scaled up by its leverage.
     """
 
     sign: int
@@ -44,6 +45,7 @@ class Side:
     clusters: Ints | None = None
     noise: Floats | None = None
     origins: Floats | float = 0.0
+    jackknife: bool = False
 
     @functools.cached_property
     def distinct(self) -> Floats:
@@ -75,7 +77,7 @@ class Window:
         self.side, self.order = side, order
         self.inside, self.rows = inside, max(rows, inside)
         distance = side.distance[: self.rows]
-        self.weights = _kernel(distance, bandwidth, kernel)
+        self.weights = kernel_weights(distance, bandwidth, kernel)
         self.weights[inside:] = 0
         if side.weights is not None:
             self.weights *= side.weights[: self.rows]
@@ -148,6 +150,11 @@ class Window:
             raise TooFew(side.sign, "clusters", groups, 2)
         if rows <= k:
             raise TooFew(side.sign, "rows", rows, k + 1)
+        if side.jackknife:
+            powers = np.vander(self._t, k, increasing=True)
+            leverage = (powers @ self._inverse * powers).sum(axis=1) * self.weights
+            kept = np.maximum(1 - np.bincount(side.clusters[:rows], leverage), 0.1)
+            return self.rest(series) / kept[side.clusters[:rows]]
         return (
             self.rest(series) * ((rows - 1) / (rows - k) * groups / (groups - 1)) ** 0.5
         )
@@ -167,7 +174,7 @@ class Window:
         return scores @ scores.T
 
 
-def _kernel(distance: Floats, bandwidth: float, kernel: str) -> Floats:
+def kernel_weights(distance: Floats, bandwidth: float, kernel: str) -> Floats:
     """Return K(distance / bandwidth) / bandwidth, up to a constant."""
     if kernel == "uniform":
         return np.full(len(distance), 1 / bandwidth)

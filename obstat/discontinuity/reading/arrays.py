@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.discontinuity.reading.running import RunningAxis
+from obstat.frames.data import panels
 from obstat.functionals.numerics.sorting import is_mostly_distinct
 from obstat.native import Floats, Ints
 
@@ -123,3 +124,17 @@ class DiscontinuityData:
 def in_donut(x: Floats, donut: float) -> np.ndarray:
     """Tell which offsets lie within ``donut``, forgiving the rounding of 0.8 - 0.5."""
     return np.abs(x) <= donut * (1 + 1e-9) if donut else np.zeros(len(x), bool)
+
+
+def timing(values: pd.Index, study: DiscontinuityData) -> tuple[bool, bool]:
+    """Tell whether the running variable is a time, and whether that is beyond doubt."""
+    if values.dtype.kind != "f" or study.exposure is not None:
+        return True, True
+    head = study.x[:_ENTRIES]
+    if len(np.unique(head)) == len(head):
+        steps = np.diff(np.sort(study.x))
+        step = np.median(steps)
+        # Months in days vary by a tenth, and trading days skip two days in seven.
+        if steps.min() > 0.85 * step and np.mean(steps < 1.15 * step) > 0.75:
+            return True, True
+    return panels.is_time(values), False

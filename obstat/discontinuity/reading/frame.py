@@ -22,17 +22,21 @@ from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula.evaluation import Scope
-from obstat.frames.formula.parsing import Formula, unquote
+from obstat.frames.formula.parsing import Formula, names_in, quote, unquote
 from obstat.frames.reading import read_parsed, table_and_formula
 from obstat.frames.sample import Needs, Sample, Timing
 from obstat.frames.series import INDEPENDENT
 from obstat.native import Floats
+
+_HEAD, _LEAST_CELLS, _MOST_COLUMNS, _FEW_SWITCHES = 20_000, 20, 50, 6
+_INSTEAD = "pass smooth='linear' for a change in slope, or `by` to compare subgroups"
 
 
 def read(
     formula: Any,
     data: Any,
     given: Mapping[str, Any],
+    cutoff: Any,
     treated: Any,
     family: str,
     missing: str,
@@ -53,11 +57,18 @@ def read(
         return table_and_formula(formula, data, None, needs, notes, eval_env)
 
     table, parsed = parse()
+    if (
+        cutoff is not None
+        and "running" in raw
+        and parsed.terms == ((),)
+        and isinstance(raw["running"], str)
+    ):
+        parsed = replace(parsed, terms=((), (quote(raw["running"]),)))
     if "running" not in raw:
         scope = Scope(table, None, parsed.environment)
         values = grouping.column(
             "treatment",
-            treatment.split(replace(parsed, responses=()))[0],
+            treatment.split(replace(parsed, responses=()), _INSTEAD)[0],
             scope,
             MissingRows(),
         )
@@ -65,14 +76,17 @@ def read(
             raise ObstatError(
                 f"the treatment `{values.name}` is missing in every row; fill it in"
             )
-        coded = treatment.coded(values.dropna(), treated, Notes())
-        taken = {str(values.name), *map(unquote, parsed.responses)}
-        taken |= {value for value in raw.values() if isinstance(value, str)}
-        raw["running"] = running.find(table, values, coded == coded.max(), taken)
-        notes.add(
-            f"The running variable is `{raw['running']}`, which alone orders the "
-            "treatment."
-        )
+        if cutoff is not None and values.nunique() > 2:
+            raw["running"] = treatment.split(replace(parsed, responses=()), _INSTEAD)[0]
+        else:
+            coded = treatment.coded(values.dropna(), treated, Notes())
+            taken = {str(values.name), *map(unquote, parsed.responses)}
+            taken |= {value for value in raw.values() if isinstance(value, str)}
+            raw["running"] = running.find(table, values, coded == coded.max(), taken)
+            notes.add(
+                f"The running variable is `{raw['running']}`, which alone orders the "
+                "treatment."
+            )
         table, parsed = parse()
     if family != "gaussian" and (exposure := _exposure_in(parsed, formula, family)):
         if "exposure" in raw:
@@ -82,19 +96,88 @@ def read(
             )
         raw["exposure"] = exposure
         parsed = replace(parsed, responses=parsed.responses[:1], offsets=())
-    code, parsed = treatment.split(parsed)
+    code, parsed = treatment.split(parsed, _INSTEAD)
     timing = Timing(
         clock="running", on_panel="" if "cluster" in groups else INDEPENDENT
     )
     needs = Needs(
-        groups=groups, raw={**raw, "treatment": code}, offset="subtract", timing=timing
+        groups=groups,
+        raw={**raw, "treatment": code},
+        offset="subtract",
+        timing=timing,
+        dates=True,
     )
     sample = read_parsed(table, parsed, None, missing, notes, needs, False)
     if len(sample.y) > 1:
         raise ObstatError(
             f"the response has {len(sample.y)} columns; fit one at a time"
         )
+    if "exposure" not in raw and "weights" not in raw and not parsed.offsets:
+        _review_cells(table, parsed, sample, notes)
     return sample
+
+
+def _review_cells(table: Table, parsed: Formula, sample: Sample, notes: Notes) -> None:
+    """Warn if the outcome counts events in cells whose size another column gives."""
+    name, head = (
+        unquote(parsed.responses[0]),
+        table.take(np.arange(min(len(table), _HEAD))),
+    )
+    numeric = table.numeric()
+    if name not in numeric or len(sample) < _LEAST_CELLS:
+        return
+    y = columns.as_numbers(head[name], name)
+    if np.any(y < 0) or np.any(y % 1 > 0) or not np.nanmax(y, initial=0) > 1:
+        return
+    used = {word for code in parsed.codes for word in (unquote(code), *names_in(code))}
+    used |= {str(values.name) for values in sample.raw.values()}
+    for other in [
+        n for n in table.names if n in numeric - used and table.names.count(n) == 1
+    ][:_MOST_COLUMNS]:
+        size = columns.as_numbers(head[other], other)
+        known = np.isfinite(size + y)
+        size, events = size[known], y[known]
+        if (
+            len(size) < _LEAST_CELLS
+            or np.any(size < np.maximum(events, 1e-300))
+            or size.sum() < 1.5 * events.sum()
+            or np.quantile(size, 0.9) < 2 * np.quantile(size, 0.1)
+        ):
+            continue
+        # Events in proportion to the size leave less spread about their mean.
+        expected = size * events.sum() / size.sum()
+        if (
+            np.square(events - expected).sum()
+            < 0.5 * np.square(events - events.mean()).sum()
+        ):
+            notes.warn(
+                f"`{name}` grows in proportion to `{other}`, so the rows look like "
+                "cells of unequal size, and a change in their sizes would pass for an "
+                f"effect. For an effect on the rate, pass exposure={other!r}."
+            )
+            return
+
+
+def with_sharp_treatment(
+    sample: Sample, values: pd.Index, cutoff: Any, notes: Notes
+) -> Sample:
+    """Return the sample with the rows from the cutoff up as the treated ones."""
+    axis = RunningAxis.checked(values, cutoff)
+    above, name = axis.offsets(values) >= 0, f"{axis.name} >= {axis.shown}"
+    if above.all() or not above.any():
+        raise ObstatError(
+            f"`{axis.name}` is read as the running variable, but all its values lie on "
+            f"one side of `cutoff`={axis.shown}; correct the cutoff or, if it is a "
+            "dose, pass `running`"
+        )
+    notes.add(
+        f"`{axis.name}` is the running variable, and the rows with {name} are the "
+        "treated."
+    )
+    return replace(
+        sample,
+        raw={**sample.raw, "treatment": pd.Series(above * 1.0, sample.rows, name=name)},
+    )
 
 
 def _exposure_in(parsed: Formula, text: str, family: str) -> str | None:
@@ -118,10 +201,10 @@ def axis_of(
         return RunningAxis.checked(values, cutoff)
     gap = running.switch(values, dose == 1) if _is_binary(dose) else None
     if gap is None:
+        _check_one_switch(values, dose, name)
         raise ObstatError(
             f"`{values.name}` does not fully determine `{name}`, so the design is "
-            "fuzzy and its cutoff cannot be read from the data; pass `cutoff` and "
-            "method='local'"
+            "fuzzy and its cutoff cannot be read from the data; pass `cutoff`"
         )
     axis = RunningAxis.between(str(values.name), *gap)
     low, high = (RunningAxis("", end).shown for end in gap)
@@ -184,6 +267,28 @@ def study_of(
     return study.take(used), used
 
 
+def _check_one_switch(values: pd.Index, dose: Floats, name: str) -> None:
+    """Refuse a treatment that the running variable switches on and then off."""
+    if not _is_binary(dose):
+        return
+    shares = pd.Series(dose).groupby(values).mean()
+    changes = np.flatnonzero(np.diff(shares)) + 1
+    runs = np.diff([0, *changes, len(shares)])
+    if (
+        shares.isin((0, 1)).all()
+        and 2 <= len(changes) <= _FEW_SWITCHES
+        and runs.min() > 2
+    ):
+        first, second = (
+            RunningAxis("", end).shown for end in shares.index[changes[:2]].tolist()
+        )
+        raise ObstatError(
+            f"`{name}` switches at `{values.name}` = {first} and back at {second}, and "
+            "a discontinuity has one cutoff; keep the rows on both sides of one "
+            "switch, or estimate the whole spell's effect with obstat.ci"
+        )
+
+
 def _is_binary(dose: Floats) -> bool:
     return bool(((dose == 0) | (dose == 1)).all())
 
@@ -198,6 +303,7 @@ def _sides(x: Floats, dose: Floats, used: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 def _check_fuzzy(values: pd.Index, dose: Floats, name: str, axis: RunningAxis) -> None:
+    _check_one_switch(values, dose, name)
     gap = running.switch(values, dose == 1) if _is_binary(dose) else None
     if gap is not None:
         low, high = (RunningAxis("", end).shown for end in gap)

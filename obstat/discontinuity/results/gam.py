@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GamResult(Discontinuity):
-    """A `Discontinuity` from method="gam"; the covariates have parameters too."""
+    """A `Discontinuity` from method="gam"; the covariates have parameters too.
+
+    Where ``interval`` is "honest", the treatment's parameter is the honest effect.
+    """
 
     @property
     def _gam(self) -> "GamFitted":
@@ -35,6 +38,25 @@ class GamResult(Discontinuity):
     def theta(self) -> float | None:
         """The negative binomial's shape: the variance is ``mean + mean**2 / theta``."""
         return self._gam.fit.theta
+
+    def estimates(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return tidy rows of the effect: "honest" if it was fitted, and "gam".
+
+        A fuzzy design has the "first stage" and the "reduced form" in place of "gam".
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One less the confidence level; by default the fit's own.
+        """
+        fit = self._fit
+        own = (
+            fit.own
+            if fit.honest
+            else (fit.spread.centre[1], fit.spread.errors[1], fit.ratio)
+        )
+        rows = self._honest_rows() | ({"gam": own} if own else {})
+        return self._rows(rows | (fit.honest.stages if fit.honest else {})).tidy(alpha)
 
     def _own_facts(self) -> list[tuple[str, str]]:
         details, verdict = self._gam.details(), ""

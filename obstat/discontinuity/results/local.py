@@ -9,10 +9,10 @@ import pandas as pd
 from obstat.discontinuity.local.fit import LocalFitted
 from obstat.discontinuity.reading.arrays import SIDES
 from obstat.discontinuity.results.base import Discontinuity
-from obstat.inference.pivot_interval import PivotInterval, Spread
-from obstat.laws.student import StudentPivot
+from obstat.inference.bounded_bias import BiasedRatio
 from obstat.report.numbers import table_rows
-from obstat.report.result import Contrast, Result
+
+_MOST_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,7 +20,8 @@ class LocalResult(Discontinuity):
     """A `Discontinuity` from method="local".
 
     ``params`` and ``bse`` are the conventional estimate and its error. The interval,
-    ``tvalues`` and ``pvalues`` are the robust bias-corrected ones.
+    ``tvalues`` and ``pvalues`` are the robust bias-corrected ones. Where ``interval``
+    is "honest", all of these are the honest effect's instead.
     """
 
     @property
@@ -30,7 +31,7 @@ class LocalResult(Discontinuity):
     @property
     def bandwidth(self) -> pd.Series:
         """The estimate's bandwidth, "below" and "above" the cutoff."""
-        return pd.Series(self._local.h, SIDES)
+        return pd.Series((self._fit.honest or self._local).h, SIDES)
 
     @property
     def bias_bandwidth(self) -> pd.Series:
@@ -40,13 +41,19 @@ class LocalResult(Discontinuity):
     @property
     def n_window(self) -> pd.Series:
         """The rows within the bandwidth, "below" and "above" the cutoff."""
-        return pd.Series(self._local.fit.rows, SIDES)
+        return pd.Series((self._fit.honest or self._local.fit).rows, SIDES)
+
+    @property
+    def covariates(self) -> pd.Series:
+        """The covariates' coefficients: in the window or, if honest, in all rows."""
+        return pd.Series((self._fit.honest or self._local).covariates, dtype=np.float64)
 
     def estimates(self, alpha: float | None = None) -> pd.DataFrame:
         """Return tidy rows "conventional" and "robust", each with its own interval.
 
         A fuzzy design adds the robust jumps, above less below, of the treatment ("first
-        stage") and of the outcome ("reduced form").
+        stage") and of the outcome ("reduced form"). Where the effect is the honest one,
+        it comes first as "honest", and those two jumps are honest too.
 
         Parameters
         ----------
@@ -59,30 +66,24 @@ class LocalResult(Discontinuity):
             "first stage": "treatment",
             "reduced form": "outcome",
         }
-        rows = {"conventional": (jumps["effect"].estimate, jumps["effect"].error)}
+        normal, honest = BiasedRatio(), self._fit.honest
+        rows = {
+            "conventional": (jumps["effect"].estimate, jumps["effect"].error, normal)
+        }
         rows |= {
-            n: (jumps[j].corrected, jumps[j].robust_error)
+            n: (jumps[j].corrected, jumps[j].robust_error, normal)
             for n, j in named.items()
             if j in jumps
         }
-        return self._normal_rows(rows).tidy(alpha)
-
-    def _normal_rows(self, rows: dict[str, tuple[float, float]]) -> Result:
-        centre, errors = np.transpose(list(rows.values()))
-        spread = Spread(centre, errors, np.eye(len(rows)))
-        return Contrast(
-            nobs=self.nobs,
-            method=self.method,
-            notes=(),
-            constraints=(),
-            _names=tuple(rows),
-            _spread=spread,
-            _confidence=PivotInterval(spread, StudentPivot()),
-            _spec=self._spec,
-        )
+        if honest:
+            # The local fit's own rows go if it could not carry the covariates.
+            rows = self._honest_rows() | (rows if self._fit.own else {}) | honest.stages
+        return self._rows(rows).tidy(alpha)
 
     def _own_facts(self) -> list[tuple[str, str]]:
         details = self._local.details()
+        if self._fit.honest:
+            return [("Kernel", details["kernel"])]
         rule = {"mse": "MSE-optimal", "coverage": "coverage-optimal"}.get(
             details["rule"], "given"
         )
@@ -93,8 +94,19 @@ class LocalResult(Discontinuity):
         ]
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:
-        (main,) = super()._tables(alpha)
-        both = [main[0], *table_rows(self.estimates(alpha))]
+        tidy = self.estimates(alpha)
+        corrected = [
+            "robust",
+            *(() if self._fit.honest else ("first stage", "reduced form")),
+        ]
+        tidy["term"] += np.where(tidy["term"].isin(corrected), ", bias-corrected", "")
+        both = [self._head(alpha), *table_rows(tidy)]
+        slopes = [[name, f"{value:.5g}"] for name, value in self.covariates.items()]
+        shown = (
+            [[["covariate", "coef"], *slopes]] if 0 < len(slopes) <= _MOST_SHOWN else []
+        )
+        if self._fit.honest:
+            return [both, *shown]
         sides = [["", *SIDES]]
         for name, pair in (
             ("bandwidth", self._local.h),
@@ -107,7 +119,7 @@ class LocalResult(Discontinuity):
             ("clusters", fit.clusters),
         ):
             sides += [[name, *(f"{count:,}" for count in counts)]] if counts else []
-        return [both, sides]
+        return [both, *shown, sides]
 
     def _details(self) -> dict[str, Any]:
         return super()._details() | self._local.details()

@@ -11,7 +11,9 @@ import pandas as pd
 
 from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.results.base import Discontinuity, ratio_text
+from obstat.inference.bounded_bias import BiasedPivot
 from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.protocols import Pivot
 from obstat.laws.student import IndependentPivots, StudentPivot
 from obstat.report.wald import WaldTest
 
@@ -30,11 +32,13 @@ def stacked(fits: Sequence[DiscontinuityFit]) -> tuple[Spread, PivotInterval]:
         centre, errors = np.transpose(pairs)
         return Spread(centre, errors, np.eye(len(fits)))
 
-    pivots = tuple(StudentPivot(fit.degrees) for fit in fits)
-    robust = effects([fit.confidence.spread for fit in fits])
-    return effects([fit.spread for fit in fits]), PivotInterval(
-        robust, IndependentPivots(pivots)
+    pivot: Pivot = IndependentPivots(
+        tuple(StudentPivot(fit.ratio.degrees) for fit in fits)
     )
+    if any(fit.honest for fit in fits):
+        pivot = BiasedPivot(tuple(fit.ratio for fit in fits), fits[0].settings.sides)
+    robust = effects([fit.confidence.spread for fit in fits])
+    return effects([fit.spread for fit in fits]), PivotInterval(robust, pivot)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,15 +78,7 @@ class Subgroups(Discontinuity):
         tidy = self.tidy().assign(term=self.by, model=list(map(str, self._groups)))
         ax, measure = plots.forest(tidy, self.alpha, ax), "effect"
         if self.family != "gaussian":
-            # Ticks at round ratios, on an axis of logarithms.
-            from matplotlib.ticker import MaxNLocator
-
-            limits = np.clip(ax.get_xlim(), -20, 20)
-            ticks = np.array(MaxNLocator(7).tick_values(*np.exp(limits)))
-            ticks = ticks[
-                (ticks >= math.exp(limits[0])) & (ticks <= math.exp(limits[1]))
-            ]
-            ax.set_xticks(np.log(ticks), [f"{tick:.4g}" for tick in ticks])
+            plots.ratio_ticks(ax)
             measure = self._ratio
         ax.set_xlabel(f"{measure} and {numbers.percent(self.alpha)} interval")
         ax.set_ylabel(plots.plain(self.by))

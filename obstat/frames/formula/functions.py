@@ -48,6 +48,30 @@ def diff_within(lags: Lags | None, x: Any, lag: int = 1, differences: int = 1) -
     return x
 
 
+def harmonic(x: Any, count: int, period: float) -> Any:
+    """Return ``count`` sines and then cosines of ``x``, as R's tsModel does.
+
+    The slowest pair repeats every ``period``. Dates count days from 1970.
+    """
+    count = options.whole("count", count, 1, "write harmonic(x, count, period)")
+    if 2 * count > min(options.positive("period", period), 1000):
+        raise options.refuse("count", "at most half of the period, and 500", count)
+    values = pd.Series(x)
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = pd.Series(values.array.asi8).where(values.notna().to_numpy())
+    elif columns.kind_of(values) in ("time", "label"):
+        values = (
+            pd.to_datetime(values).dt.tz_localize(None) - pd.Timestamp(0)
+        ) / pd.Timedelta(days=1)
+    angles = (
+        2
+        * np.pi
+        / period
+        * np.outer(columns.as_numbers(values, "x") % period, np.arange(1, count + 1))
+    )
+    return np.hstack([np.sin(angles), np.cos(angles)])
+
+
 def look_back(function: Any, *args: Any, **named: Any) -> range:
     """Return the lags that lag() or diff() reads, given its arguments after ``x``."""
     bound = inspect.signature(function).bind(None, *args, **named)
@@ -127,8 +151,11 @@ FUNCTIONS: dict[str, Any] = {
     "cbind": r_functions.cbind,
     "diff": diff,
     "factor": r_functions.factor,
+    "harmonic": harmonic,
     "ifelse": np.where,
     "poly": patsy.stateful_transform(r_functions.Polynomials),
 }
 #: These take columns in their own types.
-TYPED = tuple(FUNCTIONS[name] for name in ("C", "I", "diff", "factor", "lag"))
+TYPED = tuple(
+    FUNCTIONS[name] for name in ("C", "I", "diff", "factor", "harmonic", "lag")
+)

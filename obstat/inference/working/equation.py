@@ -129,6 +129,16 @@ class Equation:
         )
         return between + weights @ self.within * (cross - blocks @ blocks.T)
 
+    def variances(self, weights: Floats) -> Floats:
+        """Return the variance of each row of ``weights @ u``, under each covariance."""
+        scaled = weights if self.spreads is None else weights * self.spreads
+        blocks = _block_sums(scaled, self.edges)
+        between = np.array(
+            [self.covariances.total_variance(row[None]) for row in cosines(blocks)]
+        )
+        rest = np.square(scaled).sum(axis=1) - np.square(blocks).sum(axis=1)
+        return (between + np.outer(rest, self.within)) * self.scales
+
     def error(self, direction: Floats, alone: bool = True) -> ErrorEstimate:
         """Return how to measure the error of ``direction @ z @ u``.
 

@@ -111,11 +111,13 @@ def _read(
                 "or `time`; drop those"
             )
         chain = chain if labelled is None else labelled
-    needs = Needs(timing=Timing(on_panel=_ON_PANEL))
+    needs = Needs(timing=Timing(on_panel=_ON_PANEL, sorts=True))
     if chain is not None:
         # Times repeat from chain to chain, so rows are sorted here and not as read.
         raw = {} if time is None else {"time": time}
-        needs = Needs(groups={"chain": chain}, raw=raw, timing=Timing(clock="time"))
+        needs = Needs(
+            groups={"chain": chain}, raw=raw, timing=Timing(clock="time", sorts=True)
+        )
         time = None
     table, parsed = table_and_formula(formula, data, time, needs, notes, eval_env)
     check_formula(formula, parsed)

@@ -1,0 +1,90 @@
+"""A line on each side of the cutoff, as weights on the distinct running values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat.discontinuity.local.bias_correction import Pair
+from obstat.discontinuity.local.windows import TooFew, kernel_weights
+from obstat.native import Floats, Ints
+
+_CANDIDATES, _LEAST_VALUES = 24, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Weights that give each side's ``level`` and ``slope`` at the cutoff."""
+
+    x: Floats
+    above: np.ndarray
+    level: Floats
+    slope: Floats
+
+    @classmethod
+    def of(
+        cls, x: Floats, above: np.ndarray, totals: Floats, h: Pair, kernel: str
+    ) -> "Lines":
+        """Fit by weighted least squares; ``totals`` are the values' own weights."""
+        level, slope, below = np.zeros(len(x)), np.zeros(len(x)), int(np.sum(~above))
+        ends = np.searchsorted(x, -h[0], "left"), np.searchsorted(x, h[1], "right")
+        for sign, rows, width in (
+            (-1, slice(ends[0], below), h[0]),
+            (1, slice(below, ends[1]), h[1]),
+        ):
+            weights = kernel_weights(np.abs(x[rows]), width, kernel) * totals[rows]
+            if (found := int(np.sum(weights > 0))) < 2:
+                raise TooFew(sign, "distinct values", found, 2)
+            weights /= weights.sum()
+            centre = weights @ x[rows]
+            slope[rows] = (
+                weights * (x[rows] - centre) / (weights @ np.square(x[rows] - centre))
+            )
+            level[rows] = weights - centre * slope[rows]
+        return cls(x, above, level, slope)
+
+    @property
+    def jump(self) -> Floats:
+        """The weights of the level above less the level below."""
+        return np.where(self.above, self.level, -self.level)
+
+    @property
+    def bias(self) -> float:
+        """The jump's worst bias if the second derivative is at most 1 in size."""
+        return float(abs(self.level @ np.square(self.x))) / 2
+
+    def fitted(self, means: Floats) -> Floats:
+        """Return the lines through these means, at each running value."""
+        out = np.empty(len(self.x))
+        for side in (~self.above, self.above):
+            out[side] = (
+                self.level[side] @ means[side]
+                + self.slope[side] @ means[side] * self.x[side]
+            )
+        return out
+
+    @property
+    def leverage(self) -> Floats:
+        """Each running value's weight in its own fitted value."""
+        return self.level + self.slope * self.x
+
+
+def nearest(above: np.ndarray, counts: Ints, share: float, least: int) -> np.ndarray:
+    """Mark the values that hold each side's nearest ``share`` of rows, or ``least``."""
+    sides = []
+    for rows in (counts[~above][::-1], counts[above]):
+        sides.append(rows.cumsum() - rows < max(share * rows.sum(), least))
+    return np.concatenate([sides[0][::-1], sides[1]])
+
+
+def candidates(x: Floats, above: np.ndarray, counts: Ints, least: int) -> Floats:
+    """Return the bandwidths to choose from, each with ``least`` counts on a side."""
+    narrowest = 0.0
+    for distance, rows in (
+        (-x[~above][::-1], counts[~above][::-1]),
+        (x[above], counts[above]),
+    ):
+        place = max(int(np.searchsorted(rows.cumsum(), least)), _LEAST_VALUES)
+        narrowest = max(
+            narrowest, distance[place] if place < len(distance) else 1.01 * distance[-1]
+        )
+    return np.geomspace(narrowest, max(1.5 * np.abs(x).max(), narrowest), _CANDIDATES)
