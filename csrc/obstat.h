@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 9
+#define OBSTAT_INTERFACE 10
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -255,6 +255,14 @@ void obs_resample_ranks(const obs_resamples *s, int64_t k, int64_t *out);
  * counting half; NaN if a side has no weight. x holds one series. */
 void obs_resample_wins(const obs_resamples *s, const obs_sorted *x, const int64_t *side,
                        double *work, double *out, double *covariance);
+
+/* ---- resample_spearman.c ---- */
+
+/* out (count) = the rank correlation of the two series of x; NaN if one is constant.
+ * Value i of the second is paired with value partner[i] of the first. `ranks` is work
+ * space (length). */
+void obs_resample_spearman(const obs_resamples *s, const obs_sorted *x,
+                           const int64_t *partner, double *ranks, double *work, double *out);
 
 /* ---- resample_regression.c ---- */
 

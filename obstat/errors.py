@@ -22,6 +22,7 @@ _INTERMEDIARIES = frozenset(
         "xarray",
     ]
 )
+_MOST_GATHERED, _MOST_NAMED = 30, 8
 
 
 class ObstatError(ValueError):
@@ -95,16 +96,31 @@ class Notes:
         self.lines.append(f"Warning: {text}")
         self._warnings.append(text)
 
-    def gather(self, parts: "dict[str, Notes]") -> None:
-        """Take in the notes of named parts, saying which have each unless all do."""
+    def gather(self, parts: "dict[str, Notes]", brief: bool = False) -> None:
+        """Take in the notes of named parts, saying which have each unless all do.
+
+        If ``brief``, a note that is no warning is kept only if all have it.
+        """
         holders: dict[tuple[bool, str], list[str]] = {}
         for name, part in parts.items():
             for line in part.lines:
                 text = line.removeprefix("Warning: ")
                 holders.setdefault((text in part._warnings, text), []).append(name)
-        for (warns, text), names in holders.items():
-            where = "" if len(names) == len(parts) else f"For {', '.join(names)}: "
+        kept = [
+            (warns, text, names)
+            for (warns, text), names in holders.items()
+            if warns or not brief or len(names) == len(parts)
+        ]
+        for warns, text, names in kept[:_MOST_GATHERED]:
+            more = f" and {len(names) - _MOST_NAMED:,} more" * (
+                len(names) > _MOST_NAMED
+            )
+            where = f"For {', '.join(names[:_MOST_NAMED])}{more}: " * (
+                len(names) < len(parts)
+            )
             (self.warn if warns else self.add)(where + text)
+        if rest := sum(warns for warns, _, _ in kept[_MOST_GATHERED:]):
+            self.warn(f"The results in `groups` have {rest:,} more warnings.")
 
     def issue(self) -> None:
         """Issue the warnings not yet issued, pointing at the user's line."""

@@ -11,6 +11,7 @@ True
 """
 
 from obstat.bagging.result import BagResult
+from obstat.batching.groups.series import SeriesResult
 from obstat.batching.result import AutoResult, BatchResult
 from obstat.chains.results.base import ChainResult
 from obstat.chains.results.transitions import MarkovResult
@@ -30,7 +31,9 @@ from obstat.longrun.diagnostics.result import Diagnosis
 from obstat.longrun.result import LongRunResult
 from obstat.longrun.streaming.interval import StreamInterval
 from obstat.longrun.streaming.run_until import RunResult
+from obstat.report.best import Best
 from obstat.report.comparison import Comparison
+from obstat.report.groups import GroupResult
 from obstat.report.result import Contrast, Result
 from obstat.report.summary import Summary
 from obstat.report.wald import WaldTest
@@ -44,6 +47,7 @@ __all__ = [
     "AverageEffect",
     "BagResult",
     "BatchResult",
+    "Best",
     "BootstrapResult",
     "Calibration",
     "CateResult",
@@ -56,6 +60,7 @@ __all__ = [
     "Discontinuity",
     "GamResult",
     "GroupEffects",
+    "GroupResult",
     "LocalResult",
     "LongRunResult",
     "MarkovResult",
@@ -64,6 +69,7 @@ __all__ = [
     "Result",
     "RunResult",
     "SegmentedResult",
+    "SeriesResult",
     "StreamInterval",
     "Subgroups",
     "Summary",

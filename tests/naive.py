@@ -5,6 +5,7 @@ import warnings
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import obstat
@@ -13,6 +14,8 @@ WEIGHTS = {
     "constant": lambda t: math.sqrt(12),
     "quadratic": lambda t: math.sqrt(840) * (3 * t * t - 3 * t + 0.5),
 }
+
+INTERVALS = ("percentile", "basic", "studentized", "bca", "normal", "cheap")
 
 
 def quantile(x, q):
@@ -90,3 +93,27 @@ def rows_drawn(n, **options):
         warnings.simplefilter("ignore", obstat.ObstatWarning)
         obstat.bootstrap(np.arange(n), **options)
     return seen[1:]
+
+
+def stacked(series):
+    """Series one under another, as `y` with their `id` and time `t`."""
+    sizes = [len(y) for y in series]
+    times = np.concatenate([np.arange(n) for n in sizes])
+    return pd.DataFrame(
+        {
+            "y": np.concatenate(series),
+            "id": np.repeat(range(len(sizes)), sizes),
+            "t": times,
+        }
+    )
+
+
+def jackknife(x, y, labels, j):
+    """Coefficient j's error and degrees of freedom, from deleting and refitting."""
+    whole = np.linalg.pinv(x)[j]
+    moves = np.tile(whole, (labels.max() + 1, 1))
+    for g, row in enumerate(moves):
+        row[labels != g] -= np.linalg.pinv(x[labels != g])[j]
+    form = moves.T @ moves
+    variance = y @ form @ y * (whole @ whole) / np.trace(form)
+    return variance**0.5, np.trace(form) ** 2 / np.sum(form**2)

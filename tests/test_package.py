@@ -73,7 +73,9 @@ def test_public_signatures_have_real_types(public):
 
 def test_help_shows_the_types_by_their_names():
     assert "data: 'Data | None'" in str(inspect.signature(obstat.ci))
-    assert typing.get_type_hints(obstat.ci)["return"] is obstat.results.BatchResult
+    assert obstat.results.BatchResult in typing.get_args(
+        typing.get_type_hints(obstat.ci)["return"]
+    )
 
 
 def test_every_result_class_is_exported():

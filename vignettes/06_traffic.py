@@ -43,8 +43,8 @@ print(crashes.rate_ratios().head(1).round(3), end="\n\n")
 
 # %% [markdown]
 # The first row is the honest estimate, whose interval allows for a trend that bends and
-# for days that resemble their neighbours. The GAM's row takes neither into account, so it
-# is narrower. Crashes are a twelfth as common, and their interval is wider still.
+# for days that resemble their neighbours. The GAM's row takes neither into account, so
+# it is narrower. Crashes are a twelfth as common, and their interval is wider still.
 #
 # ## Is the design sound?
 #

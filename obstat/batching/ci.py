@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from obstat.batching.fitting import fitted
+from obstat.batching.groups import series as several_series
+from obstat.batching.groups.each import Fitter
+from obstat.batching.groups.series import SeriesResult
 from obstat.batching.methods.base import Method
 from obstat.batching.methods.overlapping import Overlapping
 from obstat.batching.methods.subsampling import Subsampling
 from obstat.batching.plan import BatchPlan
 from obstat.batching.result import BatchResult
-from obstat.errors import Notes
+from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -25,22 +28,25 @@ from obstat.frames.arguments.types import (
     EvalEnv,
     FormulaOrData,
     NameOrValues,
+    NamesOrLabels,
     Seed,
     WeightFunction,
 )
 from obstat.frames.data.foreign import is_partitioned
+from obstat.frames.layout import Request, name_of
 from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
-from obstat.functionals.lookup import Statistic, modelled, resolve
+from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.inference.burn_in import check_burn_in, without_warm_up
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
+from obstat.report.groups import GroupResult
 
 _ON_PANEL = (
     "but are taken as one series. Shocks that the units share then make the interval "
-    "far too narrow. Average over the units at each time first or, if they are "
-    "independent, use obstat.bootstrap with cluster={units}."
+    "far too narrow. Pass series={units}, and the level of the times as `time`."
 )
 
 
@@ -50,11 +56,14 @@ def ci(
     formula: FormulaOrData | None = None,
     data: Data | None = None,
     *,
-    statistic: Statistic = "mean",
-    q: float | None = None,
+    statistic: Statistics = "mean",
+    q: float | Sequence[float] | None = None,
     family: str | None = None,
     exposure: NameOrValues | None = None,
     weights: NameOrValues | None = None,
+    by: NamesOrLabels | None = None,
+    series: NamesOrLabels | None = None,
+    burn_in: float | str = 0,
     method: str = "auto",
     beta: float | None = None,
     batch_size: int | None = None,
@@ -75,7 +84,7 @@ def ci(
     rng: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
-) -> BatchResult:
+) -> BatchResult | SeriesResult | GroupResult:
     """Estimate a statistic of a series or a regression in time, with an interval.
 
     The spread of long overlapping batches of rows gives a standard error that allows
@@ -86,14 +95,15 @@ def ci(
     ----------
     formula : str, array, Series or DataFrame
         A formula such as ``"y ~ 1"``, ``"a + b ~ 1"`` or ``"y ~ x + lag(y)"``. Data
-        given in its place means ``~ 1`` for each column.
+        given in its place means ``~ 1`` for each column. ``"y ~ x | firm + year"``
+        absorbs fixed effects.
     data : DataFrame or dict of columns
         The rows, in time order unless ``time`` is given. For means and least squares
         it may be a Dask DataFrame, whose rows are never collected.
-    statistic : str, callable or obstat.functionals.Functional
+    statistic : str, callable, obstat.functionals.Functional, or a list of them
         "mean", "median", "quantile", "cvar", "trimmed_mean", "var", "sd", "skewness",
-        "kurtosis", "sharpe", "autocorrelation", "ratio", "correlation" or
-        "mann_whitney"; an object such as ``obstat.functionals.ARMA(1, 1)``; a
+        "kurtosis", "sharpe", "autocorrelation", "ratio", "correlation", "spearman",
+        "auc" or "mann_whitney"; an object such as ``obstat.functionals.ARMA(1, 1)``; a
         statsmodels model class; or ``f(y)`` or ``f(y, X)`` on arrays. With regressors,
         "mean" is least squares and "quantile" is quantile regression.
     %(q)s
@@ -105,6 +115,9 @@ def ci(
         Each row's people or time at risk, or its binomial trials.
     weights : str or array, optional
         Each row's weight in a mean, a quantile or a regression, such as its duration.
+    %(by)s
+    %(series)s
+    %(burn_in)s
     method : {"auto", "OB-I", "OB-II", "OB-III", "subsampling"}
         OB-I centres on the estimate from all rows and OB-II on the mean of the batch
         estimates. OB-III takes its variance from the running estimates within each
@@ -153,9 +166,10 @@ def ci(
 
     Returns
     -------
-    BatchResult
+    BatchResult, SeriesResult or GroupResult
         Print it, or use ``params``, ``bse``, ``conf_int()``, ``tidy()``, ``plot()``,
-        ``predict()``, ``transform()``.
+        ``predict()``, ``transform()``. With ``by`` it has ``groups``,
+        ``differences()`` and ``best()``.
 
     %(raises)s
 
@@ -221,31 +235,55 @@ def ci(
             "OB-I" if method == "auto" else method, area_weight, count, seed
         )
 
+    check_burn_in(burn_in)
+    request = Request.of(formula, data, time, by=by, series=series)
+    if method == "auto" and not (plan.offset or plan.count):
+        request = request.as_panel(notes)
+    if "series" in request.groups:
+        several_series.check(functional, method, plan)
+    timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
+    needs = replace(functional.needs, timing=timing, groups=request.groups)
+
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
-        needs = replace(functional.needs, timing=timing)
-        fit = functools.partial(fitted, method, runner, spec, work, notes)
+        result: BatchResult | SeriesResult | GroupResult
         if is_partitioned(formula) or is_partitioned(data):
             from obstat.batching import partitioned
             from obstat.frames.partitioned.passes import Partitions
 
+            if request.groups or burn_in:
+                raise ObstatError(
+                    "`by`, `series`, `burn_in` and fixed effects need the rows in "
+                    "memory; call .compute() on the columns that the formula uses"
+                )
             partitioned.check(functional, method)
             source = Partitions(formula, data, time, needs, notes, eval_env)
+            fit = functools.partial(fitted, method, runner, spec, work, notes)
             result = partitioned.fitted(source, missing, plan, notes, fit)
         else:
             sample = read_series(
-                formula,
-                data,
-                time=time,
+                request.formula,
+                request.data,
+                time=request.time,
                 missing=missing,
                 notes=notes,
                 needs=replace(needs, dates=True, design=True),
                 eval_env=eval_env,
             )
+            if burn_in:
+                sample = without_warm_up(sample, burn_in, notes)
             if weights is not None or exposure is not None:
                 sample = without_empty_rows(sample, notes)
-            call = functools.partial(fit, functional, sample, plan)
-            result = run_in_thread(call, 0 if functional.calls_out else sample.size)
+            fitter = Fitter(
+                functional, method, runner, plan, spec, request.time is not None, work
+            )
+            result = run_in_thread(
+                lambda: (
+                    fitter.whole(sample, notes)
+                    if by is None
+                    else fitter.by_group(sample, name_of(by), notes)
+                ),
+                0 if functional.calls_out else sample.size,
+            )
     notes.issue()
     return result

@@ -4,6 +4,8 @@ import contextlib
 import math
 from typing import Any
 
+import numpy as np
+
 from obstat.batching import undefined
 from obstat.batching.auto.pilot import PilotEstimates
 from obstat.batching.auto.woodruff import WoodruffInterval
@@ -13,7 +15,7 @@ from obstat.batching.plan import BatchPlan
 from obstat.batching.regression import one_fit
 from obstat.batching.regression.prediction import ResponseScale
 from obstat.batching.result import AutoResult, BatchResult
-from obstat.batching.review import review_fit
+from obstat.batching.review import review_fit, review_means
 from obstat.errors import Notes
 from obstat.execution.work import Work
 from obstat.frames.sample import Sample
@@ -21,8 +23,11 @@ from obstat.functionals.base import Functional, Undefined, Windows
 from obstat.functionals.evaluation import Evaluation
 from obstat.functionals.regression.least_squares import LeastSquares
 from obstat.functionals.regression.linearisation import Linearisable
+from obstat.functionals.several import Several
 from obstat.functionals.statistics.weighted import Weighted, WeightedMean
+from obstat.inference import proportions
 from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.proportions import ProportionInterval
 from obstat.inference.spec import IntervalSpec
 
 
@@ -111,7 +116,11 @@ def fitted(
     if pilot:
         confidence = pilot.confidence(confidence, windows)
         scaled = not (isinstance(confidence, WoodruffInterval) and confidence.varies)
-    flat = review_fit(fit, evaluation.whole, data, notes, scaled)
+    in_memory = plan.behind is None
+    trials = proportions.trials(statistic, data) if pilot and in_memory else np.zeros(1)
+    flat = review_fit(fit, evaluation.whole, data, notes, scaled, trials)
+    if in_memory and method != "subsampling":
+        review_means(statistic, data, notes)
     if pilot:
         pilot.explain(confidence, windows.size / rows, spec, notes)
         checked = isinstance(statistic, LeastSquares) and not (
@@ -130,7 +139,9 @@ def fitted(
             "measures persistence and skew, so this is plain OB-I. A larger `beta` "
             "may help."
         )
-    spec = spec.fitted(names, fit.centre, statistic.bounds, notes)
+    spec = spec.fitted(
+        names, fit.centre, (0, 1) if trials.all() else statistic.bounds, notes
+    )
     small = plan.is_small and method != "subsampling"
     return (AutoResult if pilot else BatchResult)(
         **fields,
@@ -138,11 +149,11 @@ def fitted(
         notes=tuple(notes.lines),
         beta=0.0 if small else windows.size / rows,
         _spread=spread,
-        _confidence=confidence,
+        _confidence=ProportionInterval.of(confidence, trials),
         _spec=spec,
         _settings=tuple(outcome.details.items()),
         _batches=evaluation.recall(
-            windows, sample if isinstance(functional, Weighted) else None
+            windows, sample if isinstance(functional, Weighted | Several) else None
         ),
         **extras,
     )

@@ -118,9 +118,9 @@ class BatchPlan:
         if size < 2:
             needed = 4 if self.is_small else math.ceil(min(2 / self.beta, 1e18))
             raise ObstatError(
-                f"too few rows: with `beta`={self.beta:g}, {plural(rows, 'row')} give "
-                f"batches of under 2 rows; that beta needs at least {needed:,} rows"
-                + (", so raise it" if rows >= 8 else "")
+                f"too few rows: with `beta`={self.beta:g}, {plural(rows, 'row')} would "
+                f"give batches of under 2 rows; that beta needs at least {needed:,} "
+                "rows" + (", so raise it" if rows >= 8 else "")
             )
         return size
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from obstat.batching.auto.persistence import PersistenceAndSkewness
 from obstat.batching.regression.full_fit import FirstOrderEstimates
 from obstat.batching.regression.members import Predictive
 from obstat.functionals.evaluation import BatchEstimates
+from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
 from obstat.report import numbers

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,6 +35,7 @@ from obstat.frames.arguments.types import (
     Point,
 )
 from obstat.frames.data import columns, text
+from obstat.frames.layout import fit_each, name_of, rows_by_group
 from obstat.frames.sample import Sample
 from obstat.inference.spec import IntervalSpec
 
@@ -238,7 +238,7 @@ def rdd(
     if by is None:
         result = fit(study, notes)
     else:
-        result = _each(study, sample.groups["by"][used], _name(by), fit, work, notes)
+        result = _each(study, sample.groups["by"][used], name_of(by), fit, work, notes)
     notes.issue()
     return result
 
@@ -306,16 +306,6 @@ def _one(
     )
 
 
-def _name(by: Any) -> str:
-    if (
-        isinstance(by, list | tuple)
-        and len(by) <= 8
-        and all(isinstance(n, str) for n in by)
-    ):
-        return ", ".join(by)
-    return by if isinstance(by, str) else str(getattr(by, "name", None) or "group")
-
-
 def _each(
     study: DiscontinuityData,
     labels: pd.Categorical,
@@ -331,17 +321,14 @@ def _each(
             f"`by`={by!r} makes {options.plural(len(levels), 'subgroup')}, and it must "
             f"make 2 to {MAX_GROUPS}; band it, or leave it out"
         )
-    groups, said = {}, {}
-    with work.counting(len(levels), " subgroups"):
-        for code, level in enumerate(levels):
-            said[str(level)] = Notes()
-            try:
-                groups[level] = fit(study.take(labels.codes == code), said[str(level)])
-            except ObstatError as error:
-                raise ObstatError(
-                    f"where `{by}` is {options.show(level)}: {error}"
-                ) from None
-            work.advance(1)
+    rows = rows_by_group(labels)
+    groups, said = fit_each(
+        rows,
+        by,
+        lambda level, own: fit(study.take(labels.codes == levels.index(level)), own),
+        work,
+        notes,
+    )
     notes.gather(said)
     if study.clusters is not None:
         pairs = np.unique(study.clusters * len(levels) + labels.codes)
@@ -352,13 +339,14 @@ def _each(
             )
     fits = {level: result._fit for level, result in groups.items()}
     spread, confidence = subgroups.stacked(list(fits.values()))
-    first = groups[levels[0]]
+    first = next(iter(groups.values()))
     return Subgroups(
         nobs=sum(result.nobs for result in groups.values()),
         method=first.method,
         notes=tuple(notes.lines),
         by=by,
-        _names=tuple(f"{study.treatment_name}[{level}]" for level in levels),
+        _names=tuple(f"{study.treatment_name}[{level}]" for level in groups),
+        _terms=(study.treatment_name,),
         _spread=spread,
         _confidence=confidence,
         _spec=first._spec,

@@ -1,6 +1,5 @@
 """Checks of counts and their exposure, for generalised linear models."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,4 @@ def without_empty_rows(sample: Sample, notes: Notes) -> Sample:
     notes.add(
         f"Dropped {plural(int(np.sum(empty)), 'row')} with no weight or exposure."
     )
-    kept = ~np.asarray(empty)
-    factors = {name: factor[kept] for name, factor in sample.factors.items()}
-    design = sample.design and sample.design.take(kept)
-    return replace(sample.take(kept), factors=factors, design=design)
+    return sample.subset(~np.asarray(empty))

@@ -29,6 +29,7 @@ class Timing:
         The warning for rows indexed by unit and time; ``{units}`` names the units.
     sorts
         Whether the method has the option ``time``, which a message may then advise.
+        Its options ``by`` and ``series`` then mark separate series.
     """
 
     gaps: str | None = None
@@ -149,6 +150,15 @@ class Sample:
             factors={},
             groups={},
             raw={},
+        )
+
+    def subset(self, rows: Any) -> "Sample":
+        """Do as `take` does, and keep the factors, the groups and the design."""
+        return replace(
+            self.take(rows),
+            factors={name: factor[rows] for name, factor in self.factors.items()},
+            groups={name: group[rows] for name, group in self.groups.items()},
+            design=self.design and self.design.take(rows),
         )
 
     def resampled(self, places: Ints) -> "Sample":

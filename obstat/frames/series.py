@@ -16,6 +16,7 @@ from obstat.frames.data.panels import Panel
 from obstat.frames.data.table import Table
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.lags import Lags
+from obstat.frames.formula.parsing import ABSORBED
 from obstat.frames.sample import Needs, Timing
 from obstat.native import Ints
 
@@ -27,7 +28,9 @@ INDEPENDENT = (
 )
 # Options whose groups are separate series. Others may only label the rows of one.
 _SEPARATE = ("chain", "cluster", "episode")
+_SERIES = ("by", "series")
 _CALENDAR, _HEAD = ("date", "datetime", "timestamp", "year"), 100_000
+_NAME_THEM = "name what tells them apart in `series`, `by` or `chain`."
 _LAG = re.compile(r"(?<![\w.])(lag|diff)\s*\(")
 _PANDAS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|cumsum|cumprod|ffill)\(")
 
@@ -128,7 +131,9 @@ def arrange(
         options.choice("gaps", timing.gaps, GAPS)
     shifted = next((c for c in codes if _PANDAS.search(c) and "groupby" not in c), "")
     panel = Panel.of(scope.index)
-    if panel and timing.on_panel and (panel.certain or ordered):
+    named = {n: g for n, g in needs.groups.items() if timing.sorts and n in _SERIES}
+    panel = None if "series" in named else panel
+    if panel and timing.on_panel and (panel.certain or ordered) and not named:
         warn_of_panel(panel, timing.on_panel, notes)
     reads_past = lagged or bool(shifted) or timing.reads_order
     if not (reads_past or ordered or times is not None):
@@ -138,13 +143,21 @@ def arrange(
         given = True
     elif times is None:
         times = panel.times if panel else ordering.times_in(scope.index)
-    if times is None and ordered and not needs.groups and not panel:
+    if (
+        times is None
+        and ordered
+        and not panel
+        and all(n.startswith(ABSORBED) for n in needs.groups)
+    ):
         _review_stacking(scope.table, notes)
     rising = times is None or (times.is_monotonic_increasing and times.is_unique)
     if not reads_past and (rising or panel):
         return
+    groups = {n: g for n, g in needs.groups.items() if not n.startswith(ABSORBED)}
+    if named and not panel:
+        groups = {**named, **{n: g for n, g in groups.items() if n in _SEPARATE}}
     series, marker = _marked(
-        scope, panel, times, needs.groups, notes if lagged else Notes()
+        scope, panel, times, groups, {*named}, notes if lagged else Notes()
     )
     rows = SeriesOrder.of(series, times, given)
     review_order(rows, given, scope.index if timing.sorts else None, notes)
@@ -188,8 +201,8 @@ def _review_stacking(table: Table, notes: Notes) -> None:
             notes.warn(
                 f"`{name}` goes back to values that it had before, so the rows may "
                 "hold several series, or be out of order, but they are taken as one "
-                f"series. Analyse each series on its own, or pass time={name!r} to "
-                "sort the rows."
+                f"series. Pass time={name!r} to sort the rows, and name what tells "
+                "the series apart in `series`, `by` or `chain`."
             )
             return
 
@@ -211,6 +224,7 @@ def _marked(
     panel: Panel | None,
     times: pd.Index | None,
     groups: Mapping[str, Any],
+    certain: set[str],
     notes: Notes,
 ) -> tuple[Ints, str]:
     """Return each row's series, and the names of what marks them, if anything does."""
@@ -225,9 +239,8 @@ def _marked(
             codes = grouping.as_groups(values, False).codes
             in_runs = np.count_nonzero(np.diff(codes)) + 1 == len(np.unique(codes))
             stacked = times is not None and not times.is_unique
-            if not panels.is_time(values) and (
-                option in _SEPARATE or in_runs or stacked
-            ):
+            is_separate = option in _SEPARATE or in_runs or stacked
+            if option in certain or (is_separate and not panels.is_time(values)):
                 marks.append(codes)
                 names.append(f"`{values.name}`")
             elif not in_runs:
@@ -266,7 +279,8 @@ def review_order(
         notes.warn(
             f"{_named(times, 'The')} repeats in {options.plural(len(repeated), 'row')} "
             f"(first: {times[repeated[0]]}); such rows keep their given order. If the "
-            "data holds several series, analyse each on its own."
+            "data holds several series, "
+            + ("analyse each on its own." if index is None else _NAME_THEM)
         )
 
 

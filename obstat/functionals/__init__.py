@@ -17,10 +17,12 @@ from obstat.functionals.statistics.descriptive import (
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.pairs import Correlation, MannWhitney, Ratio
 from obstat.functionals.statistics.quantiles import CVaR, Quantile
+from obstat.functionals.statistics.ranks import AUC, Spearman
 from obstat.functionals.statistics.trimmed import TrimmedMean
 
 __all__ = [
     "ARMA",
+    "AUC",
     "CDF",
     "SD",
     "Autocorrelation",
@@ -43,6 +45,7 @@ __all__ = [
     "Root",
     "Sharpe",
     "Skewness",
+    "Spearman",
     "TrimmedMean",
     "Undefined",
     "Variance",

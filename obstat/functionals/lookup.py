@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from obstat.errors import ObstatError
@@ -12,7 +12,8 @@ from obstat.frames.outcomes import FAMILIES
 from obstat.functionals.base import Functional
 from obstat.functionals.custom import Custom
 from obstat.functionals.regression.models import Model, model_class
-from obstat.functionals.statistics import descriptive, pairs
+from obstat.functionals.several import Several
+from obstat.functionals.statistics import descriptive, pairs, ranks
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import CVaR, Quantile
 from obstat.functionals.statistics.trimmed import TrimmedMean
@@ -20,6 +21,8 @@ from obstat.functionals.statistics.weighted import Weighted
 
 #: A name, one of `obstat.functionals`, a statsmodels model class or a function.
 Statistic: TypeAlias = str | Functional | type | NumericFunction
+Statistics: TypeAlias = Statistic | Sequence[Statistic]
+MAX_STATISTICS = 100
 
 _PLAIN: dict[str, Callable[[], Functional]] = {
     "mean": Mean,
@@ -34,6 +37,8 @@ _PLAIN: dict[str, Callable[[], Functional]] = {
     "ratio": pairs.Ratio,
     "correlation": pairs.Correlation,
     "mann_whitney": pairs.MannWhitney,
+    "auc": ranks.AUC,
+    "spearman": ranks.Spearman,
 }
 _WITH_LEVEL: dict[str, Callable[[float], Functional]] = {
     "quantile": Quantile,
@@ -42,7 +47,43 @@ _WITH_LEVEL: dict[str, Callable[[float], Functional]] = {
 
 
 def resolve(statistic: Any, q: Any) -> Functional:
-    """Return the functional that the options name."""
+    """Return the functional that the options name; either may be a list."""
+    listed = isinstance(statistic, list | tuple)
+    levels = (
+        list(options.points("q", q))
+        if isinstance(q, list | tuple) or getattr(q, "ndim", False)
+        else None
+    )
+    if not listed and levels is None:
+        return _one(statistic, q)
+    statistics = statistic if listed else [statistic]
+    takes = [isinstance(one, str) and one in _WITH_LEVEL for one in statistics]
+    if not 0 < len(statistics) * len(levels or [q]) <= MAX_STATISTICS:
+        raise options.refuse(
+            "statistic",
+            f"1 to {MAX_STATISTICS} statistics, counting each `q`",
+            statistic,
+        )
+    each, titles = [], []
+    for one, has_level in zip(statistics, takes, strict=True):
+        for level in levels or [q] if has_level or not any(takes) else [None]:
+            each.append(_one(one, level))
+            named = has_level and one == "quantile"
+            titles.append(
+                f"{level:.10g} quantile"
+                if named
+                else getattr(one, "__name__", each[-1].label)
+            )
+    for title in titles:
+        if titles.count(title) > 1:
+            raise ObstatError(
+                f"`statistic` and `q` ask for `{title}` twice; drop one, or give the "
+                "functions different names"
+            )
+    return Several(each, titles)
+
+
+def _one(statistic: Any, q: Any) -> Functional:
     if isinstance(statistic, type) and issubclass(statistic, Functional):
         name = statistic.__name__
         raise ObstatError(f"`statistic` is the class {name}; pass {name}(...) instead")
@@ -80,6 +121,12 @@ def modelled(
         )
     if family == "gaussian" and weights is None:
         return functional
+    if isinstance(functional, Several):
+        each = [
+            modelled(s, family, exposure, weights, formula)
+            for s in functional.statistics
+        ]
+        return Several(each, functional.titles)
     allowed = (Mean, Quantile) if family == "gaussian" else (Mean,)
     if type(functional) not in allowed:
         option = "`weights`" if family == "gaussian" else f"family={family!r}"

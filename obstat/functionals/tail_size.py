@@ -1,10 +1,16 @@
 """Whether there are rows enough in the tail on which a statistic rests."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from obstat.errors import Notes
+from obstat.frames.arguments.options import listing
+from obstat.native import Floats
 
 ENOUGH_TAIL_ROWS = 5
+_LEAST_FOR_HILL, _MOST_FOR_HILL, _MOST_COLUMNS = 50, 1 << 14, 50
 
 
 def rows_holding(count: float, share: float) -> int:
@@ -22,4 +28,32 @@ def review_tail(label: str, share: float, rows: int, size: int, notes: Notes) ->
             f"A batch of {size:,} rows holds only about {size * share:.2g} in the tail "
             f"of the {label}, so the interval may miss too often. It needs "
             f"{ENOUGH_TAIL_ROWS} or more, from {needed:,} rows; {remedy}."
+        )
+
+
+def has_heavy_tail(y: Floats) -> bool:
+    """Tell whether Hill's estimate of the tail index is plainly under 2."""
+    y = y[:: len(y) // _MOST_FOR_HILL + 1]
+    if len(y) < _LEAST_FOR_HILL:
+        return False
+    count, y = math.isqrt(len(y)), np.sort(y)
+    ends = np.abs(np.concatenate([y[: count + 1], y[-count - 1 :]]) - y[len(y) // 2])
+    ends.sort()
+    top = ends[-count - 1 :]
+    # Ties in the tail are those of counts or of rounding, which it does not describe.
+    if not 0 < top[0] < top[1] < top[2] or top[-1] > 1e300 * float(top[0]):
+        return False
+    return bool(np.log(top[1:] / top[0]).sum() > (count + 2 * math.sqrt(count)) / 2)
+
+
+def review_heavy_tails(
+    series: Sequence[Floats], names: Sequence[str], notes: Notes
+) -> None:
+    """Warn of means of series that may have no variance."""
+    pairs = zip(series[:_MOST_COLUMNS], names, strict=False)
+    if heavy := [name for y, name in pairs if has_heavy_tail(y)]:
+        notes.warn(
+            f"The tail of {listing(heavy)} looks too heavy for a finite variance, so a "
+            "few rows set the mean and its interval may miss often. Estimate the "
+            "median or a trimmed mean, or take logarithms."
         )

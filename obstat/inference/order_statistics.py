@@ -204,13 +204,13 @@ def _acceleration(influence: Floats) -> Floats:
 def check_count(interval: str, count: int, tail: float, instead: str = _CHEAP) -> None:
     """Refuse too few replicates to place a limit with that tail beyond it."""
     least = 2 if interval == "normal" else 1
-    if interval in ORDERED_INTERVALS and count_within(tail, count + 1) == 0:
+    if interval not in ("normal", "cheap") and count_within(tail, count + 1) == 0:
         least = max(count + 1, math.ceil(min(1 / tail, 1e18) * (1 - 1e-12)) - 1)
     if count < least:
         raise ObstatError(
-            f"{options.plural(count, 'resample')} cannot place the limit of a "
-            f"{interval} interval with {tail:g} beyond it; pass "
-            f"`n_resamples`={least:,} or more, or {instead}"
+            f"{options.plural(count, 'resample')} cannot place the limit of "
+            f"{'an' if interval == 'auto' else 'a'} {interval} interval with {tail:g} "
+            f"beyond it; pass `n_resamples`={least:,} or more, or {instead}"
         )
 
 

@@ -1,6 +1,7 @@
 """Intervals and tests of the form estimate plus a multiple of its standard error."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -61,6 +62,8 @@ class PivotInterval:
 
     spread: Spread
     pivot: Pivot
+    #: Whether a combination's error is measured anew, and not from the covariance.
+    remeasures: ClassVar[bool] = False
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""

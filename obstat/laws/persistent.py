@@ -15,6 +15,8 @@ _MOST_STARTS = 65
 # The length is rounded to steps of 3%, so that distributions can be cached. Past the
 # limit the distribution is that of independent rows.
 _STEPS_PER_E, _MOST_PIECES = 32, 1e7
+# In a long series, steps in the inverse root move a critical value by under 0.3%.
+_LONG, _ROOT_STEP = 25, 0.005
 # Keeps the stretch of a far tail within the range of a float.
 _MOST_EXPONENT = 100.0
 
@@ -36,11 +38,20 @@ class PersistentDistribution:
         cls, rows: int, size: int, starts: Starts, pieces: float
     ) -> "PersistentDistribution":
         """Describe the batches really used."""
-        steps = round(_STEPS_PER_E * math.log(min(max(pieces, 1), _MOST_PIECES)))
+        beta, pieces = size / rows, _rounded(pieces)
+        power = 2.0 ** round(math.log2(beta))
+        slides = (
+            isinstance(starts, range)
+            and starts.step == 1
+            and len(starts) > _MOST_STARTS
+        )
+        if slides and 1 > power >= beta > 0.99 * power:
+            # Series of any length then share their distributions.
+            return cls(power, _even_places(power), pieces)
         places = _places(
             rows, starts if isinstance(starts, range) else tuple(starts.tolist())
         )
-        return cls(size / rows, places, math.exp(steps / _STEPS_PER_E))
+        return cls(beta, places, pieces)
 
     def widening(self, tail: float) -> float:
         """Return a critical value over that for independent rows."""
@@ -61,6 +72,18 @@ class PersistentDistribution:
         if log_t <= high:
             beyond = math.exp(ratio.log_tail(_spectrum(self), log_t)[0]) / 2
         return beyond if t > 0 else 1 - beyond
+
+
+def _rounded(pieces: float) -> float:
+    if pieces < _LONG:
+        return math.exp(round(_STEPS_PER_E * math.log(max(pieces, 1))) / _STEPS_PER_E)
+    steps = round(pieces**-0.5 / _ROOT_STEP)
+    return (steps * _ROOT_STEP) ** -2 if steps else _MOST_PIECES
+
+
+@functools.lru_cache(maxsize=16)
+def _even_places(beta: float) -> tuple[float, ...]:
+    return tuple(np.linspace(0, 1 - beta, _MOST_STARTS).tolist())
 
 
 @functools.lru_cache(maxsize=16)

@@ -21,6 +21,7 @@ from obstat.frames.arguments.types import (
     WeightFunction,
 )
 from obstat.frames.data.foreign import is_partitioned
+from obstat.inference.burn_in import check_burn_in
 from obstat.inference.spec import IntervalSpec
 from obstat.longrun.reading import in_memory, samplers
 from obstat.longrun.result import LongRunResult, fitted
@@ -123,7 +124,7 @@ def lrvar(
     """
     notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
     settings = LongRunSettings.checked(method, batch_size, lugsail, weight)
-    in_memory.check_burn_in(burn_in)
+    check_burn_in(burn_in)
     samplers.check_chain_axis(chain_axis)
     read = in_memory.draws
     if is_partitioned(formula) or is_partitioned(data):

@@ -109,6 +109,21 @@ class Sorted:
         call = _Call(self.scheme, numbers, 1, covariance)
         return call.run(lib.obs_resample_wins, self._described(), core.pointer(side))
 
+    def spearman(self, numbers: Ints, partner: Ints) -> Floats:
+        """Return the rank correlation; the second's value i pairs ``partner[i]``."""
+        n = len(partner)
+        if self.values.shape != (2, n) or not 0 <= partner.min() <= partner.max() < n:
+            raise IndexError("each value of the second series needs one of the first")
+        call, ranks = _Call(self.scheme, numbers, 1, False), np.empty(n)
+        lib.obs_resample_spearman(
+            call.resamples,
+            self._described(),
+            core.pointer(partner),
+            core.pointer(ranks),
+            *call.buffers[:2],
+        )
+        return call.out
+
 
 def resample_ranks(scheme: Scheme, numbers: Ints, k: int) -> Ints:
     """Return the place in the sorted sample of each resample's k-th smallest."""

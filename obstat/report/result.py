@@ -17,11 +17,10 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Hypothesis
 from obstat.inference import constraints
-from obstat.inference.pivot_interval import Spread
+from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Confidence
 from obstat.inference.spec import IntervalSpec
 from obstat.inference.transforms import TransformedInterval
-from obstat.inference.working.interval import ConditionalInterval
 from obstat.native import Floats
 from obstat.report import numbers
 from obstat.report.expressions import surfaces_of
@@ -326,7 +325,7 @@ class Result(Printable):
     def _combined(self, weights: Floats) -> tuple[Spread, Confidence]:
         """Return the spread and the intervals of ``weights @ params``."""
         confidence = self._confidence.combined(weights)
-        if isinstance(confidence, ConditionalInterval):  # it corrects each error anew
+        if isinstance(confidence, PivotInterval) and confidence.remeasures:
             return confidence.spread, confidence
         return self._spread.combined(weights)[0], confidence
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from obstat.errors import Notes
+from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -20,16 +21,23 @@ from obstat.frames.arguments.types import (
     NamesOrLabels,
     Seed,
 )
+from obstat.frames.data import grouping
+from obstat.frames.data.table import as_table
+from obstat.frames.layout import Request, name_of
+from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
 from obstat.frames.series import INDEPENDENT
-from obstat.functionals.lookup import Statistic, resolve
+from obstat.functionals.base import Functional
+from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.inference.jackknife.series import refuse_order
 from obstat.inference.order_statistics import check_count
 from obstat.inference.spec import IntervalSpec
 from obstat.native import BLOCKS
-from obstat.resampling import review, samples
-from obstat.resampling.intervals import Intervals
-from obstat.resampling.preparation import Setup, set_up
+from obstat.report.groups import GroupResult
+from obstat.resampling import samples
+from obstat.resampling.arrangement import SECOND
+from obstat.resampling.fitting import Resampler
 from obstat.resampling.result import BootstrapResult
 from obstat.resampling.settings import BootstrapSettings
 
@@ -40,8 +48,13 @@ def bootstrap(
     formula: FormulaOrData | tuple[Data, ...] | None = None,
     data: Data | None = None,
     *,
-    statistic: Statistic = "mean",
-    q: float | None = None,
+    statistic: Statistics = "mean",
+    q: float | Sequence[float] | None = None,
+    family: str | None = None,
+    exposure: NameOrValues | None = None,
+    weights: NameOrValues | None = None,
+    by: NamesOrLabels | None = None,
+    series: NamesOrLabels | None = None,
     paired: bool | None = None,
     scheme: str = "iid",
     block_size: float | str = "auto",
@@ -61,20 +74,25 @@ def bootstrap(
     rng: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
-) -> BootstrapResult:
+) -> BootstrapResult | GroupResult:
     """Estimate a statistic, with a confidence interval from resamples of the rows.
 
     Parameters
     ----------
     formula : str, array, Series, DataFrame or tuple of samples
-        A formula such as ``"y ~ 1"`` or ``"y ~ x"``. Data given in its place means
-        ``~ 1`` for each column. A tuple such as ``(a, b)`` holds samples, as in SciPy.
+        A formula such as ``"y ~ 1"``, ``"y ~ x"`` or ``"y ~ x | firm + year"``. Data
+        given in its place means ``~ 1`` for each column. A tuple such as ``(a, b)``
+        holds samples, as in SciPy.
     data : DataFrame or dict of columns
         The rows; for a block scheme, in time order unless ``time`` is given.
-    statistic : str, callable or obstat.functionals.Functional
+    statistic : str, callable, obstat.functionals.Functional, or a list of them
         Any that `obstat.ci` takes. With regressors, "mean" is least squares. With a
         tuple, a function gets one array for each sample.
     %(q)s
+    family, exposure, weights : optional
+        A generalised linear model and the rows' weights, as in `obstat.ci`.
+    %(by)s
+    %(series)s
     paired : bool, optional
         For a tuple of samples: draw the same rows from each. By default they are
         independent, and may differ in length.
@@ -86,19 +104,22 @@ def bootstrap(
     block_size : "auto" or number
         The rows in a block, their mean number under "stationary", or the columns
         under "asynchronous". "auto" is the rule of Politis and White.
-    interval : {"percentile", "basic", "normal", "studentized", "bca", "cheap"}
-        By default "bca" for "iid", "percentile" for "bayesian", "normal" for
-        "asynchronous" and otherwise "studentized". "cheap" is valid from one
-        resample on.
+    interval : str, optional
+        "auto", the default, is BCa where that is sound. With few rows or clusters, high
+        leverage or rare events it takes a jackknife, the studentized interval or exact
+        limits, and says so. Under "wild" with clusters it is "restricted", which
+        inverts a test. The others are "percentile", "basic", "normal", "studentized",
+        "bca" and "cheap", which is valid from one resample on.
     n_resamples : int
         The number of resamples.
     strata : str, list of str or array, optional
         Columns or labels of groups that keep their sizes in every resample.
     cluster : str, list of str or array, optional
         Columns or labels of groups whose rows are drawn, or multiplied, together.
+        ``"firm + year"`` clusters two ways, and ``"firm:year"`` by each combination.
     multipliers : {"rademacher", "mammen", "webb"}, optional
         For "wild". By default random signs, or Webb's six values if there are under
-        12 rows or clusters.
+        12 rows or clusters, or under 8 for the restricted interval.
     max_failed : float
         The share of resamples on which the statistic may be undefined, as when a
         factor's level is absent. They are left out and reported; more is an error.
@@ -117,9 +138,10 @@ def bootstrap(
 
     Returns
     -------
-    BootstrapResult
+    BootstrapResult or GroupResult
         Print it, or use ``params``, ``bse``, ``conf_int()``, ``replicates``,
-        ``bias``, ``plot()``.
+        ``bias``, ``plot()``. With ``by`` it has ``groups``, ``differences()`` and
+        ``best()``.
 
     %(raises)s
 
@@ -151,7 +173,7 @@ def bootstrap(
     >>> from statsmodels.datasets import engel
     >>> fit = obstat.bootstrap("foodexp ~ income", engel.load_pandas().data, rng=0)
     >>> fit.conf_int().loc["income"].round(2).tolist()
-    [0.38, 0.57]
+    [0.34, 0.63]
     """
     notes, work = Notes(), options.work(n_jobs, progress)
     spec = IntervalSpec.checked(alpha, alternative, bounds)
@@ -165,26 +187,44 @@ def bootstrap(
         multipliers=multipliers,
         **groups,
     )
-    check_count(settings.interval, settings.count, spec.tail(None))
-    functional, (generator, seed) = resolve(statistic, q), options.seeded(rng)
-    groups = {name: given for name, given in groups.items() if given is not None}
+    is_normal = (scheme, settings.interval) == ("asynchronous", "auto")
+    check_count(
+        "normal" if is_normal else settings.interval, settings.count, spec.tail(None)
+    )
+    functional = modelled(resolve(statistic, q), family, exposure, weights, formula)
+    generator, seed = options.seeded(rng)
+    request = _request(
+        Request.of(formula, data, time, by=by, series=series, **groups),
+        functional,
+        settings,
+        notes,
+    )
     timing = Timing(
         gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
     )
-    needs = replace(functional.needs, groups=groups, timing=timing, dates=True)
+    needs = replace(functional.needs, groups=request.groups, timing=timing, dates=True)
     several = samples.given(formula, data, paired, notes)
     if several is not None and len(several) > 1 and not paired:
+        others = {"family": family, "exposure": exposure, "weights": weights}
         functional, sample = samples.stacked_rows(
-            several, functional, scheme, missing, notes, time=time, **groups
+            several,
+            functional,
+            scheme,
+            missing,
+            notes,
+            time=time,
+            **request.groups,
+            **others,
         )
     else:
+        formula, data = request.formula, request.data
         if several is not None:
             formula = None
             data, functional, needs = samples.paired_rows(several, functional, needs)
         sample = read_series(
             formula,
             data,
-            time=time,
+            time=request.time,
             missing=missing,
             notes=notes,
             needs=needs,
@@ -192,69 +232,61 @@ def bootstrap(
             eval_env=eval_env,
             wide=scheme == "asynchronous",
         )
-    first, second = generator.integers(2**64, size=2, dtype=np.uint64).tolist()
-
-    def fit() -> BootstrapResult:
-        setup = set_up(functional, sample, settings, (first, second), work, notes)
-        return _fit(setup, settings, spec, seed, notes)
+        if weights is not None or exposure is not None:
+            sample = without_empty_rows(sample, notes)
+    resampler = Resampler(
+        functional, settings, spec, request.time is not None, generator, seed, work
+    )
 
     # Overflow shows in the replicates, which are checked.
     with work.applied(), np.errstate(all="ignore"):
-        result = run_in_thread(fit, 0 if functional.calls_out else sample.size)
+        result = run_in_thread(
+            lambda: (
+                resampler.whole(sample, notes)
+                if by is None
+                else resampler.by_group(sample, name_of(by), notes)
+            ),
+            0 if functional.calls_out else sample.size,
+        )
     notes.issue()
     return result
+
+
+def _request(
+    request: Request, functional: Functional, settings: BootstrapSettings, notes: Notes
+) -> Request:
+    """Part two-way clusters, and check the series against the other options."""
+    cluster = request.groups.get("cluster")
+    if isinstance(cluster, str) and {*cluster} & {*"+*"} and request.data is not None:
+        table = as_table(request.data, notes)
+        first, *more = grouping.ways(cluster, table)
+        if len(more) > 1:
+            raise options.refuse("cluster", "one kind of cluster or two", cluster)
+        ways = {"cluster": first, **dict(zip([SECOND], more, strict=False))}
+        request = replace(request, data=table, groups={**request.groups, **ways})
+    if not {"cluster", "strata"} & {*request.groups} and settings.scheme == "iid":
+        request = request.as_panel(notes)
+    if "series" in request.groups:
+        for name in ("cluster", "strata"):
+            if name in request.groups:
+                raise ObstatError(
+                    f"`series` and `{name}` both say how the rows are drawn; pass one "
+                    "of them"
+                )
+        if settings.scheme in ("residual", "asynchronous"):
+            raise ObstatError(
+                f"`series` does not apply to scheme={settings.scheme!r}; drop one of "
+                "them"
+            )
+        refuse_order(functional)
+    return request
 
 
 def _on_panel(scheme: str, cluster: NamesOrLabels | None) -> str:
     if scheme in BLOCKS:
         return (
             "but blocks are cut from them as from one series. Shocks that the units "
-            "share then make the interval too narrow. Average over the units at each "
-            "time first or, if they are independent, pass scheme='iid' and "
-            "cluster={units}."
+            "share then make the interval too narrow. Leave out `scheme`, and pass "
+            "series={units} and the level of the times as `time`."
         )
     return INDEPENDENT if cluster is None else ""
-
-
-def _fit(
-    setup: Setup,
-    settings: BootstrapSettings,
-    spec: IntervalSpec,
-    seed: int | None,
-    notes: Notes,
-) -> BootstrapResult:
-    job, name = setup.job, settings.interval
-    refitter, names = job.refitter, job.refitter.whole.names
-    review.review_design(refitter.scheme, setup.reduction, name, notes)
-    intervals = Intervals(job, name, setup.reduction, setup.influence)
-    if intervals.first_failure is not None:
-        notes.warn(
-            f"The {job.label} is undefined on {intervals.failed:,} of {job.count:,} "
-            f"resamples (first: {intervals.first_failure.reason}). They are left out; "
-            f"to avoid that, {job.remedy(intervals.first_failure)}."
-        )
-    boot = intervals.boot
-    check_count(name, boot.count, spec.tail(None))
-    review.review_replicates(
-        boot, names, setup.reduction, refitter.statistic.iterative, notes
-    )
-    review.review_interval(intervals[name], names, spec, notes)
-    spec = spec.fitted(names, boot.estimate, setup.bounds, notes)
-    return BootstrapResult(
-        nobs=len(refitter.sample),
-        method="bootstrap",
-        notes=tuple(notes.lines),
-        scheme=settings.scheme,
-        interval=name,
-        block_size=setup.block_size,
-        n_resamples=settings.count,
-        n_failed=intervals.failed,
-        seed=seed,
-        _names=names,
-        _spread=boot.spread,
-        _confidence=intervals[name],
-        _spec=spec,
-        _label=job.label,
-        _settings=tuple(setup.facts.items()),
-        _intervals=intervals,
-    )

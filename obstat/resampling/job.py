@@ -74,7 +74,7 @@ class BootstrapJob:
 
     def _kernel(self, reduction: Reduction | None, studentize: bool) -> Kernel | None:
         refitter, scheme = self.refitter, self.refitter.scheme
-        if reduction is None:
+        if reduction is None or (studentize and not reduction.studentizes()):
             return None
         wide = studentize and len(refitter.sample.y) > MOST_CORRELATED
         if (

@@ -26,6 +26,8 @@ from obstat.resampling.settings import RESIDUAL_SCHEMES, BootstrapSettings
 BLOCKS_A_BATCH, LEAST_BATCHES = 3, 8
 # Under this many clusters, signs alone give too few different resamples (Webb 2014).
 _FEW_CLUSTERS = 12
+# From this many, all the signs together give p-values in steps of under 1%.
+_FEW_TO_LIST = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,14 +120,18 @@ def set_up(
         batches = max(LEAST_BATCHES, int(len(data) / (BLOCKS_A_BATCH * size)))
         scheme = replace(scheme, block=size, batches=min(batches, len(data)))
         job = replace(job, refitter=replace(refitter, scheme=scheme))
-    elif scheme.clusters is None:
+    elif scheme.clusters is None and "series" not in data.groups:
         dependence.note_autocorrelation(in_time, "pass scheme='stationary'", notes)
     return Setup(job, reduction, influence, bounds, size)
 
 
 def _kind(settings: BootstrapSettings, layout: Layout) -> str:
     if settings.scheme == "wild":
-        few = layout.strata[-1] < _FEW_CLUSTERS
+        units = int(layout.strata[-1])
+        inverts = settings.interval == "restricted" or (
+            settings.interval == "auto" and layout.clusters is not None
+        )
+        few = units < (_FEW_TO_LIST if inverts else _FEW_CLUSTERS)
         return settings.multipliers or ("webb" if few else "rademacher")
     if settings.scheme in BLOCKS:
         return settings.scheme

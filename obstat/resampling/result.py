@@ -30,7 +30,8 @@ class BootstrapResult(Result):
     Attributes
     ----------
     scheme, interval : str
-        How rows were resampled, and the kind of interval.
+        How rows were resampled, and the kind of interval. Under "auto", the notes say
+        what was chosen for each parameter.
     block_size : float or None
         The rows in a block, or their mean number; columns under "asynchronous".
     n_resamples, n_failed : int
@@ -158,6 +159,8 @@ class BootstrapResult(Result):
         )
 
     def _title(self) -> str:
+        if self.interval == "auto":
+            return f"Bootstrap interval: {self._label}"
         kind = "BCa" if self.interval == "bca" else self.interval.capitalize()
         return f"{kind} bootstrap interval: {self._label}"
 
@@ -173,7 +176,7 @@ class BootstrapResult(Result):
             facts.append(("Block size", f"{round(self.block_size, 2):,.10g}"))
         for name, value in self._settings:
             text = f"{value:,}" if isinstance(value, int) else value
-            facts.append((name.removeprefix("n_").capitalize(), text))
+            facts.append((name.removeprefix("n_").replace("_", " ").capitalize(), text))
         return facts + ([("Seed", str(self.seed))] if self.seed is not None else [])
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:

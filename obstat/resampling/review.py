@@ -17,7 +17,7 @@ from obstat.inference.order_statistics import OrderStatisticInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.native import Scheme
 
-_FEW_CLUSTERS, _FEW_EVEN_STUDENTIZED = 30, 8
+_FEW_CLUSTERS, _LEAST_CLUSTERS = 30, {"studentized": 8, "restricted": 6, "auto": 0}
 _MOST_VARIANCE_LOST = 0.1
 _PILE, _TAIL, _ENOUGH_REPLICATES = 0.3, 0.25, 50
 _FALLBACKS = {
@@ -33,10 +33,10 @@ def review_design(
     scheme: Scheme, reduction: Reduction | None, interval: str, notes: Notes
 ) -> None:
     """Note too few clusters, strata too small, and statistics that few rows set."""
-    studentized, strata = interval == "studentized", len(scheme.strata) - 1
-    least = _FEW_EVEN_STUDENTIZED if studentized else _FEW_CLUSTERS
+    studentized, strata = interval in ("studentized", "auto"), len(scheme.strata) - 1
+    least = _LEAST_CLUSTERS.get(interval, _FEW_CLUSTERS)
     if scheme.clusters is not None and scheme.units < least:
-        remedy = "" if studentized else " With few, interval='studentized' does better."
+        remedy = " With few, the default `scheme` and `interval` do better."
         notes.warn(
             f"There are only {scheme.units} clusters, so the interval may miss too "
             f"often.{remedy}"

@@ -24,6 +24,7 @@ from obstat.functionals.statistics.pairs import (
     MannWhitney,
     Ratio,
 )
+from obstat.functionals.statistics.ranks import AUC, Spearman
 
 MAX_SAMPLES = 50
 _INDEPENDENT_SCHEMES = ("iid", "bayesian", "residual")
@@ -262,7 +263,7 @@ def _check_independent(
     asked += [f"scheme={scheme!r}"] * (scheme not in _INDEPENDENT_SCHEMES)
     needs = functional.needs
     if (
-        isinstance(functional, Correlation)
+        isinstance(functional, Correlation | AUC | Spearman)
         or functional.reads_order
         or needs.frame
         or needs.numbers

@@ -11,9 +11,12 @@ from obstat.native import BLOCKS, MULTIPLIERS
 
 RESIDUAL_SCHEMES = ("residual", "wild")
 SCHEMES = ("iid", "bayesian", *RESIDUAL_SCHEMES, *BLOCKS, "asynchronous")
-INTERVALS = (*ORDERED_INTERVALS, "normal", "cheap")
+INTERVALS = ("auto", *ORDERED_INTERVALS, "normal", "cheap", "restricted")
+NEEDS_WILD = (
+    "interval='restricted' multiplies the residuals of a fit under the null; pass "
+    "scheme='wild' with it"
+)
 
-_DEFAULT_INTERVALS = {"iid": "bca", "bayesian": "percentile", "asynchronous": "normal"}
 _OWNERS = {
     "block_size": (*BLOCKS, "asynchronous"),
     "strata": ("iid", "bayesian", "residual", "asynchronous"),
@@ -48,8 +51,11 @@ class BootstrapSettings:
                     f"`{name}` does not apply to scheme={scheme!r}; drop it, or pass "
                     f"one of the schemes {options.listing(owners)}"
                 )
-        if interval is None:
-            interval = _DEFAULT_INTERVALS.get(scheme, "studentized")
+        interval = options.choice(
+            "interval", "auto" if interval is None else interval, INTERVALS
+        )
+        if interval == "restricted" and scheme != "wild":
+            raise ObstatError(NEEDS_WILD)
         count = resample_count(count)
         if not (options.is_number(max_failed) and 0 <= max_failed < 1):
             raise options.refuse("max_failed", "a share in [0, 1)", max_failed)
@@ -57,7 +63,7 @@ class BootstrapSettings:
             options.choice("multipliers", given["multipliers"], MULTIPLIERS)
         return cls(
             scheme,
-            options.choice("interval", interval, INTERVALS),
+            interval,
             count,
             _block_size(given["block_size"], scheme),
             given["multipliers"],

@@ -263,8 +263,10 @@ def test_subgroups(method, p_value, rng):
 
 def test_a_subgroups_trouble_is_named():
     data = DATA.assign(y=DATA.y.mask((DATA.g == "b") & (DATA.day < 0), 0))
-    with pytest.raises(ObstatError, match="where `g` is 'b': `y` has no events below"):
-        obstat.rdd("y ~ on", data, exposure="n", by="g")
+    with pytest.warns(ObstatWarning, match="where `g` is 'b': `y` has no events below"):
+        assert list(obstat.rdd("y ~ on", data, exposure="n", by="g").groups) == list(
+            "acd"
+        )
     data.loc[130, "y"] = 1
     with pytest.warns(ObstatWarning, match="For b: `y` has only 1 events below"):
         obstat.rdd("y ~ on", data, exposure="n", by="g")

@@ -81,8 +81,12 @@ def test_numbers_as_text_never_become_dummies(cause, dtype):
 
 def test_a_few_numbers_with_a_gap_and_dates_are_not_labels_either():
     data = table().assign(date=pd.date_range("2024", periods=240).astype(str))
+    assert obstat.bootstrap("y ~ date", data).params.index.tolist() == [
+        "Intercept",
+        "date",
+    ]
     with pytest.raises(ObstatError, match=r"240 different texts.*C\(\)"):
-        obstat.bootstrap("y ~ date", data)
+        obstat.bootstrap("y ~ date", data.assign(date="day " + data.date))
     data["n"] = data.n.astype(str)
     assert len(obstat.ci("y ~ n", data, method="OB-I").params) == 3
     data.loc[5::9, "n"] = "n/a"

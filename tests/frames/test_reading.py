@@ -331,7 +331,7 @@ def test_rows_without_a_time_are_dropped(data):
         ("y ~ lag(y, 99)", "reaches before the first row"),
         ("g ~ 1", r"`g` holds text in 24 of 24 rows \(first: row 0, 'a'\)"),
         ("day ~ 1", "`day` holds dates"),
-        ("y ~ day", "`day` holds dates.*time="),
+        ("y ~ day", "`day` holds dates.*make it a number"),
         ("y ~ I(day - day.min())", "holds durations"),
         ("I(y * 1j) ~ 1", "complex"),
         ("I(1 / k) ~ 1", r"an infinity in 6 of 24 rows \(first: row 0, inf\)"),

@@ -190,7 +190,7 @@ def test_dates_with_two_readings_or_none(texts, cause):
         lambda d: obstat.ci("y ~ g", d.assign(y=d.y.mask(d.n == 0)), missing="raise"),
         lambda d: obstat.bag("arm ~ g + I(x > 99)", d),
         lambda d: obstat.bootstrap("y ~ 1", d, strata="g", cluster="unit"),
-        lambda d: obstat.rdd("y ~ on", d, running="day", by="g"),
+        lambda d: obstat.rdd("y ~ on", d, running="day", by="g", donut=1e6),
         lambda d: obstat.markov("~ g", d, terminal="west"),
         lambda d: obstat.markov("~ g", d, states=["north", "east", "south"]),
     ],

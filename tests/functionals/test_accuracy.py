@@ -39,7 +39,11 @@ def test_least_squares_against_exact_arithmetic(rng, kind, size):
     }[kind]
     y = 1e9 + noise + (0 if kind == "scales" else columns[0] / columns[0].std())
     data = pd.DataFrame(np.transpose(columns)).assign(y=y)
-    got = obstat.ci("y ~ .", data, batch_size=size).batch_estimates().to_numpy()
+    got = (
+        obstat.ci("y ~ .", data, method="OB-I", batch_size=size)
+        .batch_estimates()
+        .to_numpy()
+    )
     x = np.column_stack([np.ones(2000), *columns])
     at = np.linspace(0, 2000 - size, 9).astype(int)
     expected = np.array(

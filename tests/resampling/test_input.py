@@ -11,8 +11,8 @@ from scipy import stats
 
 import obstat
 from obstat import ObstatError, ObstatWarning
-from obstat.resampling.settings import INTERVALS
 from tests import naive
+from tests.naive import INTERVALS
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(
@@ -35,7 +35,11 @@ def test_ten_identical_values(value, scheme):
     )
     for statistic in statistics:
         fit = obstat.bootstrap(
-            [value] * 10, statistic=statistic, scheme=scheme, n_resamples=39
+            [value] * 10,
+            statistic=statistic,
+            scheme=scheme,
+            n_resamples=39,
+            interval=None if value else "basic",
         )
         for interval in INTERVALS:
             assert_array_equal(
@@ -51,14 +55,14 @@ def test_ten_identical_values(value, scheme):
 def test_bca_of_a_minimum(tied, rng):
     y = np.append(rng.uniform(1, 2, 48), [0.5, 0.5 if tied else 0.7])
     with pytest.warns(ObstatWarning, match="pile up"):
-        fit = obstat.bootstrap(y, statistic=np.min, rng=0)
+        fit = obstat.bootstrap(y, statistic=np.min, interval="bca", rng=0)
     low, high = fit.conf_int().iloc[0]
     assert low == 0.5 < high < 1.2
     assert any("BCa is undefined" in note for note in fit.notes) == tied
 
 
 def test_a_vector_with_a_constant_entry():
-    for interval in INTERVALS:
+    for interval in (*INTERVALS, "auto"):
         options = {"interval": interval, "n_resamples": 39, "rng": 0}
         fit = obstat.bootstrap(DATA.y, statistic=lambda y: [y.mean(), 7.0], **options)
         alone = obstat.bootstrap(DATA.y, statistic=np.mean, **options)
@@ -90,7 +94,7 @@ def test_bca_on_two_million_rows(statistic, rng):
     fit = obstat.bootstrap(y, statistic=statistic, n_resamples=39, rng=0)
     assert not any("undefined" in note for note in fit.notes)
     if statistic == "mean":
-        (_, acceleration) = fit._confidence.corrections
+        (_, acceleration) = fit._confidence.bca.corrections
         assert_allclose(acceleration, stats.skew(y) / (6 * len(y) ** 0.5), rtol=1e-6)
 
 
@@ -115,6 +119,7 @@ def with_rare_level(count):
 def test_an_absent_level_is_counted(statistic):
     options = {"n_resamples": 499, "rng": 0}
     lacking = sum(rows.min() >= 3 for rows in naive.rows_drawn(120, **options))
+    options["interval"] = "bca"
     with pytest.warns(
         ObstatWarning, match=f"{lacking} of 499 .*`g` is never 'a'.*`strata`"
     ):
@@ -133,13 +138,23 @@ def test_too_many_failures_are_an_error():
             ObstatError, match=r"`max_failed`=0.1 .*never 'a'"
         ) as caught:
             obstat.bootstrap(
-                "y ~ g", with_rare_level(1), n_resamples=999, rng=0, n_jobs=n_jobs
+                "y ~ g",
+                with_rare_level(1),
+                interval="bca",
+                n_resamples=999,
+                rng=0,
+                n_jobs=n_jobs,
             )
         messages.add(str(caught.value))
     assert len(messages) == 1
     with pytest.warns(ObstatWarning, match="left out"):
         obstat.bootstrap(
-            "y ~ g", with_rare_level(1), max_failed=0.5, n_resamples=199, rng=0
+            "y ~ g",
+            with_rare_level(1),
+            interval="bca",
+            max_failed=0.5,
+            n_resamples=199,
+            rng=0,
         )
     assert (
         obstat.bootstrap("y ~ g", with_rare_level(2), strata="g", rng=0).n_failed == 0
@@ -170,7 +185,7 @@ def test_the_data_is_not_changed():
 
 def test_a_missing_label_drops_its_row():
     labels = [None, *DATA.g[1:]]
-    fit = obstat.bootstrap("y ~ 1", DATA, strata=labels, rng=0)
+    fit = obstat.bootstrap("y ~ 1", DATA, strata=labels, interval="bca", rng=0)
     assert (fit.nobs, fit.notes) == (
         119,
         ("Dropped 1 of 120 rows with missing values (`strata`: 1).",),
@@ -180,10 +195,13 @@ def test_a_missing_label_drops_its_row():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cluster": DATA.id // 6}, "only 10 clusters"),
-        ({"strata": "id"}, "hide about 50%"),
+        ({"cluster": DATA.id // 6, "interval": "bca"}, "only 10 clusters"),
+        ({"strata": "id", "interval": "bca"}, "hide about 50%"),
         ({"strata": DATA.id.where(DATA.index > 0, -1) // 30}, "In 1 of the 3 strata"),
-        ({"statistic": "quantile", "q": 0.97}, "tail holds only about 3.6 rows"),
+        (
+            {"statistic": "quantile", "q": 0.97, "interval": "bca"},
+            "tail holds only about 3.6 rows",
+        ),
         ({"scheme": "moving", "block_size": 20}, "only about 6 blocks"),
         (
             {"statistic": lambda y: len(set(y)), "n_resamples": 99},

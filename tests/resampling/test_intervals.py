@@ -14,8 +14,8 @@ from scipy import stats
 
 import obstat
 from obstat import ObstatError, ObstatWarning
-from obstat.resampling.settings import INTERVALS
 from tests import naive
+from tests.naive import INTERVALS
 
 SKEWED = np.random.default_rng(0).lognormal(size=60)
 SERIES = naive.ar1(np.random.default_rng(1), 400, 0.6)
@@ -55,7 +55,7 @@ def test_definitions():
     assert_allclose(
         [fit.bias.item(), fit.bse.item()], [means.mean() - t, means.std(ddof=1)]
     )
-    assert fit.interval == "bca"
+    assert fit.interval == "auto"
 
 
 def test_blocks_are_studentized_by_batch_means():
@@ -103,6 +103,7 @@ def test_unequal_strata_agree_with_scipy_on_two_samples(statistic):
         data.sample(frac=1, random_state=0),
         statistic=statistic,
         strata="g",
+        interval="bca",
         rng=0,
     )
 
@@ -176,7 +177,8 @@ def test_monte_carlo_error_is_the_spread_over_seeds(interval):
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
-@pytest.mark.parametrize("interval", INTERVALS)
+@pytest.mark.parametrize("interval", [*INTERVALS, "auto"])
+@pytest.mark.filterwarnings("ignore:`alpha` is one less")
 def test_p_value_is_below_alpha_exactly_when_zero_is_left_out(interval, alternative):
     rng = np.random.default_rng(0)
     # Whole numbers put many replicates at exactly zero.
@@ -187,7 +189,9 @@ def test_p_value_is_below_alpha_exactly_when_zero_is_left_out(interval, alternat
         data, interval=interval, alternative=alternative, n_resamples=199, rng=0
     )
     p = fit.pvalues.to_numpy()
-    edges = [*p, *np.nextafter(p, 1)] if interval not in ("normal", "cheap") else []
+    edges = (
+        [*p, *np.nextafter(p, 1)] if interval not in ("normal", "cheap", "auto") else []
+    )
     for alpha in [*edges, *np.arange(1, 100, 3) / 100]:
         if 0.01 <= alpha < 1:
             low, high = fit.conf_int(alpha).to_numpy().T
@@ -222,7 +226,7 @@ def test_a_contrast_is_the_bootstrap_of_that_combination(interval):
     )
 
 
-@pytest.mark.parametrize("interval", INTERVALS)
+@pytest.mark.parametrize("interval", [*INTERVALS, "auto"])
 def test_wald_test_agrees_with_the_sandwich(interval):
     data = regression(2000).eval("y = y - 0.15 * a")
     ours = obstat.bootstrap(

@@ -61,7 +61,11 @@ def rmse(a, b):
 def test_tuples_agree_with_scipy(samples, ours, theirs, paired):
     """With 1,999 resamples a limit varies by 0.06 to 0.1 standard errors."""
     fit = boot(
-        samples, statistic=ours or theirs, paired=paired or None, n_resamples=1999
+        samples,
+        statistic=ours or theirs,
+        paired=paired or None,
+        interval="bca",
+        n_resamples=1999,
     )
     peer = stats.bootstrap(samples, theirs, paired=paired, random_state=0)
     assert_allclose(fit.params, theirs(*samples, axis=-1))
@@ -89,7 +93,7 @@ def test_samples_keep_their_types_shapes_and_names():
 def test_what_may_be_rows_earns_a_warning():
     with pytest.warns(ObstatWarning, match="read as 50 rows"):
         assert boot(tuple(zip(A, B, strict=True))).nobs == 50
-    for call in (boot, obstat.pivot):
+    for call in (lambda rows: boot(rows, interval="bca"), obstat.pivot):
         with pytest.warns(ObstatWarning, match="2 rows of 50 variables"):
             call([A, B])
     with pytest.warns(ObstatWarning, match="pools them"):
@@ -262,7 +266,7 @@ def test_lists_of_clusters():
             boot("score ~ 1", data, cluster="user").bse,
         )
     with pytest.raises(ObstatError, match="two-way clustering"):
-        boot("score ~ 1", data, cluster="user + visit")
+        boot("score ~ 1", data, cluster="user + visit", interval="bca")
     halves = data.assign(a=data["user"] % 2, b=data["visit"] % 2)
     assert boot("score ~ 1", halves, strata="a + b").glance()["n_strata"].item() == 4
 

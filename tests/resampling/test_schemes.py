@@ -51,6 +51,7 @@ def test_the_wild_bootstrap_t_by_hand(data):
             scheme="wild",
             cluster="firm",
             multipliers="rademacher",
+            interval="studentized",
             rng=0,
         )
 
@@ -68,7 +69,14 @@ def test_the_wild_bootstrap_t_by_hand(data):
 
 
 def test_few_clusters_get_six_multipliers(data):
-    fit = obstat.bootstrap("y ~ x", data, scheme="wild", cluster=data.firm % 10, rng=0)
+    fit = obstat.bootstrap(
+        "y ~ x",
+        data,
+        scheme="wild",
+        cluster=data.firm % 10,
+        interval="studentized",
+        rng=0,
+    )
     assert fit.glance().loc[0, ["n_clusters", "multipliers"]].tolist() == [10, "webb"]
     assert fit.replicates["x"].round(12).nunique() > 2**10
 
@@ -80,7 +88,7 @@ def test_strata_remove_the_variance_between_them(scheme, data):
     fit = obstat.bootstrap("y ~ 1", data, strata="g", scheme=scheme, rng=0)
     within = data.y - data.groupby("g").y.transform("mean")
     assert_allclose(fit.bse, within.sem(), rtol=0.04)
-    assert not fit.notes
+    assert set(fit.notes) <= {"interval='auto' chose BCa."}
 
 
 def test_draws_take_their_stratums_places_and_clusters_stay_whole(data):
@@ -150,16 +158,18 @@ def test_block_length_follows_what_moves_the_statistic(rng):
 
 def test_autocorrelated_rows_earn_a_note(rng):
     y = naive.ar1(rng, 500, 0.5)
-    (note,) = obstat.bootstrap(y, rng=0).notes
+    note, _ = obstat.bootstrap(y, rng=0).notes
     assert "too narrow; pass scheme='stationary'" in note
-    assert not obstat.bootstrap(rng.permutation(y), rng=0).notes
-    assert not obstat.bootstrap(y, cluster=np.arange(500) // 10, rng=0).notes
+    assert not obstat.bootstrap(rng.permutation(y), interval="bca", rng=0).notes
+    assert not obstat.bootstrap(
+        y, cluster=np.arange(500) // 10, interval="bca", rng=0
+    ).notes
 
 
 def test_order_matters_only_to_blocks(rng):
     y = rng.normal(size=200)
     y[50] = np.nan
-    assert obstat.bootstrap(y, rng=0).notes == (
+    assert obstat.bootstrap(y, interval="bca", rng=0).notes == (
         "Dropped 1 of 200 rows with missing values (`y`: 1).",
     )
     with pytest.warns(ObstatWarning, match="gaps"):

@@ -11,10 +11,10 @@ from obstat import functionals as f
 from obstat.errors import Notes
 from obstat.frames.reading import read_series
 from obstat.functionals.lookup import resolve
-from obstat.resampling.settings import INTERVALS
 from tests import naive
 from tests.functionals.test_statistics import CASES as ALL
 from tests.functionals.test_statistics import DATA, N
+from tests.naive import INTERVALS
 
 KEEP_NEIGHBOURS = ("autocorrelation", "arma", "ma", "ar")
 SLOW = ("minimizers", "kinked")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat.batching.auto.persistence import PersistenceAndSkewness
 from obstat.functionals.base import Windows
+from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.protocols import NullDistribution
 from obstat.laws.persistent import CriticalValue, PersistentDistribution
 from obstat.laws.pivots import LimitPivot
@@ -53,7 +53,7 @@ class AdjustedPivot:
             blocks / units[:, None],
             next(distributions),
             next(distributions),
-            shape.skew,
+            shape.cautious_skew,
         )
 
     def points(self, tail: float) -> tuple[Floats, Floats]:

@@ -41,11 +41,9 @@ def influence(evaluation: Evaluation, beta: float) -> Influence:
     )
     width = math.ceil(len(sample) / count)
     if series is None:
-        return Influence(
-            _scaled(_by_extension(evaluation, width, beta))[0], width, None
-        )
+        return Influence(scaled(_by_extension(evaluation, width, beta))[0], width, None)
     spreads = np.array([_spreads(z, width) for z in series])
-    blocks, unit = _scaled(spreads[..., 0])
+    blocks, unit = scaled(spreads[..., 0])
     between = np.square(blocks).mean(axis=1)
     within = np.square(spreads[..., 1] / unit).mean(axis=1) / width
     with np.errstate(divide="ignore"):
@@ -77,7 +75,8 @@ def _by_extension(evaluation: Evaluation, width: int, beta: float) -> Floats:
     return np.hstack([long[:, :span] - short[:, 1 : span + 1], long - short[:, :-1]])
 
 
-def _scaled(blocks: Floats) -> tuple[Floats, Floats]:
+def scaled(blocks: Floats) -> tuple[Floats, Floats]:
+    """Return each row centred and of about unit size, and its unit."""
     blocks = np.nan_to_num(blocks - blocks[:, :1], posinf=0, neginf=0)
     unit = np.abs(blocks).max(axis=1, keepdims=True)
     unit[unit == 0] = 1

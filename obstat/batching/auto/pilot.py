@@ -6,34 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.auto import persistence as shapes
 from obstat.batching.auto.adjusted_pivot import AdjustedPivot
 from obstat.batching.auto.influence import Influence, influence
-from obstat.batching.auto.persistence import PersistenceAndSkewness
-from obstat.batching.auto.woodruff import OrderStatistics, WoodruffInterval
+from obstat.batching.auto.woodruff import WoodruffInterval
 from obstat.batching.plan import DEFAULT_BETA, BatchPlan
 from obstat.errors import Notes
-from obstat.frames.arguments.options import listing
+from obstat.frames.sample import Sample
 from obstat.functionals.base import Windows
 from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.several import parts_of
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
-from obstat.functionals.statistics.weighted import WeightedQuantile, cumulative
+from obstat.functionals.statistics.weighted import WeightedQuantile
+from obstat.inference import persistence as shapes
+from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval
+from obstat.inference.quantile_limits import OrderStatistics
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.pivots import LimitPivot
 from obstat.native import Floats
 from obstat.report import numbers
 
-#: A series shorter than this many autocorrelation times is too short for any method.
-SHORTEST_SERIES = 5
 # Smaller batches would gain under 4% in width, and see less of a slow component.
 _SMALLER_BETAS = (1 / 16, 1 / 8)
 # A smaller batch must last this many autocorrelation times, which keeps its bias to 2%;
 # this many rows; and this many times the rows that determine the statistic.
 _TIMES_A_BATCH, _ROWS_A_BATCH, _TIMES_SHORTEST = 25, 500, 50
-# The probability that a stationary series is said to trend.
-_FALSE_TREND = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +59,9 @@ class PilotEstimates:
     def smaller(self, plan: BatchPlan) -> BatchPlan | None:
         """Return shorter batches, if they are long enough; they narrow the interval."""
         statistic, sample = self.evaluation.statistic, self.evaluation.sample
-        rows = max(_ROWS_A_BATCH, _TIMES_SHORTEST * statistic.shortest(sample))
-        needed = max(rows / len(sample), _TIMES_A_BATCH / self.shape.cautious.min())
-        beta = next((beta for beta in _SMALLER_BETAS if beta >= needed), None)
+        beta = shorter_beta(
+            len(sample), statistic.shortest(sample), self.shape.cautious.min()
+        )
         # A few blocks cannot show that the memory is short.
         resolved = self.influence.dilution is not None or statistic.slides(sample)
         return replace(plan, beta=beta) if beta and resolved else None
@@ -76,26 +74,34 @@ class PilotEstimates:
             plain.pivot, len(sample), windows, self.influence.blocks, self.shape
         )
         scaled = PivotInterval(plain.spread, pivot)
-        if not isinstance(statistic, Quantile | WeightedQuantile):
+        order_statistics: list[OrderStatistics | None] = []
+        for part, rows, whole in parts_of(statistic, sample, self.evaluation.whole):
+            first, count = len(order_statistics), len(whole.names)
+            if isinstance(part, Quantile | WeightedQuantile):
+                marks = self.influence.series[first : first + count] or part.influence(
+                    rows, whole
+                )
+                errors = self._share_errors(
+                    rows.with_responses(marks, rows.y_names), windows
+                )
+                order_statistics += OrderStatistics.of_each(part, rows, errors)
+            else:
+                order_statistics += [None] * count
+        if not any(order_statistics):
             return scaled
-        marked = sample.with_responses(self.influence.series, sample.y_names)
-        shares = Evaluation(Mean(), marked, self.evaluation.work)
-        moments = shares.moments(windows).about(np.zeros(len(sample.y)))
-        errors = moments.norm * math.sqrt(
-            windows.size / (len(sample) - windows.size) / moments.count
-        )
-        errors[errors < 1e-14] = 0  # an exact cycle leaves only rounding
-        order_statistics = [
-            OrderStatistics.of(y, statistic.q, error)
-            if isinstance(statistic, Quantile)
-            else OrderStatistics.of_shares(
-                *cumulative(y, sample.extras["weights"]), statistic.plain.q, error
-            )
-            for y, error in zip(sample.y, errors.tolist(), strict=True)
-        ]
         return WoodruffInterval.of(
             scaled, order_statistics, np.ones(len(order_statistics))
         )
+
+    def _share_errors(self, marked: Sample, windows: Windows) -> Floats:
+        """Return OB-I's error for the share of rows on one side of each quantile."""
+        shares = Evaluation(Mean(), marked, self.evaluation.work)
+        moments = shares.moments(windows).about(np.zeros(len(marked.y)))
+        errors = moments.norm * math.sqrt(
+            windows.size / (len(marked) - windows.size) / moments.count
+        )
+        errors[errors < 1e-14] = 0  # an exact cycle leaves only rounding
+        return errors
 
     def explain(
         self, confidence: PivotInterval, beta: float, spec: IntervalSpec, notes: Notes
@@ -131,7 +137,10 @@ class PilotEstimates:
             limits = zip(
                 confidence.order_statistics, *confidence.limits(tail), strict=True
             )
-            if any(a < one.values[0] or b > one.values[-1] for one, a, b in limits):
+            if any(
+                one and (a < one.values[0] or b > one.values[-1])
+                for one, a, b in limits
+            ):
                 text += " One lies beyond all the rows, and is extrapolated."
         notes.add(text)
 
@@ -144,38 +153,15 @@ class PilotEstimates:
         if length < shapes.LEAST_BLOCKS:
             notes.add(f"{length} rows are too few to show any persistence or skew.")
             return False
-        found: dict[str, list[str]] = {_TRENDS: [], _WANDERS: [], _SHORT: []}
-        for name, z, pieces, is_flat in zip(
-            names, self.influence.blocks, self.shape.pieces, flat, strict=True
-        ):
-            if is_flat:
-                continue
-            if shapes.trend_tail(z) < _FALSE_TREND / count:
-                found[_TRENDS].append(name)
-            elif shapes.wanders(z, self.influence.width):
-                found[_WANDERS].append(name)
-            elif pieces < SHORTEST_SERIES:
-                found[_SHORT].append(name)
-        for text, among in found.items():
-            if among:
-                notes.warn(
-                    text.format(f"`{among[0]}`" if len(among) == 1 else listing(among))
-                )
-        return any(found.values())
+        found = shapes.troubles(
+            self.influence.blocks, self.influence.width, self.shape.pieces, count
+        )
+        return shapes.review(names, np.where(flat, "", found).tolist(), notes)
 
 
-_TRENDS = (
-    "The estimate of {} trends from the start of the series to its end, so there may "
-    "be no one value to estimate, and the interval cannot be trusted. Remove the "
-    "trend or a warm-up, or take differences."
-)
-_WANDERS = (
-    "The series behind {} looks like a random walk. Either it has no level to return "
-    "to, or it is too short to show one, and the interval may miss often. Take "
-    "differences, or get a much longer series."
-)
-_SHORT = (
-    f"The series behind {{}} is under {SHORTEST_SERIES} autocorrelation times long, "
-    "which is too short for any method, and the interval may miss often. Get a longer "
-    "series."
-)
+def shorter_beta(rows: int, shortest: int, cautious: float) -> float | None:
+    """Return a share under the default whose batches are long enough, if one is."""
+    needed = max(
+        max(_ROWS_A_BATCH, _TIMES_SHORTEST * shortest) / rows, _TIMES_A_BATCH / cautious
+    )
+    return next((beta for beta in _SMALLER_BETAS if beta >= needed), None)

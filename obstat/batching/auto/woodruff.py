@@ -1,151 +1,46 @@
 """The interval of Woodruff (1952) for a quantile, from order statistics."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from obstat.batching.auto.adjusted_pivot import AdjustedPivot
-from obstat.frames.arguments.counting import count_below
-from obstat.functionals.numerics.ranks import between
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.protocols import Limits
-from obstat.native import Floats, Ints
-
-# A long column is kept at this many ranks on each side of the estimate's, and then at
-# distances that grow by 0.2%. Past so many standard errors only its extremes are kept.
-_EVERY_RANK, _MOST_ERRORS = 500, 40
-# Weights are counted in units, this many in all.
-_WHOLE_WEIGHT = 2**40
-
-
-@dataclass(frozen=True, eq=False)
-class OrderStatistics:
-    """Sorted ``values`` at some ``ranks`` from 1 to n, around the q quantile.
-
-    ``error`` is the standard error of the share of rows below that quantile.
-    """
-
-    q: float
-    error: float
-    ranks: Ints
-    values: Floats
-    centre: float
-
-    @classmethod
-    def of(cls, y: Floats, q: float, error: float) -> "OrderStatistics":
-        """Keep every rank near the estimate's, and fewer further off."""
-        n, middle = len(y), count_below(q, len(y)) + 1
-        radius = math.ceil(n * min(_MOST_ERRORS * error, 1)) + 1
-        below, near = between(y, max(middle - radius, 0), min(middle + radius, n - 1))
-        near.sort()
-        # Past the rank at which they grow by 1, rounded steps never repeat.
-        count = math.log(len(near) / _EVERY_RANK) / math.log1p(1 / _EVERY_RANK)
-        grown = _EVERY_RANK * (1 + 1 / _EVERY_RANK) ** np.arange(count + 1)
-        steps = np.append(np.arange(1, _EVERY_RANK), grown).astype(np.int64)
-        ranks = np.concatenate([middle - steps[::-1], [middle], middle + steps])
-        ranks = ranks[(ranks > below + 1) & (ranks < below + len(near))]
-        limits = [(below + 1, near[0]), (below + len(near), near[-1])]
-        if len(near) < n:
-            limits = [(1, y.min()), *limits, (n, y.max())]
-        (outer, values), half = zip(*limits, strict=True), len(limits) // 2
-        return cls(
-            q,
-            error,
-            np.insert(outer, half, ranks),
-            np.insert(values, half, near[ranks - below - 1]),
-            float(near[middle - below - 1]),
-        )
-
-    @classmethod
-    def of_shares(
-        cls, values: Floats, shares: Floats, q: float, error: float
-    ) -> "OrderStatistics":
-        """Take sorted values, and the share of the weight up to each as its rank."""
-        middle = int(np.searchsorted(shares, q * (1 - 1e-12)))
-        steps = np.unique(
-            np.geomspace(1, len(values), 4 * _EVERY_RANK).astype(np.int64)
-        )
-        near = np.concatenate(
-            [middle - steps, [0, middle, len(values) - 1], middle + steps]
-        )
-        kept = np.unique(np.clip(near, 0, len(values) - 1))
-        ranks = np.ceil(shares[kept] * _WHOLE_WEIGHT).astype(np.int64)
-        # The first value holds all the weight from the first unit up to its own share.
-        return cls(
-            q,
-            error,
-            np.append(1, ranks),
-            values[np.append(0, kept)],
-            float(values[middle]),
-        )
-
-    def limit(self, t: float, upper: bool) -> float:
-        """Return the quantile at ``t`` errors from q, extrapolated past the data."""
-        if not self.error:
-            return self.centre
-        level = self.q + (t if upper else -t) * self.error
-        if not 0 < level <= 1:
-            edge, room = (
-                (self.values[-1], 1 - self.q)
-                if level > 1
-                else (self.values[0], -self.q)
-            )
-            return self.centre + (edge - self.centre) * min(
-                (level - self.q) / room, 1e300
-            )
-        rank = math.ceil(level * self.ranks[-1])
-        place = self.ranks.searchsorted(rank, "left" if upper else "right") - (
-            not upper
-        )
-        return float(self.values[place])
-
-    def ratio(self, null: float, upper: bool) -> float:
-        """Return the t at which that `limit` passes ``null``."""
-        if not self.error:
-            passed = null > self.centre if upper else null < self.centre
-            return math.inf if passed else -math.inf
-        below = int(self.values.searchsorted(null, "left" if upper else "right"))
-        if 0 < below < len(self.values):
-            rank = self.ranks[below - 1] if upper else self.ranks[below] - 1
-            gap = rank / self.ranks[-1] - self.q
-        else:
-            edge, room = (
-                (self.values[-1], 1 - self.q) if below else (self.values[0], -self.q)
-            )
-            radius = float(edge - self.centre)
-            gap = room * ((null - self.centre) / radius if radius else math.inf)
-        return float(gap if upper else -gap) / self.error
+from obstat.inference.quantile_limits import OrderStatistics
+from obstat.native import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class WoodruffInterval(PivotInterval):
     """Quantiles' intervals, as the values whose share of rows below could be q.
 
-    Parameter j is ``factors[j]`` times the quantile of ``ladders[j]``.
+    Parameter j is ``factors[j]`` times the quantile of ``order_statistics[j]``, or no
+    quantile if that is None.
     """
 
     pivot: AdjustedPivot
-    order_statistics: Sequence[OrderStatistics]
+    order_statistics: Sequence[OrderStatistics | None]
     factors: Floats
 
     @classmethod
     def of(
         cls,
         scaled: PivotInterval,
-        order_statistics: Sequence[OrderStatistics],
+        order_statistics: Sequence[OrderStatistics | None],
         factors: Floats,
     ) -> "WoodruffInterval":
         """Take over from plain intervals; the sorted rows supply the skew."""
         assert isinstance(scaled.pivot, AdjustedPivot)
-        pivot = replace(scaled.pivot, skew=0 * scaled.pivot.skew)
+        others = [one is None for one in order_statistics]
+        pivot = replace(scaled.pivot, skew=scaled.pivot.skew * others)
         return cls(scaled.spread, pivot, order_statistics, factors)
 
     @property
     def varies(self) -> bool:
         """Whether the batches differ in every share."""
-        return all(order_statistics.error for order_statistics in self.order_statistics)
+        return all(one and one.error for one in self.order_statistics)
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
@@ -153,10 +48,14 @@ class WoodruffInterval(PivotInterval):
             self.order_statistics,
             self.factors,
             self.pivot.points(tail)[1].tolist(),
+            np.transpose(PivotInterval.limits(self, tail)),
             strict=True,
         )
         low, high = np.array(
-            [[f * one.limit(t, side) for side in (f < 0, f > 0)] for one, f, t in each]
+            [
+                [f * one.limit(t, side) for side in (f < 0, f > 0)] if one else plain
+                for one, f, t, plain in each
+            ]
         ).T
         return low, high
 
@@ -174,12 +73,15 @@ class WoodruffInterval(PivotInterval):
             self.factors.tolist(),
             (null / self.factors).tolist(),
             self.pivot.distributions,
+            np.transpose(PivotInterval.tails(self, null)),
             strict=True,
         )
         under, over = np.array(
             [
                 [distribution.tail(one.ratio(at, side)) for side in (f < 0, f > 0)]
-                for one, f, at, distribution in each
+                if one
+                else plain
+                for one, f, at, distribution, plain in each
             ]
         ).T
         return under, over

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.auto import persistence
-from obstat.batching.auto.persistence import PersistenceAndSkewness
 from obstat.batching.methods.estimators import Fit
 from obstat.batching.plan import BatchPlan
 from obstat.batching.regression import design, review
@@ -25,6 +23,8 @@ from obstat.functionals.evaluation import Evaluation
 from obstat.functionals.partitioned.least_squares import PooledLeastSquares
 from obstat.functionals.regression.least_squares import LeastSquares
 from obstat.functionals.regression.linearisation import Linearisable
+from obstat.inference import persistence
+from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.spec import IntervalSpec
 
 _ANY_DESIGN = "least squares, quantile regression or `family`, which take any design"

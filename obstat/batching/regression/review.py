@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.auto import persistence
 from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
 from obstat.functionals.regression.linearisation import Linearisation
+from obstat.inference import persistence
 from obstat.inference.working.equation import Equation
 from obstat.native import Floats
 

@@ -1,13 +1,11 @@
 """The result of ``obstat.rdd`` with ``by``: one fit for each subgroup."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.results.base import Discontinuity, ratio_text
@@ -15,7 +13,7 @@ from obstat.inference.bounded_bias import BiasedPivot
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Pivot
 from obstat.laws.student import IndependentPivots, StudentPivot
-from obstat.report.wald import WaldTest
+from obstat.report.groups import Comparable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +40,7 @@ def stacked(fits: Sequence[DiscontinuityFit]) -> tuple[Spread, PivotInterval]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Subgroups(Discontinuity):
+class Subgroups(Comparable, Discontinuity):
     """A `Discontinuity` whose parameters are the effects in each subgroup.
 
     Attributes
@@ -51,38 +49,15 @@ class Subgroups(Discontinuity):
         What the subgroups are of.
     """
 
-    by: str
-    _groups: Mapping[Any, Discontinuity]
-
-    @property
-    def groups(self) -> Mapping[Any, Discontinuity]:
-        """Each subgroup's own result, by its label."""
-        return MappingProxyType(self._groups)
-
-    @property
-    def effect(self) -> pd.DataFrame:
-        """The rows of `tidy`, after a column ``group`` of labels."""
-        tidy = self.tidy()
-        tidy.insert(0, "group", pd.Series(list(self._groups)))
-        return tidy
-
-    def difference_test(self) -> WaldTest:
-        """Test that the effect is the same in every subgroup."""
-        count = len(self._groups)
-        return self.wald_test(np.eye(count)[1:] - np.eye(count)[0])
-
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a forest plot of the effects, as ratios if they are such."""
         from obstat.report import numbers, plots
 
-        tidy = self.tidy().assign(term=self.by, model=list(map(str, self._groups)))
-        ax, measure = plots.forest(tidy, self.alpha, ax), "effect"
+        ax, measure = self._forest(None, ax), "effect"
         if self.family != "gaussian":
             plots.ratio_ticks(ax)
             measure = self._ratio
         ax.set_xlabel(f"{measure} and {numbers.percent(self.alpha)} interval")
-        ax.set_ylabel(plots.plain(self.by))
-        ax.set_title(plots.plain(self._title(), 70))
         return ax
 
     def _own_facts(self) -> list[tuple[str, str]]:
@@ -95,11 +70,15 @@ class Subgroups(Discontinuity):
         more = {
             "by": self.by,
             "n_groups": len(self._groups),
-            "p_difference": self.difference_test().pvalue,
+            "p_difference": self.difference_test().pvalue
+            if len(self._groups) > 1
+            else math.nan,
         }
         return super()._details() | more
 
     def _lead(self, alpha: float) -> str:
+        if len(self._groups) < 2:
+            return ""
         study, test, effects = self._fit.study, self.difference_test(), self.params
         if self.family == "gaussian":
             measure, limits = (

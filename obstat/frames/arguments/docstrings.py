@@ -14,6 +14,15 @@ SHARED = {
     "bounds": """bounds : (low, high), optional
     Limits that the true value is known to obey, with None for an open side.
     Estimates and intervals are cut to them. By default the statistic's own range.""",
+    "burn_in": """burn_in : int, float or "mser"
+    The warm-up to drop from each series: a number of rows, a share under 1, or
+    what the MSER-5 rule finds.""",
+    "by": """by : str, list of str or array, optional
+    Columns or labels of groups, each of which gets its own estimate. Groups that
+    share their ``time`` values are compared time by time.""",
+    "series": """series : str, list of str or array, optional
+    Columns or labels that tell several series apart, for one estimate from all.
+    They are independent replications or, with ``time``, the units of a panel.""",
     "eval_env": """eval_env : int or dict
     Where to look for a formula's names that are not columns. 0 is the caller's
     variables, 1 those of its caller, and so on, as in patsy and statsmodels. A dict
@@ -27,7 +36,7 @@ SHARED = {
     "progress": """progress : "auto" or bool
     Whether to show a progress bar; "auto" does after two seconds, on a terminal
     or in a notebook.""",
-    "q": """q : float, optional
+    "q": """q : float or list of float, optional
     The level of "quantile" or "cvar".""",
     "rng": """rng : int or numpy.random.Generator, optional
     Anything that `numpy.random.default_rng` accepts.""",

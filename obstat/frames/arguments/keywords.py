@@ -91,8 +91,8 @@ _ADVICE = (
     (
         "cluster groups strata",
         "beta",
-        "it takes one series. For independent groups, use obstat.bootstrap with "
-        "`cluster`",
+        "pass `series` for one estimate from independent groups of rows, or `by` for "
+        "an estimate from each",
     ),
     (
         "vectorized batch axis",

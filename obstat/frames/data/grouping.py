@@ -32,6 +32,17 @@ def parts(given: Any, table: Table) -> list[Any]:
     return [given]
 
 
+def ways(given: Any, table: Table) -> list[Any]:
+    """Return the terms of a sum of columns, or else the one thing given."""
+    if (
+        not isinstance(given, str)
+        or not {*given} & {*"+*"}
+        or len(parts(given, table)) < 2
+    ):
+        return [given]
+    return [term.strip() for term in re.split(r"[+*]", given.strip().removeprefix("~"))]
+
+
 def _is_known(name: str, table: Table) -> bool:
     return name in table or name in table.index.names
 
@@ -40,11 +51,11 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
     """Refuse a sum of columns, and warn of a list whose columns cross."""
     given, table = groups["cluster"], scope.table
     named = parts(given, table)
-    if isinstance(given, str) and len(named) > 1 and {*given} & {*"+*"}:
+    if len(ways(given, table)) > 1:
         raise ObstatError(
-            f"`cluster`={given!r} asks for two-way clustering, which obstat does not "
-            f"offer; pass one of the columns, or {':'.join(named)!r} for a cluster of "
-            "each combination"
+            f"`cluster`={given!r} asks for two-way clustering, which only "
+            f"obstat.bootstrap offers; pass one of the columns, or {':'.join(named)!r} "
+            "for a cluster of each combination"
         )
     # Labels that start again in each stratum or subgroup are nested in it.
     outer = [p for n, g in groups.items() if n != "cluster" for p in parts(g, table)]
@@ -60,17 +71,16 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
             f"`cluster`={list(named)!r} makes a cluster of each combination, here "
             f"{count:,} in {len(codes[0]):,} rows, so rows that share only one of the "
             "columns count as independent. If that is meant, write "
-            f"{':'.join(named)!r}. Two-way clustering, {' + '.join(named)!r}, is not "
-            "offered, so otherwise pass the one column within which the errors are "
-            "most correlated."
+            f"{':'.join(named)!r}. For two-way clustering in obstat.bootstrap, write "
+            f"{' + '.join(named)!r}."
         )
 
 
 def labels(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Categorical:
     """Return each row's group, from columns, index levels or one label a row."""
-    # Subgroups are shown, so they are sorted. Others come as they first appear, so
-    # that a seed draws the same rows whatever the labels are.
-    rising = option == "by"
+    # Subgroups are shown and series are ordered, so they are sorted. Others come as
+    # they first appear, so that a seed draws the same rows whatever the labels are.
+    rising = option in ("by", "series")
     named = parts(given, scope.table)
     if len(named) > len(scope.table.names) + scope.index.nlevels:
         raise _refusal(option, given, scope)

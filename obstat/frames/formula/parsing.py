@@ -18,6 +18,8 @@ from obstat.frames.formula import limits, patsy_internals, r_operators
 
 # patsy's parser takes about a millisecond a term.
 _MOST_PARSED = 200
+#: What starts the name of a fixed effect among a sample's groups.
+ABSORBED = "| "
 
 _QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`""")
 # R's power of a sum of terms. Python's `flag ^ 1` and `a ^ b` are left as they are.
@@ -166,6 +168,30 @@ def _outline(code: str) -> str:
         out.append("_" if inside else char)
         last = last if char.isspace() else out[-1]
     return "".join(out)
+
+
+def split_absorbed(text: str) -> tuple[str, list[str]]:
+    """Part ``y ~ x | a + b`` into the formula and the terms of its fixed effects."""
+    outline = _outline(text)
+    depths = itertools.accumulate((c == "(") - (c == ")") for c in outline)
+    flat = "".join(
+        " " if depth else c for c, depth in zip(outline, depths, strict=True)
+    )
+    bar = flat.find("|", max(flat.find("~"), 0))
+    if bar < 0:
+        return text, []
+    cuts = [bar, *(i for i in range(bar, len(flat)) if flat[i] == "+"), len(text)]
+    terms = [text[a + 1 : b].strip() for a, b in itertools.pairwise(cuts)]
+    if (
+        not all(terms)
+        or {*flat[bar + 1 :]} & {*"|~*/-"}
+        or "[" in _QUOTED.sub("", text[bar:])
+    ):
+        raise ObstatError(
+            f"after `|`, {show(text)} must list factors, as in 'y ~ x | firm + year'; "
+            "write a:b for each combination of two, and I(a | b) for a logical or"
+        )
+    return text[:bar], list(dict.fromkeys(term.replace("^", ":") for term in terms))
 
 
 def powers_of_one_term(text: str) -> list[str]:

@@ -89,6 +89,10 @@ class Reduction(ABC):
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, up to a constant; in O(n)."""
 
+    def studentizes(self) -> bool:
+        """Tell whether the kernel can give each resample's own errors."""
+        return True
+
     def shortcut(self, scheme: Scheme) -> Kernel | None:
         """Return a quicker kernel, equal in distribution, if there is one."""
         return None

@@ -1,7 +1,8 @@
 """Least squares, on resampled rows or on resampled residuals."""
 
 import functools
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from obstat import native
 from obstat.functionals.reductions import base
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
 from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.linearisation import Linearisation
 from obstat.native import Floats, Ints, Scheme
 
 # A row with less freedom than this is fitted exactly, whatever its response.
@@ -41,8 +43,10 @@ class LinearReduction(Reduction):
         slopes = np.kron(np.diag(unit), self.basis.to_x)
 
         def source(e: Floats) -> native.Regression:
-            columns = np.vstack([self.basis.z.T, e / unit[:, None]])
-            return native.Regression(scheme, columns, k, self.fixed)
+            own, columns = condensed(
+                scheme, np.vstack([self.basis.z.T, e / unit[:, None]])
+            )
+            return native.Regression(own, columns, k, self.fixed)
 
         drawn = source(self._errors(scheme) if self.fixed else residuals)
 
@@ -55,7 +59,7 @@ class LinearReduction(Reduction):
 
         width = len(coefficients)
         return Kernel(
-            run, base.cost(scheme, width, False) * (2 + width * studentize + k)
+            run, base.cost(drawn.scheme, width, False) * (2 + width * studentize + k)
         )
 
     def _errors(self, scheme: Scheme) -> Floats:
@@ -66,7 +70,28 @@ class LinearReduction(Reduction):
         errors = residuals / np.sqrt(self.freedom)
         return scheme.centred(errors.T).T if scheme.kind == "draws" else errors
 
+    def forms(self) -> list[Linearisation]:
+        """Return each series' first-order form, which here is exact."""
+        z = self.basis.z.T
+        return [Linearisation(z, self.basis.to_x, e) for e in self._fit[1]]
+
     def influence(self) -> Floats:
         """Return how far deleting each row lowers the coefficients."""
         moves = self.basis.z @ self.basis.to_x.T
         return np.hstack([moves * (e / self.freedom)[:, None] for e in self._fit[1]])
+
+
+def condensed(scheme: Scheme, columns: Floats) -> tuple[Scheme, Floats]:
+    """Replace each cluster's rows by as few as have the same cross-products.
+
+    Least squares sees nothing else, so a resample then costs the clusters alone.
+    """
+    width = len(columns)
+    if scheme.clusters is None or scheme.rows < 2 * width * scheme.units:
+        return scheme, columns
+    parts = [columns[:, a:b] for a, b in itertools.pairwise(scheme.clusters.tolist())]
+    values, vectors = np.linalg.eigh([part @ part.T for part in parts])
+    roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    return replace(scheme, clusters=width * np.arange(scheme.units + 1)), np.hstack(
+        list(roots)
+    )

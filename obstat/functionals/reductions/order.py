@@ -53,7 +53,7 @@ class QuantileMean(Reduction):
         if whole and scheme.kind == "dirichlet":
             cut = int(self.low * scheme.rows) / scheme.rows
             levels, whole = (cut, 1 - cut), False
-        wide = levels if self.low < self.high else _around(self.low, scheme.rows)
+        wide = levels if self.low < self.high else around(self.low, scheme.rows)
 
         def run(numbers: Ints) -> Replicates:
             means, covariance = source.means_between(
@@ -90,7 +90,7 @@ class QuantileMean(Reduction):
         return out / (high - low)
 
 
-def _around(q: float, rows: int) -> tuple[float, float]:
+def around(q: float, rows: int) -> tuple[float, float]:
     """Return levels whose mean is a smooth stand-in for the q quantile.
 
     They are Hall and Sheather's (1988) bandwidth from it, and at least a row.

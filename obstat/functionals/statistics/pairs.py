@@ -19,7 +19,7 @@ from obstat.native import Floats
 _MOST_CORRELATED = 50
 
 
-def _as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
+def as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
     """Return the sample with its regressors, less the intercept, as more responses."""
     y, names = list(sample.y), list(sample.y_names)
     if sample.x is not None:
@@ -92,7 +92,7 @@ class Ratio(Smooth):
         """Find the two series, or the series and its groups."""
         factor = _lone_factor(sample)
         if factor is None:
-            return self, _as_responses(sample, self.label)
+            return self, as_responses(sample, self.label)
         self._require_one_response(sample)
         (y,), (name,) = sample.y, sample.y_names
         levels = factor.categories.tolist()
@@ -190,7 +190,7 @@ class Correlation(Smooth):
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Find the series."""
-        return self, _as_responses(sample, self.label, _MOST_CORRELATED)
+        return self, as_responses(sample, self.label, _MOST_CORRELATED)
 
     def _review_input(self, sample: Sample, notes: Notes) -> None:
         for name, factor in sample.factors.items():
@@ -255,7 +255,7 @@ class MannWhitney(Estimator):
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Find the two series, or the series and its groups."""
-        pair = _as_responses(sample, self.label)
+        pair = as_responses(sample, self.label)
         if sample.x is None:
             return self, pair
         if not np.isin(pair.y[1], (0, 1)).all():

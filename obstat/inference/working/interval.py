@@ -187,6 +187,7 @@ class ConditionalInterval(PivotInterval):
     """Confidence whose ``spread`` allows for what the fit takes from the residuals."""
 
     pivot: ConditionalPivot
+    remeasures = True
 
     @classmethod
     def of(

@@ -15,7 +15,7 @@ from obstat.frames.formula.parsing import Formula
 from obstat.frames.partitioned.worker import check_chain_count
 from obstat.frames.reading import read_parsed, table_and_formula
 from obstat.frames.sample import KeptSample, Needs, Sample, Timing
-from obstat.longrun.reading.burn_in import mser
+from obstat.inference.burn_in import counts, mser
 from obstat.longrun.reading.samplers import stacked_chains
 from obstat.longrun.variance.analysis import LEAST_DRAWS
 from obstat.longrun.variance.chains import Chains
@@ -180,11 +180,7 @@ def burnt(
     notes: Notes,
 ) -> tuple[int, ...]:
     """Return the draws to drop from each chain; ``rule`` applies `mser` to all."""
-    if isinstance(burn_in, str):
-        out, at_limit = zip(*rule(), strict=True)
-    else:
-        shares = (burn_in * length * (1 + 1e-15) for length in lengths.values())
-        out, at_limit = tuple(int(s if burn_in < 1 else burn_in) for s in shares), ()
+    out = counts(list(lengths.values()), burn_in, rule, ("draws", "chain"), notes)
     for (label, length), count in zip(lengths.items(), out, strict=True):
         if count >= length:
             which = "the chain" if label is None else f"chain {options.show(label)}"
@@ -192,31 +188,4 @@ def burnt(
                 f"`burn_in`={burn_in} leaves none of the {length:,} draws of {which}; "
                 "pass fewer, or a share such as 0.5"
             )
-    dropped = sorted(set(out))
-    if burn_in:
-        amount = f"{dropped[0]:,}" + (
-            f" to {dropped[-1]:,}" if len(dropped) > 1 else ""
-        )
-        how = ", by the MSER rule" if isinstance(burn_in, str) else ""
-        each = " from each chain" if len(out) > 1 else ""
-        notes.add(f"Dropped {amount} draws as burn-in{each}{how}.")
-    if any(at_limit):
-        notes.warn(
-            "MSER would drop half of a chain or more, so the chain may not have "
-            "converged; run it for longer."
-        )
     return out
-
-
-def check_burn_in(value: Any) -> None:
-    """Refuse what is not a count, a share or "mser"."""
-    if isinstance(value, str):
-        options.choice("burn_in", value, ("mser",), "a number")
-    elif not (
-        options.is_number(value)
-        and 0 <= value < 2**63
-        and (value < 1 or value == int(value))
-    ):
-        raise options.refuse(
-            "burn_in", "a whole number, a share under 1 or 'mser'", value
-        )

@@ -11,8 +11,8 @@ from obstat.frames.sample import Needs
 from obstat.frames.series import looks_back
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.partitioned.block_sums import PartitionedRows, centred_sums
+from obstat.inference.burn_in import mser
 from obstat.longrun.reading import in_memory
-from obstat.longrun.reading.burn_in import mser
 from obstat.longrun.variance.chains import Chains
 
 

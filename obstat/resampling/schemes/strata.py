@@ -26,7 +26,7 @@ class Layout:
             raise ObstatError(
                 f"the data has {plural(rows, 'row')} to resample; it takes at least 2"
             )
-        if not groups:
+        if not {"strata", "cluster"} & {*groups}:
             return cls(np.arange(rows), np.array([0, rows]), None)
         stratum, cluster = (
             groups[name].codes if name in groups else np.zeros(rows, np.int8)

@@ -1,0 +1,1 @@
+"""``obstat.ci`` on several groups or several series."""

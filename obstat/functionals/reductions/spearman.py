@@ -1,0 +1,67 @@
+"""Spearman's rank correlation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obstat import native
+from obstat.functionals.numerics.sorting import factorize, sorted_with_order
+from obstat.functionals.reductions import base
+from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.native import Floats, Ints, Scheme
+
+_COST_OF_SCAN = 12
+
+
+def below(codes: Ints, amounts: Floats | None = None) -> Floats:
+    """Add the amounts of the rows under each row; those tied with it count half."""
+    totals = np.bincount(codes, amounts)
+    return np.asarray((totals.cumsum() - totals / 2).take(codes), np.float64)
+
+
+def centred_ranks(y: Floats) -> Floats:
+    """Return the mid-ranks as shares of the rows, less a half."""
+    return below(factorize(y)[0]) / len(y) - 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SpearmanReduction(Reduction):
+    """The correlation of two series' ranks within each resample."""
+
+    first: Floats
+    second: Floats
+
+    def studentizes(self) -> bool:
+        """Tell that the kernel gives no errors."""
+        return False
+
+    def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
+        """Return what computes it on the scheme's resamples."""
+        order, values = map(
+            np.array,
+            zip(*map(sorted_with_order, (self.first, self.second)), strict=True),
+        )
+        source, partner = (
+            native.Sorted(scheme, values, scheme.unit_of_rows()[order]),
+            np.argsort(order[0])[order[1]],
+        )
+
+        def run(numbers: Ints) -> Replicates:
+            return Replicates(source.spearman(numbers, partner).clip(-1, 1))
+
+        return Kernel(run, _COST_OF_SCAN * base.cost(scheme, 1, False))
+
+    def influence(self) -> Floats:
+        """Return how far deleting each row lowers it, to first order."""
+        series, n = (self.first, self.second), len(self.first)
+        ranks = np.array([*map(centred_ranks, series)])
+        scales = np.sqrt(np.square(ranks).mean(axis=1))
+        a, b = ranks / scales[:, None]
+        rho = a @ b / n
+        out = a * b - rho * (a * a + b * b) / 2
+        # A row also raises the rank of each row above it.
+        for y, slopes, scale in zip(
+            series, (b - rho * a, a - rho * b), scales, strict=True
+        ):
+            out -= below(factorize(y)[0], slopes) / (n * scale)
+        return np.asarray(out - out.mean())[:, None] / (n - 1)

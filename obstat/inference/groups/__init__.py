@@ -1,0 +1,1 @@
+"""Estimates from several groups, and comparisons between them."""

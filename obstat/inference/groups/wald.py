@@ -1,0 +1,87 @@
+"""A joint test over independent groups, each with an uncertain variance of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from obstat.execution.cancellation import check_cancelled
+from obstat.inference.pivot_interval import Spread
+from obstat.laws.empirical import EmpiricalDistribution
+from obstat.native import Floats
+
+#: Each group's ratios are taken as the Student's t that has their point at this tail.
+TAIL = 0.025
+_DEGREES = np.geomspace(1e4, 2, 200)
+_DRAWS, _LEAST_DRAWS, _WORK, _ENTRIES = 19_999, 199, 2e9, 1 << 21
+
+
+def test(
+    spread: Spread,
+    halves: Floats,
+    weights: Floats,
+    null: Floats | float,
+    n_sims: int | None,
+) -> tuple[float, EmpiricalDistribution]:
+    """Test ``weights @ centre = null``; ``halves`` are half-widths, a row a group."""
+    from scipy import linalg, special
+
+    points, errors = (
+        -special.stdtrit(_DEGREES, TAIL),
+        spread.errors.reshape(halves.shape),
+    )
+    # An interval may have width without an error, as that of no events has.
+    errors = np.where(
+        halves > points[-1] * errors,
+        halves / np.where(errors > 0, points[-1], points[0]),
+        errors,
+    )
+    degrees = np.interp(halves / np.where(errors > 0, errors, 1), points, _DEGREES)
+    spread = replace(spread, errors=errors.ravel())
+    combined, parts = spread.combined(weights)
+    statistic = combined.distance(null)
+
+    used = parts.any(axis=0).reshape(halves.shape)
+    group, places = np.nonzero(used)[0], np.flatnonzero(used)
+    degrees, widths = np.where(used, degrees, np.inf).min(axis=1), used.sum(axis=1)
+    degrees[widths == 0] = 1
+    # As in Hotelling's ratio, each further parameter of a group costs a degree.
+    shapes = np.maximum(
+        degrees - np.clip(np.minimum(widths, len(weights)) - 1, 0, None), 1
+    )
+    values, vectors = _roots(spread.correlation[np.ix_(places, places)], group)
+    loadings = parts[:, places] @ (vectors * values)
+    # The statistic is also what is left after fitting the directions that are free.
+    free = 2 * len(loadings) > len(places)
+    basis = linalg.null_space(loadings) if free else loadings.T
+    cost = len(places) * (basis.shape[1] ** 2 + 50)
+    count = n_sims or int(np.clip(_WORK / cost, _LEAST_DRAWS, _DRAWS))
+    rng, draws, step = (
+        np.random.default_rng(0),
+        [],
+        _ENTRIES // max(basis.size, len(places)) + 1,
+    )
+    for size in np.diff([*range(0, count, step), count]):
+        check_cancelled()
+        noise = rng.standard_normal((size, len(places)))
+        variances = (rng.chisquare(shapes, (size, len(shapes))) / degrees)[:, group]
+        factors = 1 / variances if free else variances
+        sums = (noise * factors if free else noise) @ basis
+        fitted = (
+            sums
+            * np.linalg.solve((basis.T * factors[:, None]) @ basis, sums[..., None])[
+                ..., 0
+            ]
+        ).sum(axis=1)
+        draws.append((noise * noise * factors).sum(axis=1) - fitted if free else fitted)
+    return statistic, EmpiricalDistribution(
+        np.sort(np.concatenate(draws)), f"{count:,} simulations"
+    )
+
+
+def _roots(correlation: Floats, group: np.ndarray) -> tuple[Floats, Floats]:
+    """Return the roots of each block's eigenvalues, and its eigenvectors."""
+    values, vectors = np.ones(len(group)), np.eye(len(group))
+    for g in np.flatnonzero(np.bincount(group) > 1):
+        block = np.ix_(*[np.flatnonzero(group == g)] * 2)
+        values[group == g], vectors[block] = np.linalg.eigh(correlation[block])
+    return np.sqrt(np.maximum(values, 0)), vectors

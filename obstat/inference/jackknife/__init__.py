@@ -1,0 +1,1 @@
+"""Intervals from deleting whole clusters, series or stretches of time."""

@@ -1,0 +1,249 @@
+"""Intervals from deletions along one way of dividing the rows, or along two."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from obstat.inference.jackknife.deletions import Moves
+from obstat.inference.persistence import PersistenceAndSkewness
+from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.protocols import Limits, NullDistribution
+from obstat.inference.quantile_limits import OrderStatistics
+from obstat.laws.jackknife import JackknifePivot, LargestRatio
+from obstat.laws.joint import Hotelling
+from obstat.native import Floats
+
+# With fewer degrees of freedom than this, a coefficient's measured skew is all noise.
+_ENOUGH_FOR_SKEW = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Along one way: (units, combinations) ``moves``, and each combination's shape.
+
+    ``stretching`` is the part of the ``skew`` that moves a limit.
+    """
+
+    moves: Floats
+    degrees: Floats
+    lost: Floats
+    skew: Floats
+    stretching: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """The moves of each run of the parameters, under one division of the rows.
+
+    ``blocks`` is the influence of shorter stretches in order, as (blocks, parameters).
+    The units are consecutive batches of so many ``series``, or else independent.
+    """
+
+    runs: Sequence[Moves]
+    blocks: Floats | None = None
+    series: int = 0
+    skewed: bool = True
+
+    @functools.cached_property
+    def _edges(self) -> np.ndarray:
+        return np.cumsum([0, *(run.values.shape[1] for run in self.runs)])
+
+    @property
+    def count(self) -> int:
+        """The number of units."""
+        return len(self.runs[0].values)
+
+    def measured(self, weights: Floats) -> Measure:
+        """Measure each row of ``weights @ parameters``."""
+        moves, (lost, regressed) = (
+            np.zeros((self.count, len(weights))),
+            np.zeros((2, len(weights))),
+        )
+        degrees, touched = (
+            np.full(len(weights), max(self.count - 1.0, 1)),
+            np.logical_or.reduceat(weights != 0, self._edges[:-1], axis=1),
+        )
+        for j in np.flatnonzero(touched.any(axis=0)).tolist():
+            rows, run = np.flatnonzero(touched[:, j]), self.runs[j]
+            own, own_degrees, own_lost = run.measured(
+                weights[rows, self._edges[j] : self._edges[j + 1]]
+            )
+            moves[:, rows] += own
+            del own
+            degrees[rows], lost[rows] = (
+                np.minimum(degrees[rows], own_degrees),
+                np.maximum(lost[rows], own_lost),
+            )
+            regressed[rows] += run.to_x is not None
+        unit = _in_units(moves)
+        skew, widening = (
+            np.einsum("ij,ij,ij->j", unit, unit, unit)
+            / np.maximum(np.square(unit).sum(axis=0), 1) ** 1.5,
+            np.ones(len(weights)),
+        )
+        if self.blocks is not None:
+            blocks = _in_units(self.blocks @ weights.T).T
+            shape = PersistenceAndSkewness.of(
+                blocks - blocks.mean(axis=1, keepdims=True)
+            )
+            is_larger = np.abs(shape.cautious_skew) > np.abs(skew)
+            skew = np.where(is_larger | (self.series > 0), shape.cautious_skew, skew)
+            if self.series:
+                widening = batch_widening(shape.cautious, self.count, self.series)
+        used = self.skewed & ((regressed == 0) | (degrees >= _ENOUGH_FOR_SKEW))
+        moves *= widening
+        return Measure(moves, degrees, lost, skew, skew * used)
+
+
+def _in_units(columns: Floats) -> Floats:
+    return columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+
+
+def batch_widening(pieces: Floats, batches: int, series: int) -> Floats:
+    """Return how far batches understate an error, if the memory is an AR(1)'s.
+
+    All the series together are ``pieces`` autocorrelation times long.
+    """
+
+    def share(parts: int) -> Floats:
+        """Return the variance of one part's sum, over its long-run value."""
+        length = 2 * np.clip(pieces, series, 1e12) / parts
+        return 1 + np.expm1(-length) / length
+
+    return np.sqrt(
+        (batches - 1) * share(series) / (batches * share(batches) - share(series))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Jackknife:
+    """The estimates at ``centre``, and their moves along one way or two.
+
+    With two, what the ``first`` has beyond the ``cells`` that both share is added to
+    the ``second``. If the first can stand ``alone``, it is also a lower bound.
+    """
+
+    centre: Floats
+    first: Way
+    second: Way | None = None
+    cells: Floats | None = None
+    alone: bool = True
+
+    def interval(self, weights: Floats | None = None) -> "JackknifeInterval":
+        """Return the confidence for ``weights @ parameters``, or for each parameter."""
+        weights = np.eye(len(self.centre)) if weights is None else weights
+        each = [way.measured(weights) for way in (self.first, self.second) if way]
+        unit = np.max([np.abs(one.moves).max(axis=0) for one in each], axis=0)
+        # Less than this is what rounding leaves where moves cancel.
+        unit[unit <= 1e-13 * np.abs(weights) @ self._sizes] = np.inf
+        moves = [one.moves / unit for one in each]
+        variances, floor = np.square(moves[0]).sum(axis=0)[None], np.zeros(len(weights))
+        if self.cells is not None:
+            shared = np.square(self.cells @ weights.T / unit).sum(axis=0)
+            floor, own = variances[0] * self.alone, np.maximum(variances[0] - shared, 0)
+            variances = np.array([own, np.square(moves[1]).sum(axis=0)])
+            # The first way makes up the variance to its own, if the sum falls short.
+            whole = np.maximum(own, floor - variances[1])
+            moves[0] = moves[0] * np.sqrt(
+                whole / np.maximum(np.square(moves[0]).sum(axis=0), 1e-300)
+            )
+        stacked = np.vstack(moves) if len(moves) > 1 else moves[0]
+        spread = Spread.of(
+            weights @ self.centre, stacked.T @ stacked, np.nan_to_num(unit, posinf=0)
+        )
+        total = np.maximum(np.square(stacked).sum(axis=0), 1e-300)
+        degrees, skews = (
+            np.array([getattr(one, n) for one in each])
+            for n in ("degrees", "stretching")
+        )
+        pivot = JackknifePivot(variances / total, degrees, skews, floor / total)
+        return JackknifeInterval(spread, pivot, self, weights, each)
+
+    @functools.cached_property
+    def _sizes(self) -> Floats:
+        return np.concatenate(
+            [np.abs(run.values).max(axis=0) for run in self.first.runs]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class JackknifeInterval(PivotInterval):
+    """Confidence for ``weights @`` a jackknife's parameters.
+
+    A parameter with order statistics among the ``quantiles`` has Woodruff's limits.
+    """
+
+    pivot: JackknifePivot
+    source: Jackknife
+    weights: Floats
+    measures: Sequence[Measure]
+    quantiles: Sequence[OrderStatistics | None] = ()
+    remeasures = True
+
+    def limits(self, tail: float) -> Limits:
+        """Return the limits that the truth passes with probability ``tail`` each."""
+        (low, high), points = super().limits(tail), self.pivot.points(tail)
+        for j, one in enumerate(self.quantiles):
+            if one:
+                low[j], high[j] = (
+                    one.limit(points[1][j], False),
+                    one.limit(-points[0][j], True),
+                )
+        return low, high
+
+    def joint_limits(self, alpha: float, sides: int) -> Limits:
+        """Return `limits` that hold for all parameters at once."""
+        return self.limits(alpha / sides / len(self.weights))
+
+    def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
+        """Return the tails past which `limits` leave ``null`` below, and above."""
+        if not any(self.quantiles):
+            return super().tails(null)
+        ratios, nulls = (
+            np.tile(self.spread.ratios(null), (2, 1)),
+            np.broadcast_to(null, len(self.weights)),
+        )
+        for j, one in enumerate(self.quantiles):
+            if one:
+                ratios[:, j] = one.ratio(nulls[j], False), -one.ratio(nulls[j], True)
+        return self.pivot.tails(ratios[0])[0], self.pivot.tails(ratios[1])[1]
+
+    def combined(self, weights: Floats) -> "JackknifeInterval":
+        """Return the confidence for ``weights @ parameters``."""
+        out = self.source.interval(weights @ self.weights)
+        if not self.quantiles:
+            return out
+        picks = (np.count_nonzero(weights, axis=1) == 1) & (weights.sum(axis=1) == 1)
+        return out.with_quantiles(
+            [
+                self.quantiles[j] if pick else None
+                for j, pick in zip(weights.argmax(axis=1), picks, strict=True)
+            ]
+        )
+
+    def with_quantiles(
+        self, quantiles: Sequence[OrderStatistics | None]
+    ) -> "JackknifeInterval":
+        """Return the same with Woodruff's limits, whose sorted rows supply the skew."""
+        others = [one is None for one in quantiles]
+        return replace(
+            self,
+            pivot=replace(self.pivot, skews=self.pivot.skews * others),
+            quantiles=quantiles,
+        )
+
+    def wald(
+        self, null: Floats | float, n_sims: int | None
+    ) -> tuple[float, NullDistribution]:
+        """Return the statistic that tests ``null`` jointly, and its distribution."""
+        count, degrees = len(self.weights), float(self.pivot.equivalent_degrees.min())
+        if 2 * count <= degrees + 1 or count == 1:
+            return self.spread.distance(null), Hotelling(count, degrees)
+        # So few units cannot give the correlations of so many constraints.
+        if not self.spread.errors.all():
+            raise np.linalg.LinAlgError("a constraint has no variance")
+        return float(np.square(self.spread.ratios(null)).max()), LargestRatio(
+            count, degrees
+        )

@@ -1,0 +1,1 @@
+"""interval="auto": BCa where that is sound, and otherwise what covers."""
