@@ -103,6 +103,10 @@ def development() -> None:
         "a probability of 0.01, 200": Case(
             lambda r: {"y": r.random(200) < 0.01}, ci(), 0.01, 2.5
         ),
+        "10 independent replications taken as a panel, AR 0.98": Case(
+            lambda r: stacked([ar1(r, 600, 0.98) for _ in range(10)]),
+            ci(series="id", time="t"),
+        ),
         "3 replications whose levels differ a little": Case(
             lambda r: stacked([0.2 * r.normal() + ar1(r, 300, 0.7) for _ in range(3)]),
             ci(series="id"),

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 10
+#define OBSTAT_INTERFACE 11
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -274,6 +274,8 @@ typedef struct {
     int64_t responses;
     const int64_t *unit; /* of each row, or NULL if rows are units */
     int fixed;           /* keep the regressors, and draw or multiply the residuals */
+    /* Unless NULL, each cluster's own regressors times columns: k x (k + responses) x units. */
+    const double *by_unit;
 } obs_regression;
 
 /* out (count x responses x k) = the coefficients of the resampled residuals, or NaN

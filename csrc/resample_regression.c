@@ -67,6 +67,18 @@ static void fixed_products(const obs_regression *m, const double *e, double *cro
     }
 }
 
+/* The same from each cluster's own products, so that its rows cost nothing. */
+static void cluster_products(const obs_regression *m, const double *w, int64_t units,
+                             double *restrict cross)
+{
+    const int64_t width = m->k + m->responses;
+    for (int64_t i = 0; i < m->k; i++) {
+        cross[i * width + i] = 1;
+        for (int64_t j = m->fixed ? m->k : i; j < width; j++)
+            cross[i * width + j] = dot(w, m->by_unit + (i * width + j) * units, units);
+    }
+}
+
 /* Each row's regressors times its residual from the resample's own fit. */
 static void add_scores(const obs_regression *m, const double *e, const double *fit,
                        int64_t units, double *restrict scores)
@@ -129,7 +141,10 @@ void obs_resample_least_squares(const obs_resamples *s, const obs_regression *m,
     for (int64_t r = 0; r < s->count; r++, out += d, cross += k * width) {
         const int64_t number = s->numbers[r];
         clear(cross, k * width);
-        if (m->fixed) {
+        if (m->by_unit && !(m->fixed && covariance)) {
+            draw_weights(s, number, w.weights);
+            cluster_products(m, w.weights, s->units, cross);
+        } else if (m->fixed) {
             new_residuals(s, number, m, w.weights, room, drawn, e);
             fixed_products(m, e, cross);
         } else {

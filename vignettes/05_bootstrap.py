@@ -34,15 +34,15 @@ print(obstat.compare(slopes).tidy()[["model", "std_error", "conf_low", "conf_hig
 # %% [markdown]
 # ## Clusters
 #
-# Grunfeld's investment data has 220 rows, but from only 11 firms. With so few clusters,
-# use the wild bootstrap.
+# Grunfeld's investment data has 220 rows, but from only 11 firms. `cluster` resamples
+# whole firms, and the default interval allows for how few and how unequal they are.
 
 # %%
 firms, formula = grunfeld.load_pandas().data, "invest ~ value + capital"
 table = obstat.compare(
     {
         "rows": obstat.bootstrap(formula, firms, rng=0),
-        "firms": obstat.bootstrap(formula, firms, scheme="wild", cluster="firm", rng=0),
+        "firms": obstat.bootstrap(formula, firms, cluster="firm", rng=0),
     }
 )
 print(f"\n{table}\n")

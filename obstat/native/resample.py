@@ -15,6 +15,8 @@ from obstat.native.scheme import MULTIPLIERS, Scheme
 
 Reduced: TypeAlias = tuple[Floats, Floats | None]
 
+_MOST_PRODUCTS = 1 << 22
+
 
 class _Call:
     """The buffers of one call to a kernel with ``width`` results."""
@@ -149,18 +151,26 @@ class Regression:
             scheme.kind != "draws" or scheme.clusters is not None
         ):
             raise TypeError("residuals are drawn one at a time, or multiplied")
-        if columns.shape[1] != scheme.rows or not 0 < k < len(columns):
+        width, rows = columns.shape
+        if rows != scheme.rows or not 0 < k < width:
             raise IndexError(f"{columns.shape} is not {k} regressors and a response")
         self.scheme, self.k, self.fixed = scheme, k, fixed
         self.columns = np.ascontiguousarray(columns)
         self.unit = None if scheme.clusters is None else scheme.unit_of_rows()
+        self.by_unit = None
+        if 2 * scheme.units < rows and scheme.units * k * width <= _MOST_PRODUCTS:
+            parts = [scheme.by_unit((row * columns).T).T for row in columns[:k]]
+            self.by_unit = np.ascontiguousarray(parts)
 
     def fits(self, numbers: Ints, covariance: bool) -> Reduced:
         """Return coefficients, response by response; NaN where ill-conditioned."""
         k, (width, rows) = self.k, self.columns.shape
         responses = width - k
-        unit = ffi.NULL if self.unit is None else core.pointer(self.unit)
-        fields = core.pointer(self.columns), rows, k, responses, unit, self.fixed
+        unit, table = (
+            ffi.NULL if a is None else core.pointer(a)
+            for a in (self.unit, self.by_unit)
+        )
+        fields = core.pointer(self.columns), rows, k, responses, unit, self.fixed, table
         scratch = np.empty((rows + k) * (responses + 1) + k * k)
         cross = np.empty((len(numbers), k, width))
         out, meat = _Call(self.scheme, numbers, k * responses, covariance).run(

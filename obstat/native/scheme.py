@@ -143,6 +143,12 @@ class Scheme:
         """Yield each resample's count, weight or multiplier for every unit."""
         return self._each(lib.obs_resample_weights, numbers, np.float64)
 
+    def all_weights(self, numbers: Ints) -> Floats:
+        """Return what `weights` yields, as (resamples, units)."""
+        out = np.empty((len(numbers), self.units))
+        lib.obs_resample_weights(self.described(numbers), core.pointer(out))
+        return out
+
     def _each(self, kernel: Any, numbers: Ints, dtype: type) -> Iterator[Any]:
         step = _UNITS_PER_CALL // self.units + 1
         for first in range(0, len(numbers), step):

@@ -10,10 +10,12 @@ from obstat.execution.work import Work
 from obstat.frames.layout import fit_each, rows_by_group
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
+from obstat.functionals.reductions.linear import LinearReduction
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.tail_size import review_heavy_tails
 from obstat.inference import proportions
 from obstat.inference.jackknife import series as jackknife
+from obstat.inference.jackknife.deletions import lost_shares
 from obstat.inference.jackknife.units import Units
 from obstat.inference.order_statistics import check_count
 from obstat.inference.pivot_interval import PivotInterval
@@ -62,7 +64,6 @@ class Resampler:
             settings.scheme,
             settings.interval,
             setup.reduction,
-            setup.influence,
             structure,
             notes,
         )
@@ -214,6 +215,8 @@ def _review(
             * chosen.complete
         )
         notes.add(f"The intervals invert the restricted wild bootstrap's test{every}.")
-        jackknife.review_lost(
-            chosen.lost(), names, "row" if scheme.clusters is None else "cluster", notes
-        )
+        assert isinstance(setup.reduction, LinearReduction)
+        absorbed = [codes[job.refitter.order] for codes in structure.absorbed]
+        lost = lost_shares(setup.reduction.forms()[0], scheme.unit_of_rows(), absorbed)
+        noun = "row" if scheme.clusters is None else "cluster"
+        jackknife.review_lost(lost, names, noun, notes)

@@ -52,8 +52,7 @@ _IDLE_ROWS = 2_000_000
 class Intervals:
     """Runs the job for the interval ``name``, and keeps it for the others.
 
-    ``influence`` is the rows', if the statistic has a ``reduction``. Unless the
-    replicates were ``drawn`` from the rows, they are normal draws.
+    Unless the replicates were ``drawn`` from the rows, they are normal draws.
     """
 
     def __init__(
@@ -62,7 +61,6 @@ class Intervals:
         scheme: str,
         name: str,
         reduction: Reduction | None,
-        influence: Floats | None,
         structure: Structure,
         notes: Notes,
     ) -> None:
@@ -80,9 +78,9 @@ class Intervals:
             self.boot, self.failed, self.first_failure = _run(
                 job, reduction, self.name == "studentized"
             )
-            self._made[self.name] = self._make(self.name, reduction, influence)
+            self._made[self.name] = self._make(self.name, reduction)
             return
-        choice = Choice.of(job, reduction, influence, structure, notes)
+        choice = Choice.of(job, reduction, structure, notes)
         self.drawn = structure.is_drawn
         if self.drawn and not choice.needs_resamples:
             job = replace(
@@ -105,7 +103,7 @@ class Intervals:
                 _normal_draws(choice.interval.spread, job),
                 replace(choice, takes_bca=False),
             )
-        self._made["auto"] = self._chosen(choice, job, influence)
+        self._made["auto"] = self._chosen(choice, job, reduction)
 
     def __getitem__(self, name: str) -> Interval:
         name = self._auto if name == "auto" else name
@@ -119,9 +117,7 @@ class Intervals:
                 name == "studentized" and self.boot.original is None
             )
             reduction = self._own_job(name).reduction() if needs_rows else None
-            self._made[name] = self._make(
-                name, reduction, reduction.influence() if reduction else None
-            )
+            self._made[name] = self._make(name, reduction)
         return self._made[name]
 
     def _own_job(self, name: str) -> BootstrapJob:
@@ -132,9 +128,7 @@ class Intervals:
             )
         return self._job
 
-    def _make(
-        self, name: str, reduction: Reduction | None, rows: Floats | None
-    ) -> Interval:
+    def _make(self, name: str, reduction: Reduction | None) -> Interval:
         if name in ("normal", "cheap"):
             return NormalInterval.of(name, self.boot)
         if name == "studentized" and self.boot.original is not None:
@@ -145,7 +139,7 @@ class Intervals:
             )
         job = self._own_job(name)
         if name == "bca":
-            return self._bca(job, rows, None)
+            return self._bca(job, reduction, None)
         if name == "studentized":
             return OrderStatisticInterval(name, _run(job, reduction, True)[0])
         if name == "restricted":
@@ -161,15 +155,15 @@ class Intervals:
             plain = NormalInterval.of("normal", self.boot)
             return RareEvents(plain.spread, plain.pivot, plain, self._structure.trials)
         return self._chosen(
-            Choice.of(job, reduction, rows, self._structure, Notes()), job, rows
+            Choice.of(job, reduction, self._structure, Notes()), job, reduction
         )
 
     def _chosen(
-        self, choice: Choice, job: BootstrapJob, rows: Floats | None
+        self, choice: Choice, job: BootstrapJob, reduction: Reduction | None
     ) -> AutoInterval:
         bca = None
         if choice.takes_bca and choice.needs_resamples:
-            self._made["bca"] = bca = self._bca(job, rows, choice.influence)
+            self._made["bca"] = bca = self._bca(job, reduction, choice.influence)
         partner = self["studentized"] if _studentizes(choice) else bca
         assert partner is None or isinstance(partner, OrderStatisticInterval)
         own = ProportionInterval.of(choice.interval, self._structure.trials)
@@ -178,13 +172,13 @@ class Intervals:
         )
 
     def _bca(
-        self, job: BootstrapJob, rows: Floats | None, units: Floats | None
+        self, job: BootstrapJob, reduction: Reduction | None, units: Floats | None
     ) -> OrderStatisticInterval:
         if units is None:
             units = (
                 jackknife.by_refitting(job)[0]
-                if rows is None
-                else jackknife.of_rows(rows, job.refitter.scheme)
+                if reduction is None
+                else jackknife.of_rows(reduction.row_influence, job.refitter.scheme)
             )
         return OrderStatisticInterval(
             "bca", replace(self.boot, influence=units, original=None)

@@ -11,10 +11,9 @@ from obstat.errors import ObstatError
 from obstat.execution.work import Work
 from obstat.frames.arguments.counting import count_within
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Undefined
+from obstat.functionals.base import Estimate, Undefined
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
-from obstat.functionals.reductions.linear import LinearReduction
-from obstat.functionals.regression.basis import Basis
+from obstat.functionals.regression.least_squares import LeastSquares, linear_reduction
 from obstat.native import Ints
 from obstat.resampling.refits import AbsentLevel, Refitter
 
@@ -45,21 +44,23 @@ class BootstrapJob:
     fixed: bool
     work: Work
 
+    @property
+    def _order(self) -> Ints | None:
+        scheme = self.refitter.scheme
+        moved = len(scheme.strata) > 2 or scheme.clusters is not None
+        return self.refitter.order if moved else None
+
     def arranged(self) -> Sample:
         """Return the rows in the scheme's order."""
-        sample, scheme = self.refitter.sample, self.refitter.scheme
-        moved = len(scheme.strata) > 2 or scheme.clusters is not None
-        return sample.take(self.refitter.order) if moved else sample
+        sample, order = self.refitter.sample, self._order
+        return sample if order is None else sample.take(order)
 
-    def reduction(self) -> Reduction | None:
-        """Return the statistic in the form that C takes, if it has one."""
-        sample = self.arranged()
-        if not self.fixed:
-            return self.refitter.statistic.reduction(sample)
-        if sample.x is None:
-            sample = replace(sample, x=np.ones((len(sample), 1)), x_names=("1",))
-        assert sample.x is not None
-        return LinearReduction(Basis(sample.x, sample.x_names), sample.y, fixed=True)
+    def reduction(self, whole: Estimate | None = None) -> Reduction | None:
+        """Return the form that C takes, if any; ``whole`` may save a second fit."""
+        refitter = self.refitter
+        if self.fixed or type(refitter.statistic) is LeastSquares:
+            return linear_reduction(refitter.sample, whole, self._order, self.fixed)
+        return refitter.statistic.reduction(self.arranged())
 
     def run(
         self, reduction: Reduction | None, studentize: bool

@@ -1,5 +1,6 @@
 """From a sample and checked options to a job, with what the data must decide."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +37,6 @@ class Setup:
 
     job: BootstrapJob
     reduction: Reduction | None
-    influence: Floats | None
     bounds: tuple[float, float]
     block_size: float | None
 
@@ -91,7 +91,7 @@ def set_up(
     # A copy, since intervals may be computed later. Workers have no use for labels.
     sample = replace(sample, rows=pd.RangeIndex(len(sample)))
     sample = sample.resampled(np.arange(len(sample)))
-    whole = whole if statistic.iterative else replace(whole, state=None)
+    fitted, whole = whole, whole if statistic.iterative else replace(whole, state=None)
     factors = {name: f.remove_unused_categories() for name, f in data.factors.items()}
     labels: tuple[relabelling.LabelColumn, ...] = ()
     if "cluster" in data.groups and not fixed:
@@ -111,18 +111,17 @@ def set_up(
         refitter, label, settings.count, settings.max_failed, fixed, work
     )
 
-    reduction = job.reduction()
-    influence = None if reduction is None else reduction.influence()
-    in_time = _series(job, influence, data, holds_series=rows is not data)
+    reduction = job.reduction(fitted)
+    in_time = functools.partial(_series, job, reduction, data, rows is not data)
     if settings.scheme in BLOCKS:
-        series = in_time or list(zip(data.y_names, data.y, strict=True))
+        series = in_time() or list(zip(data.y_names, data.y, strict=True))
         size = dependence.block_size(size, settings.scheme, series, len(data), notes)
         batches = max(LEAST_BATCHES, int(len(data) / (BLOCKS_A_BATCH * size)))
         scheme = replace(scheme, block=size, batches=min(batches, len(data)))
         job = replace(job, refitter=replace(refitter, scheme=scheme))
     elif scheme.clusters is None and "series" not in data.groups:
-        dependence.note_autocorrelation(in_time, "pass scheme='stationary'", notes)
-    return Setup(job, reduction, influence, bounds, size)
+        dependence.note_autocorrelation(in_time(), "pass scheme='stationary'", notes)
+    return Setup(job, reduction, bounds, size)
 
 
 def _kind(settings: BootstrapSettings, layout: Layout) -> str:
@@ -147,14 +146,14 @@ def _require_least_squares(statistic: Estimator, sample: Sample, scheme: str) ->
 
 
 def _series(
-    job: BootstrapJob, influence: Floats | None, data: Sample, holds_series: bool
+    job: BootstrapJob, reduction: Reduction | None, data: Sample, holds_series: bool
 ) -> list[tuple[str, Floats]]:
     """Return the series whose memory matters; beside a model, its influence alone."""
     refitter, names, columns = job.refitter, [], []
-    if influence is not None:
-        names, columns = list(refitter.whole.names), list(influence.T)
+    if reduction is not None:
+        names, columns = list(refitter.whole.names), list(reduction.row_influence.T)
     is_mean = refitter.statistic.averaged(refitter.sample) is not None
-    if not holds_series and (influence is None or (data.x is None and not is_mean)):
+    if not holds_series and (reduction is None or (data.x is None and not is_mean)):
         names, columns = (
             [*data.y_names, *names],
             [*(y[refitter.order] for y in data.y), *columns],

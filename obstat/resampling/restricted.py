@@ -7,16 +7,17 @@ root of a quadratic in the null's distance, so one set of multipliers serves eve
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from obstat.errors import ObstatError
 from obstat.execution.cancellation import check_cancelled
+from obstat.execution.threads import threaded
 from obstat.frames.arguments.counting import count_within
 from obstat.functionals.reductions.base import binary_unit
 from obstat.functionals.reductions.linear import LinearReduction, condensed
-from obstat.inference.jackknife.deletions import Leverage
 from obstat.inference.protocols import Limits, NullDistribution
 from obstat.laws.empirical import EmpiricalDistribution
 from obstat.native import Floats, Scheme
@@ -25,6 +26,8 @@ MAX_MULTIPLIERS = 50_000_000
 # The multipliers that are all alike give the sample's own ratio, which counts as a tie.
 _TIE = 1 + 1e-9
 _BRACKETS = (0, 2.5, 5, 20, 1e2, 1e4, 1e6)
+# So many multipliers at a time keep their products in the cache.
+_CACHED = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +43,11 @@ class _Test:
 
     def sizes(self, d: float) -> Floats:
         """Return the ratios' absolute values."""
-        squares = np.maximum(np.array([1, d, d * d]) @ self.quadratic, 1e-300)
-        return np.asarray(
-            _TIE * np.abs(np.array([1, d]) @ self.line) / np.sqrt(squares)
-        )
+        return _TIE * np.sqrt(self._squares(d))
+
+    def _squares(self, d: float) -> Floats:
+        bottom = np.maximum(np.array([1, d, d * d]) @ self.quadratic, 1e-200)
+        return np.square(np.array([1, d]) @ self.line) / bottom
 
     def reach(self, sign: int, allowed: int) -> float:
         """Return the distance past which at most so many ratios are as large."""
@@ -51,10 +55,10 @@ class _Test:
 
         place = self.line.shape[1] - 1 - allowed
 
+        @functools.cache
         def excess(d: float) -> float:
-            return d - min(
-                float(np.partition(self.sizes(sign * d), place)[place]), 2 * d + 10
-            )
+            square = np.partition(self._squares(sign * d), place)[place]
+            return d - min(_TIE * math.sqrt(square), 2 * d + 10)
 
         for low, high in zip(
             _BRACKETS, _BRACKETS[1:] if allowed >= 0 else (), strict=False
@@ -103,23 +107,11 @@ class RestrictedInterval:
         multipliers = (
             1.0 - 2 * (np.arange(2**units)[:, None] >> np.arange(units) & 1)
             if complete
-            else np.array(list(scheme.weights(np.arange(count))))
+            else scheme.all_weights(np.arange(count))
         )
         unit = binary_unit(form.residuals)
-        own, columns = condensed(scheme, np.vstack([form.z, form.residuals / unit]))
+        own, columns = condensed(scheme, form.z, form.residuals[None] / unit)
         return cls(centre, form.to_x * unit, own, columns, multipliers, complete)
-
-    def lost(self) -> Floats:
-        """Return the share of each variance that lies with one unit alone."""
-        leverage = Leverage.of(
-            self.columns[:-1], self.scheme.unit_of_rows(), self.scheme.units
-        )
-        directions = self.directions / np.abs(self.directions).max(
-            axis=1, keepdims=True
-        )
-        return np.array(
-            [leverage.moments(row)[2] if leverage else 0.0 for row in directions]
-        )
 
     def _sums(self, values: Floats) -> Floats:
         """Return each unit's sum of the regressors times these values."""
@@ -127,34 +119,23 @@ class RestrictedInterval:
 
     @functools.cached_property
     def _tests(self) -> list[_Test]:
-        v, scores, out = self.multipliers, self._sums(self.columns[-1]), []
-        base, squared = scores.T @ v.T, np.square(v).T
-        for direction in self.directions:
+        scores, signs = self._sums(self.columns[-1]), self.scheme.kind == "rademacher"
+        pieces = self.multipliers.size // _CACHED + 1
+        parts = [part.T for part in np.array_split(self.multipliers, pieces)]
+        known = [(v, scores.T @ v, np.square(v[:, :1] if signs else v)) for v in parts]
+
+        def test(direction: Floats) -> _Test:
             check_cancelled()
             size = float(np.hypot.reduce(direction))
             a = direction / (size or 1)
             pulls, own = self._sums(a @ self.columns[:-1]), scores @ a
             error = float(np.linalg.norm(own))
-            shift = error * pulls @ a
-            moved, first, second = np.split(
-                np.hstack(
-                    [error * pulls, pulls * own[:, None], pulls * shift[:, None]]
-                ).T
-                @ v.T,
-                3,
-            )
-            gram = pulls.T @ pulls
-            quadratic = np.array([own * own, 2 * own * shift, shift * shift]) @ squared
-            first, second = gram @ base / 2 - first, gram @ moved / 2 - second
-            quadratic += 2 * np.array(
-                [
-                    (base * first).sum(axis=0),
-                    (base * second + moved * first).sum(axis=0),
-                    (moved * second).sum(axis=0),
-                ]
-            )
-            out.append(_Test(error * size, np.array([a @ base, a @ moved]), quadratic))
-        return out
+            terms = np.hstack(list(_terms(known, a, pulls, own, error)))
+            return _Test(error * size, terms[:2], terms[2:])
+
+        return threaded(
+            test, list(self.directions), self.multipliers.size * len(self.directions)
+        )
 
     def _allowed(self, tail: float) -> int:
         """Return the most ratios that may be as large as the sample's, to reject."""
@@ -264,3 +245,26 @@ class RestrictedInterval:
         return statistic, EmpiricalDistribution(
             draws, f"{len(draws):,} restricted resamples"
         )
+
+
+def _terms(
+    known: list[tuple[Floats, Floats, Floats]],
+    a: Floats,
+    pulls: Floats,
+    own: Floats,
+    error: float,
+) -> Iterator[Floats]:
+    """Yield the line's and the quadratic's coefficients, some resamples at a time.
+
+    ``known`` has their multipliers, their sums of scores and the multipliers' squares.
+    """
+    shift, gram = error * pulls @ a, pulls.T @ pulls / 2
+    mix = np.hstack([error * pulls, pulls * own[:, None], pulls * shift[:, None]]).T
+    plain = np.array([own * own, 2 * own * shift, shift * shift])
+    dot = functools.partial(np.einsum, "ij,ij->j")
+    for v, base, squared in known:
+        moved, first, second = (mix @ v).reshape(3, len(a), -1)
+        first, second = gram @ base - first, gram @ moved - second
+        middle = dot(base, second) + dot(moved, first)
+        rest = np.array([dot(base, first), middle, dot(moved, second)])
+        yield np.vstack([a @ base, a @ moved, plain @ squared + 2 * rest])

@@ -225,8 +225,13 @@ def test_workers_give_the_same_numbers_and_errors(data):
     )
     with joblib.parallel_config("threading", n_jobs=2):
         assert_array_equal(obstat.ci("y ~ 1", data, **options).batch_estimates(), alone)
+    # Two workers' ids can look like a step, of which the default would warn.
     workers = obstat.ci(
-        "y ~ 1", data, statistic=lambda y: os.getpid() + y[0] * 1e-3, n_jobs=2
+        "y ~ 1",
+        data,
+        statistic=lambda y: os.getpid() + y[0] * 1e-3,
+        n_jobs=2,
+        method="OB-I",
     )
     assert os.getpid() not in workers.batch_estimates()["y"].round().tolist()
     with pytest.raises(ObstatError, match=r"rows 1060 to 1109.*beta=0\.35"):

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -181,8 +182,10 @@ def test_clusters_reduced_to_their_sums_give_the_same_resamples(
                 "y ~ w + x", data, cluster="g", scheme=scheme, interval=interval
             )
             patch.setattr(
-                "obstat.functionals.reductions.linear.condensed", lambda *given: given
+                "obstat.functionals.reductions.linear.condensed",
+                lambda scheme, *parts: (scheme, np.vstack(parts)),
             )
+            patch.setattr("obstat.native.resample._MOST_PRODUCTS", 0)
             plain = boot(
                 "y ~ w + x", data, cluster="g", scheme=scheme, interval=interval
             )
@@ -329,3 +332,17 @@ def test_coverage(draw, formula, options, truth, rng):
         ]
     )
     assert np.mean((limits[:, 0] < truth) & (truth < limits[:, 1])) > 0.95 - 3 * 0.011
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"scheme": "wild"}, {"weights": "size"}, {"series": "state"}]
+)
+def test_one_treated_cluster_is_found_under_year_effects(options, rng):
+    data = pd.DataFrame(rng.normal(size=(300, 2)), columns=["x", "y"])
+    data["state"], data["year"] = np.divmod(np.arange(300), 10)
+    data["size"] = rng.uniform(1, 2, 300)
+    fit = obstat.ci if "series" in options else partial(boot, cluster="state")
+    formula = "y ~ x + law | state + year"
+    with pytest.warns(ObstatWarning, match="of 'law', which rests on one"):
+        fit(formula, data.eval("law = state < 1 and year > 4").astype(float), **options)
+    fit(formula, data.eval("law = state < 2 and year > 4").astype(float), **options)

@@ -1,5 +1,6 @@
 """The protocol of a statistic that C can compute on resamples."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -88,6 +89,11 @@ class Reduction(ABC):
     @abstractmethod
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, up to a constant; in O(n)."""
+
+    @functools.cached_property
+    def row_influence(self) -> Floats:
+        """What `influence` returns, kept."""
+        return self.influence()
 
     def studentizes(self) -> bool:
         """Tell whether the kernel can give each resample's own errors."""

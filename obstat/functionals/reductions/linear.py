@@ -9,7 +9,6 @@ import numpy as np
 from obstat import native
 from obstat.functionals.reductions import base
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
-from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.native import Floats, Ints, Scheme
 
@@ -19,33 +18,42 @@ _LEAST_FREEDOM = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class LinearReduction(Reduction):
-    """The coefficients of each series on a basis; ``fixed`` keeps the regressors."""
+    """A fit to all rows; ``fixed`` keeps the regressors in every resample.
 
-    basis: Basis
-    series: tuple[Floats, ...]
+    The rows of ``columns`` are the orthonormal regressors, and then the residuals. The
+    roots of any ``weights`` are already in them.
+    """
+
+    coefficients: Floats
+    to_x: Floats
+    columns: Floats
     fixed: bool = False
+    weights: Floats | None = None
 
-    @functools.cached_property
-    def _fit(self) -> tuple[Floats, Floats]:
-        coefficients, residuals = zip(*map(self.basis.fit, self.series), strict=True)
-        return np.concatenate(coefficients), np.array(residuals)
+    @property
+    def z(self) -> Floats:
+        """The regressors, as (regressors, rows)."""
+        return self.columns[: len(self.to_x)]
+
+    @property
+    def residuals(self) -> Floats:
+        """Those of each response."""
+        return self.columns[len(self.to_x) :]
 
     @functools.cached_property
     def freedom(self) -> Floats:
         """One less each row's leverage; infinite for a row that is fitted exactly."""
-        left = 1 - np.einsum("ij,ij->i", self.basis.z, self.basis.z)
+        left = 1 - np.einsum("ij,ij->j", self.z, self.z)
         return np.where(left < _LEAST_FREEDOM, np.inf, left)
 
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes it on the scheme's resamples."""
-        (coefficients, residuals), k = self._fit, len(self.basis.to_x)
+        coefficients, residuals, k = self.coefficients, self.residuals, len(self.to_x)
         unit = np.array([base.binary_unit(e) for e in residuals])
-        slopes = np.kron(np.diag(unit), self.basis.to_x)
+        slopes = np.kron(np.diag(unit), self.to_x)
 
         def source(e: Floats) -> native.Regression:
-            own, columns = condensed(
-                scheme, np.vstack([self.basis.z.T, e / unit[:, None]])
-            )
+            own, columns = condensed(scheme, self.z, e / unit[:, None])
             return native.Regression(own, columns, k, self.fixed)
 
         drawn = source(self._errors(scheme) if self.fixed else residuals)
@@ -58,13 +66,17 @@ class LinearReduction(Reduction):
             return Replicates.linear(values, slopes, covariance)
 
         width = len(coefficients)
-        return Kernel(
-            run, base.cost(drawn.scheme, width, False) * (2 + width * studentize + k)
+        cost = base.cost(
+            drawn.scheme,
+            width,
+            False,
+            skips=drawn.by_unit is not None and not studentize,
         )
+        return Kernel(run, cost * (2 + width * studentize + k))
 
     def _errors(self, scheme: Scheme) -> Floats:
         """Widen the residuals by what the fit took from them."""
-        residuals, (n, k), units = self._fit[1], self.basis.z.shape, scheme.units
+        residuals, (k, n), units = self.residuals, self.z.shape, scheme.units
         if scheme.clusters is not None:
             return residuals * (units / (units - 1) * (n - 1) / max(n - k, 1)) ** 0.5
         errors = residuals / np.sqrt(self.freedom)
@@ -72,26 +84,26 @@ class LinearReduction(Reduction):
 
     def forms(self) -> list[Linearisation]:
         """Return each series' first-order form, which here is exact."""
-        z = self.basis.z.T
-        return [Linearisation(z, self.basis.to_x, e) for e in self._fit[1]]
+        z = self.z
+        return [Linearisation(z, self.to_x, e, self.weights) for e in self.residuals]
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers the coefficients."""
-        moves = self.basis.z @ self.basis.to_x.T
-        return np.hstack([moves * (e / self.freedom)[:, None] for e in self._fit[1]])
+        moves = self.to_x @ self.z
+        return np.vstack([moves * (e / self.freedom) for e in self.residuals]).T
 
 
-def condensed(scheme: Scheme, columns: Floats) -> tuple[Scheme, Floats]:
-    """Replace each cluster's rows by as few as have the same cross-products.
+def condensed(scheme: Scheme, z: Floats, errors: Floats) -> tuple[Scheme, Floats]:
+    """Stack the columns, with as few rows a cluster as have the same cross-products.
 
     Least squares sees nothing else, so a resample then costs the clusters alone.
     """
-    width = len(columns)
+    width = len(z) + len(errors)
     if scheme.clusters is None or scheme.rows < 2 * width * scheme.units:
-        return scheme, columns
-    parts = [columns[:, a:b] for a, b in itertools.pairwise(scheme.clusters.tolist())]
+        return scheme, np.vstack([z, errors])
+    edges = itertools.pairwise(scheme.clusters.tolist())
+    parts = (np.concatenate([z[:, a:b], errors[:, a:b]]) for a, b in edges)
     values, vectors = np.linalg.eigh([part @ part.T for part in parts])
     roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
-    return replace(scheme, clusters=width * np.arange(scheme.units + 1)), np.hstack(
-        list(roots)
-    )
+    clusters = width * np.arange(scheme.units + 1)
+    return replace(scheme, clusters=clusters), np.hstack(list(roots))

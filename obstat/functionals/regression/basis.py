@@ -17,10 +17,12 @@ class Basis:
     """Orthonormal ``z`` with ``x @ (to_x @ c) = z @ c``; raises if x lacks full rank.
 
     ``constant`` holds the coefficients that give a column of ones, or only zeros if
-    no column is constant.
+    no column is constant. ``out`` is room for ``z.T``.
     """
 
-    def __init__(self, x: Floats, names: Sequence[str]) -> None:
+    def __init__(
+        self, x: Floats, names: Sequence[str], out: Floats | None = None
+    ) -> None:
         rows, k = x.shape
         if rows < k:
             raise Undefined(f"{rows} rows cannot determine {k} coefficients")
@@ -46,7 +48,7 @@ class Basis:
             name = names[int(np.argmax(dependent))]
             raise Undefined(f"`{name}` is a linear combination of earlier terms")
         inverse = np.linalg.inv(r)
-        self.z: Floats = (inverse.T @ columns).T
+        self.z: Floats = np.matmul(inverse.T, columns, out=out).T
         unscaled = inverse / largest[:, None]
         self.to_x: Floats = unscaled - np.outer(self.constant, shift @ unscaled)
 

@@ -141,6 +141,22 @@ def demean(columns: Floats, factors: Sequence[Ints], weights: Floats | None) -> 
         column -= within(np.sum([effects.take(codes) for codes in others], axis=0))
 
 
+def products_within(
+    z: Floats, factors: Sequence[Ints], weights: Floats | None, kept: np.ndarray
+) -> Floats:
+    """Return the cross-products that ``z`` has on some rows, beyond their own effects.
+
+    The roots of any ``weights`` are already in ``z``.
+    """
+    rows = np.flatnonzero(kept if weights is None else kept & (weights > 0))
+    if not len(rows):
+        return np.zeros((len(z), len(z)))
+    own = np.ones(len(rows)) if weights is None else weights[rows]
+    columns = z[:, rows] / np.sqrt(own)
+    demean(columns, [pd.factorize(codes[rows])[0] for codes in factors], own)
+    return (columns * own) @ columns.T
+
+
 def crossing(factors: Sequence[Ints], labels: Ints) -> int:
     """Count the effects of the factors whose levels do not lie within these labels."""
     count = 0

@@ -1,5 +1,6 @@
 """Least squares: what the mean becomes when the formula has regressors."""
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -11,8 +12,8 @@ from obstat.functionals.base import Estimate, Sliding, Windows, per_response
 from obstat.functionals.numerics.refinement import refined
 from obstat.functionals.reductions.linear import LinearReduction
 from obstat.functionals.regression.basis import Basis
-from obstat.functionals.regression.linearisation import Linearisation
-from obstat.native import Floats, Starts
+from obstat.functionals.regression.linearisation import Linearisation, design_of
+from obstat.native import Floats, Ints, Starts
 
 # Each window costs the cube of this.
 _MOST_SLIDING_COLUMNS = 30
@@ -20,24 +21,40 @@ _MOST_SLIDING_COLUMNS = 30
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A fit to some rows; ``matrix`` holds the basis, then the residuals."""
+    """A fit to some rows; those of ``columns`` are the basis, then the residuals."""
 
     coefficients: Floats
     resolution: Floats
     to_x: Floats
-    matrix: Floats
+    columns: Floats
 
     @classmethod
     def of(cls, sample: Sample) -> "_Fit":
-        assert sample.x is not None
-        basis = Basis(sample.x, sample.x_names)
-        coefficients, residuals = zip(*map(basis.fit, sample.y), strict=True)
-        k = len(sample.x_names)
-        matrix = np.empty((len(sample), k + len(sample.y)))
-        matrix[:, :k], matrix[:, k:] = basis.z, np.transpose(residuals)
-        return cls(
-            np.concatenate(coefficients), basis.resolution(sample.y), basis.to_x, matrix
-        )
+        x, names = design_of(sample)
+        columns = np.empty((len(names) + len(sample.y), len(sample)))
+        basis, coefficients = Basis(x, names, out=columns[: len(names)]), []
+        for place, y in enumerate(sample.y, len(names)):
+            values, columns[place] = basis.fit(y)
+            coefficients.append(values)
+        resolution = basis.resolution(sample.y)
+        return cls(np.concatenate(coefficients), resolution, basis.to_x, columns)
+
+    @functools.cached_property
+    def matrix(self) -> Floats:
+        """The same row by row, as a sliding window reads them."""
+        return np.ascontiguousarray(self.columns.T)
+
+
+def linear_reduction(
+    sample: Sample, whole: Estimate | None, order: Ints | None, fixed: bool
+) -> LinearReduction:
+    """Return least squares with the rows in ``order``, reusing the fit in ``whole``."""
+    fit = whole.state if whole and isinstance(whole.state, _Fit) else _Fit.of(sample)
+    columns, weights = fit.columns, sample.extras.get("weights")
+    if order is not None:
+        columns = columns.take(order, axis=1)
+        weights = None if weights is None else weights[order]
+    return LinearReduction(fit.coefficients, fit.to_x, columns, fixed, weights)
 
 
 class LeastSquares(Sliding):
@@ -58,29 +75,28 @@ class LeastSquares(Sliding):
 
     def reduction(self, sample: Sample) -> LinearReduction:
         """Return the form in which C computes it on resamples."""
-        assert sample.x is not None
-        return LinearReduction(Basis(sample.x, sample.x_names), sample.y)
+        return linear_reduction(sample, None, None, False)
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Return each row's residual, times its weight in each coefficient."""
         fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
         # Only the shape matters, so the weights drop a size that could overflow.
         mix = fit.to_x / np.abs(fit.to_x).max(axis=1, keepdims=True)
-        weights = mix @ fit.matrix[:, :k].T
-        return [row for e in fit.matrix[:, k:].T for row in weights * e.copy()]
+        weights = mix @ fit.columns[:k]
+        return [row for e in fit.columns[k:] for row in weights * e]
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
         """Return each response's first-order form, which here is exact."""
         fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
         z, weights = (
-            fit.matrix[:, :k].T,
+            fit.columns[:k],
             sample.extras.get("weights"),
         )
-        return [Linearisation(z, fit.to_x, e, weights) for e in fit.matrix[:, k:].T]
+        return [Linearisation(z, fit.to_x, e, weights) for e in fit.columns[k:]]
 
     def residuals(self, sample: Sample, whole: Estimate) -> Floats:
         """Return those of each response."""
-        return (whole.state or _Fit.of(sample)).matrix[:, len(sample.x_names) :].T
+        return (whole.state or _Fit.of(sample)).columns[len(sample.x_names) :]
 
     def inverse_link(self) -> Callable[[Floats], Floats]:
         """Return the function from the linear predictor to the fitted value."""

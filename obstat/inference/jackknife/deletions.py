@@ -26,6 +26,7 @@ from obstat.native import Floats, Ints
 _ALL = 1 - 1e-9
 # Leverages all under this change no variance by 1%; past so many entries none is used.
 _NEGLIGIBLE, _MOST_ENTRIES, _FEW_UNITS = 0.005, 3e7, 2_000
+_LONG_RUN, _LARGE = 300, 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,14 @@ class Leverage:
     @classmethod
     def of(cls, z: Floats, labels: Ints, count: int) -> "Leverage | None":
         """Return that of an orthonormal design, unless it is too small to matter."""
+        if (
+            1 < len(z) <= _LONG_RUN
+            and count * len(z) ** 2 <= _MOST_ENTRIES
+            and (runs := _runs(labels, count))
+        ):
+            cross = np.array([z[:, run] @ z[:, run].T for run in runs])
+            small = np.trace(cross, axis1=1, axis2=2).max() < _NEGLIGIBLE
+            return None if small else cls._of_products(cross)
         k, totals = len(z), np.bincount(labels, np.einsum("ij,ij->j", z, z), count)
         if k == 1:
             return cls.of_shares(totals.astype(np.float64))
@@ -79,8 +88,30 @@ class Leverage:
                 return cls(roots**2, vectors)
             parts = np.split(z.take(order, axis=1), sizes.cumsum()[:-1], axis=1)
             cross = np.array([part @ part.T for part in parts])
+        return cls._of_products(cross)
+
+    @classmethod
+    def _of_products(cls, cross: Floats) -> "Leverage":
         values, vectors = np.linalg.eigh(cross)
         return cls(np.maximum(values, 0), vectors.mT)
+
+    def beyond_effects(
+        self, form: Linearisation, labels: Ints, absorbed: Sequence[Ints]
+    ) -> "Leverage":
+        """Give a unit all of a direction that the fixed effects absorb without it.
+
+        Taking out year effects spreads one treated state's dummy over the others.
+        """
+        values = self.values.copy()
+        for unit in np.flatnonzero(values.max(axis=1) > _LARGE if absorbed else []):
+            left, vectors = np.linalg.eigh(
+                fixed_effects.products_within(
+                    form.z, absorbed, form.information, labels != unit
+                )
+            )
+            for direction in vectors.T[left < 1 - _ALL]:
+                values[unit, np.abs(self.vectors[unit] @ direction).argmax()] = 1
+        return Leverage(values, self.vectors)
 
     @functools.cached_property
     def _gains(self) -> Floats:
@@ -242,7 +273,7 @@ class Deletable:
         linear = regresses or self.statistic.averaged(self.sample) is not None
         for form in self.forms:
             if id(form.z) not in known:
-                known[id(form.z)] = Leverage.of(form.z, labels, count)
+                known[id(form.z)] = leverage_of(form, labels, count, self.absorbed)
             leverage, sums = known[id(form.z)], factor * _scores(form, labels, count)
             moves = (leverage.moves(sums) if leverage else sums) @ form.to_x.T
             out.append(Moves(moves, leverage, form.to_x if regresses else None, linear))
@@ -280,7 +311,32 @@ class Deletable:
         )
 
 
+def leverage_of(
+    form: Linearisation, labels: Ints, count: int, absorbed: Sequence[Ints]
+) -> Leverage | None:
+    """Return the units' leverage in a regression that had these fixed effects."""
+    plain = Leverage.of(form.z, labels, count)
+    return plain and plain.beyond_effects(form, labels, absorbed)
+
+
+def lost_shares(form: Linearisation, labels: Ints, absorbed: Sequence[Ints]) -> Floats:
+    """Return the share of each coefficient's variance that lies with one unit alone."""
+    leverage = leverage_of(form, labels, int(labels.max()) + 1, absorbed)
+    directions = form.to_x / np.abs(form.to_x).max(axis=1, keepdims=True)
+    return np.array([leverage.moments(row)[2] if leverage else 0 for row in directions])
+
+
+def _runs(labels: Ints, count: int) -> list[slice]:
+    """Return each unit's rows if they are many and in order, which is quicker."""
+    if len(labels) < _LONG_RUN * count or (labels[1:] < labels[:-1]).any():
+        return []
+    edges = np.searchsorted(labels, np.arange(count + 1)).tolist()
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
 def _scores(form: Linearisation, labels: Ints, count: int) -> Floats:
+    if runs := _runs(labels, count):
+        return np.array([form.z[:, run] @ form.residuals[run] for run in runs])
     return np.column_stack(
         [np.bincount(labels, row * form.residuals, count) for row in form.z]
     )

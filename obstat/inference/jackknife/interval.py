@@ -23,7 +23,8 @@ _ENOUGH_FOR_SKEW = 20
 class Measure:
     """Along one way: (units, combinations) ``moves``, and each combination's shape.
 
-    ``stretching`` is the part of the ``skew`` that moves a limit.
+    ``stretching`` is the part of the ``skew`` that moves a limit. The moves include
+    the factor ``widening``, for dependence between the units.
     """
 
     moves: Floats
@@ -31,6 +32,7 @@ class Measure:
     lost: Floats
     skew: Floats
     stretching: Floats
+    widening: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ class Way:
                 widening = batch_widening(shape.cautious, self.count, self.series)
         used = self.skewed & ((regressed == 0) | (degrees >= _ENOUGH_FOR_SKEW))
         moves *= widening
-        return Measure(moves, degrees, lost, skew, skew * used)
+        return Measure(moves, degrees, lost, skew, skew * used, widening)
 
 
 def _in_units(columns: Floats) -> Floats:
@@ -143,6 +145,12 @@ class Jackknife:
         if self.cells is not None:
             shared = np.square(self.cells @ weights.T / unit).sum(axis=0)
             floor, own = variances[0] * self.alone, np.maximum(variances[0] - shared, 0)
+            # The first way holds the dependence that cells have within its own units,
+            # so only what the second has beyond the cells is widened.
+            wide = np.maximum(np.square(moves[1]).sum(axis=0), 1e-300)
+            gain = np.square(each[1].widening)
+            spare = (gain - 1) * np.minimum(shared, wide / gain)
+            moves[1] = moves[1] * np.sqrt(1 - spare / wide)
             variances = np.array([own, np.square(moves[1]).sum(axis=0)])
             # The first way makes up the variance to its own, if the sum falls short.
             whole = np.maximum(own, floor - variances[1])

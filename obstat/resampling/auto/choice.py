@@ -96,11 +96,10 @@ class Choice:
         cls,
         job: BootstrapJob,
         reduction: Reduction | None,
-        rows: Floats | None,
         structure: Structure,
         notes: Notes,
     ) -> "Choice":
-        """Delete the units; ``rows`` is the rows' influence, under a ``reduction``."""
+        """Delete the units, and see what the moves allow."""
         refitter, scheme = job.refitter, job.refitter.scheme
         statistic, stratified = refitter.statistic, len(scheme.strata) > 2
         is_mean = statistic.averaged(refitter.sample) is not None
@@ -117,7 +116,7 @@ class Choice:
         quick = None
         if (
             structure.is_drawn
-            and rows is not None
+            and reduction is not None
             and (
                 stratified
                 or not (
@@ -125,7 +124,7 @@ class Choice:
                 )
             )
         ):
-            influence = jackknife.of_rows(rows, scheme)
+            influence = jackknife.of_rows(reduction.row_influence, scheme)
             moves = Moves.of_centred(
                 influence,
                 scheme.strata,
