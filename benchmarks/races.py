@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import arviz
 import bottleneck
@@ -16,6 +15,7 @@ from arch.bootstrap import IIDBootstrap
 from discontinuity import ludwig_miller_sample
 from effects import peers as meta_learners
 from markov import FORMULA, numpy_by_table
+from race import Race, call, normal
 from scipy import stats
 from sklearn.ensemble import BaggingClassifier
 from sklearn.naive_bayes import GaussianNB
@@ -23,27 +23,6 @@ from statsmodels.regression.rolling import RollingOLS
 
 import obstat
 from obstat import datasets
-
-
-class Race(NamedTuple):
-    """``make(rows)`` gives the data; ``goal`` is the least ratio that we accept."""
-
-    name: str
-    rows: int
-    make: Callable
-    ours: Callable
-    peer_name: str
-    peer: Callable
-    goal: float | None = None
-
-
-def normal(rows: int, columns: str = "y") -> pd.DataFrame:
-    rng = np.random.default_rng(0)
-    return pd.DataFrame({name: rng.normal(size=rows) for name in columns})
-
-
-def call(function: Callable, formula: str = "y ~ 1", **options: object) -> Callable:
-    return lambda data: function(formula, data, **options).conf_int()
 
 
 def moving_mean(data: pd.DataFrame) -> float:
@@ -111,8 +90,8 @@ RACES = [
     *(
         Race(f"mean, {method}", 10**7, normal, ci(method=method), *peer)
         for method, peer in [
-            ("OB-I", ("numpy.sum", lambda data: np.sum(data.y.to_numpy()), 1 / 2)),
-            ("OB-II", ("numpy.sum", lambda data: np.sum(data.y.to_numpy()), 1 / 2)),
+            ("OB-I", ("numpy.sum", lambda data: np.sum(data.y.to_numpy()), 2 / 3)),
+            ("OB-II", ("numpy.sum", lambda data: np.sum(data.y.to_numpy()), 2 / 3)),
             ("OB-III", ("our OB-I", ci(), 1 / 3)),
             ("auto", ("our OB-I", ci(), 1 / 2)),
         ]
@@ -137,7 +116,7 @@ RACES = [
         "least squares, OB-I", 10**5, wide, ci("y ~ ."), "RollingOLS", rolling_fits, 60
     ),
     Race("mean, auto", 1000, normal, ci(method="auto"), "HAC", newey_west, 2),
-    Race("bootstrap, mean", 10**4, normal, resampled(), *IID, 10),
+    Race("bootstrap, mean", 10**4, normal, resampled(), *IID, 12),
     Race("the same, one thread", 10**4, normal, resampled(n_jobs=1), *IID),
     Race(
         "bootstrap, blocks of 50",

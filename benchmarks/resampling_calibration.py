@@ -52,9 +52,9 @@ def slope(clusters: int, size: int, rng: np.random.Generator) -> list:
     cluster = firm if size > 1 else None
     rows = fit(cluster=cluster)
     return [
-        holds(1, rows)[0],
+        holds(1, rows, interval="bca")[0],
         holds(1, rows, interval="studentized")[0],
-        holds(1, fit(scheme="wild", cluster=cluster))[0],
+        holds(1, fit(scheme="wild", cluster=cluster, interval="studentized"))[0],
         holds(1, fit(scheme="residual"))[0],
     ]
 

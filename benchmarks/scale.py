@@ -1,7 +1,7 @@
 """Measure obstat on billions of simulated rows, and write docs/performance.md's tables.
 
 Name the tables to run (mapped, cluster), or none for both. The first writes 18 GB to
-the temporary folder, and the second 2 GB.
+the temporary folder, and the second 3 GB.
 """
 
 import tempfile
@@ -52,9 +52,10 @@ def mapped() -> None:
 
 
 def write_part(folder: Path, number: int) -> None:
-    rng = np.random.default_rng(number)
-    x, noise = rng.integers(-100, 101, (2, 2_000_000), dtype=np.int16)
-    data = pd.DataFrame({"x": x, "y": 3 + 2 * x + noise})
+    rng, n = np.random.default_rng(number), 2_000_000
+    x, user = rng.normal(size=n), rng.integers(10**6, size=n)
+    data = pd.DataFrame({"x": x, "y": 3 + 2 * x + rng.normal(size=n), "user": user})
+    data = data.assign(w=rng.exponential(size=n), arm=user % 4, run=number // 5)
     data.to_parquet(folder / f"{number:03}.parquet")
 
 
@@ -72,6 +73,22 @@ def with_peak(call: object, processes: list[psutil.Process]) -> tuple:
     return result, time.perf_counter() - start, max(sizes)
 
 
+CALLS = [
+    ("ci", "y ~ 1", {}),
+    ("ci", "y ~ x", {}),
+    ("ci", "y ~ 1", {"by": "arm"}),
+    ("ci", "y ~ 1", {"series": "run"}),
+    ("ci", "y ~ 1", {"weights": "w"}),
+    ("ci", "y ~ 1", {"statistic": "quantile", "q": 0.99}),
+    ("lrvar", "y ~ 1", {}),
+    ("bootstrap", "y ~ 1", {}),
+    ("bootstrap", "y + w ~ 1", {"statistic": "ratio"}),
+    ("bootstrap", "y ~ x", {}),
+    ("bootstrap", "y ~ x", {"cluster": "user"}),
+    ("bootstrap", "y ~ 1", {"by": "arm", "cluster": "user"}),
+]
+
+
 @published
 def cluster() -> None:
     import os
@@ -79,32 +96,30 @@ def cluster() -> None:
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
-    print_head("call", "rows", "time", "peak of a worker", "estimates")
+    print_head("call", "time", "over a sum", "peak of a worker", "last estimate")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GB"}
     with (
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(n_workers=2, threads_per_worker=1, **settings) as workers,
         Client(workers) as client,
     ):
-        client.gather(client.map(partial(write_part, Path(folder)), range(500)))
-        files = sorted(Path(folder).iterdir())
+        client.gather(client.map(partial(write_part, Path(folder)), range(50)))
+        data = dd.read_parquet(folder)
         processes = list(map(psutil.Process, client.run(os.getpid).values()))
-        for function, formula, count in [
-            (obstat.ci, "y ~ 1", 500),
-            (obstat.ci, "y ~ x", 50),
-            (obstat.lrvar, "y ~ 1", 50),
-        ]:
-            data = dd.read_parquet(files[:count])
-            fit, time, peak = with_peak(partial(function, formula, data), processes)
-            found = map("{:.5f} ({:.5f})".format, fit.params, fit.bse)
-            name = f'`{function.__name__}("{formula}")`'
+        obstat.bootstrap("y ~ x", data.partitions[:2])  # the workers' imports
+        for name, formula, options in CALLS:
+            used = [c for c in data if c in {*formula.split(), *options.values()}]
+            plain = np.median([seconds(data[used].sum().compute) for _ in range(3)])
+            call = partial(getattr(obstat, name), formula, data, **options)
+            fit, time, peak = with_peak(call, processes)
+            given = "".join(f", {key}={value!r}" for key, value in options.items())
             print_row(
                 [
-                    name,
-                    f"{fit.nobs:,}",
+                    f"`{name}({formula!r}{given})`".replace("'", '"'),
                     duration(time),
+                    f"{time / plain:.1f}" + " (missed)" * bool(time > 3 * plain),
                     f"{peak / 1e6:.0f} MB",
-                    ", ".join(found),
+                    f"{fit.params.iloc[-1]:.5f} ({fit.bse.iloc[-1]:.5f})",
                 ]
             )
 

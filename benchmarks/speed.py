@@ -1,6 +1,7 @@
 """Time whole public calls beside their peers, and write docs/performance.md's tables.
 
-Name the tables to run (peers, shapes, distributions), or none for all.
+Name the tables to run (peers, models, shapes, distributions), or none for all. The
+peers of the models need Rscript with boot and quantreg.
 """
 
 import math
@@ -12,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from models import models
 from studies import main
 from timing import (
     duration,
@@ -128,4 +130,4 @@ if __name__ == "__main__":
         *("numpy", "pandas", "scipy", "statsmodels", "scikit-learn", "bottleneck"),
         *("polars", "tsbootstrap", "arch", "arviz", "rdrobust", "econml"),
     )
-    main(peers, shapes, distributions)
+    main(peers, models, shapes, distributions)

@@ -32,6 +32,11 @@ void tiles_open(tiles *t, const obs_resamples *s, int64_t number, uint16_t *face
 /* Draw units first + face[i]; return how many, which is 0 at the end. */
 int64_t tiles_next(tiles *t);
 
+/* The same in two steps: count the draws, and then make them and add up those rows of
+ * the tile's d columns, where d is 1 or 2. */
+int64_t tiles_advance(tiles *t);
+void tiles_add(tiles *t, int64_t n, const double *tile, int d, double *sums);
+
 /* The blocks of one resample, as runs of units that do not wrap. */
 typedef struct {
     stream g;

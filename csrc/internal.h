@@ -40,6 +40,22 @@ static inline double dot(const double *a, const double *b, int64_t n)
     return sum;
 }
 
+/* Twice the lanes of `dot`, so that wide vectors do not wait for their own sums. */
+static ALWAYS_INLINE double long_dot(const double *a, const double *b, int64_t n)
+{
+    double low[LANES] = {0}, high[LANES] = {0};
+    int64_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES) {
+        FOR_LANES(j) low[j] += a[i + j] * b[i + j];
+        FOR_LANES(j) high[j] += a[i + LANES + j] * b[i + LANES + j];
+    }
+    FOR_LANES(j) low[j] += high[j];
+    double sum = lane_total(low);
+    for (; i < n; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
 static inline int64_t window_start(const obs_windows *w, int64_t i)
 {
     return w->starts ? w->starts[i] : w->first + i * w->step;
@@ -88,6 +104,9 @@ typedef struct {
     double last, sum, squares;
 } slid;
 slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out);
+/* The same, while the n rows from `next` on are brought into the cache. */
+slid slide_before(const obs_column *x, int64_t first, int64_t size, int64_t n, int64_t next,
+                  double *out);
 void slide_each(const obs_column *x, int64_t first, const int64_t *sizes, int64_t kinds,
                 int64_t n, slid *out);
 

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 11
+#define OBSTAT_INTERFACE 12
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -56,6 +56,15 @@ void obs_window_means(const obs_column *x, const obs_windows *w, double origin,
  * out (count x 3) gets the last z, and the sums of z and of z^2. */
 void obs_window_slides(const obs_column *x, const obs_windows *w, const int64_t *lengths,
                        double *out);
+
+enum { OBS_BLOCK = 4096 };
+
+/* Both of those in one reading of x. Cut it into stretches of `size` rows, and those into
+ * tiles of OBS_BLOCK; this takes tiles `first` to `stop` - 1 of every stretch, in step.
+ * slides (stretches x tiles x 3) gets obs_window_slides' sums for the windows that start
+ * in a tile. blocks gets obs_sum of each run of OBS_BLOCK rows of x that ends in one. */
+void obs_walk_in_step(const obs_column *x, int64_t size, int64_t first, int64_t stop,
+                      double origin, double *slides, double *blocks);
 
 /* obs_spread_of the means of windows one row apart, for one or two `kinds` of size in
  * one pass: out (kinds x runs x 2) is for `runs` runs of `length` windows each, from
@@ -285,6 +294,40 @@ typedef struct {
 void obs_resample_least_squares(const obs_resamples *s, const obs_regression *m,
                                 double *scratch, int64_t *drawn, double *cross,
                                 double *work, double *out, double *covariance);
+
+/* ---- models.c ---- */
+
+enum { OBS_POISSON, OBS_NEGATIVE_BINOMIAL, OBS_BINOMIAL, OBS_QUANTILE, OBS_ARMA };
+
+/* A model with k coefficients, at its fit to all rows. Refits give their change. */
+typedef struct {
+    int64_t kind, rows, k;
+    const double *y; /* outcomes; a quantile's residuals; or ARMA's standardised series */
+    const double *z; /* k x rows; orthonormal under the information, or of unit size */
+    const double *size;   /* each row's exposure or trials; for a quantile, its |z| */
+    const double *linear; /* the linear predictor */
+    double shape;     /* the negative binomial's */
+    double level;     /* the quantile's */
+    double band;      /* rows with |y| under this times |z| may well change sides */
+    double bandwidth; /* of the kernel estimate of the residuals' density */
+    const double *start; /* ARMA's constant, its `lags` ar, and then its ma */
+    int64_t lags;
+    const int64_t *unit; /* of each row, or NULL if rows are units */
+    int vectors;
+} obs_model;
+
+/* The length of `scratch` for fits to n rows. `places` holds 2 n + k. */
+int64_t obs_model_work(const obs_model *m, int64_t n);
+
+/* out (count x k) = the change on each window, or NaN where the fit is in doubt. */
+void obs_window_fits(const obs_model *m, const obs_windows *w, double *scratch,
+                     int64_t *places, double *out);
+
+/* The same on resamples. With `covariance`, which is that of the sums of scores, `cross`
+ * (count x k x (k + 1)) gets the upper triangle of their slopes. */
+void obs_resample_fits(const obs_resamples *s, const obs_model *m, double *scratch,
+                       int64_t *places, double *cross, double *work, double *out,
+                       double *covariance);
 
 /* ---- chain.c ---- */
 

@@ -5,22 +5,6 @@
 /* Rows at a time, so that their columns stay in the first cache. */
 enum { ROWS = 256 };
 
-/* Twice the lanes of `dot`, so that wide vectors do not wait for their own sums. */
-static ALWAYS_INLINE double long_dot(const double *a, const double *b, int64_t n)
-{
-    double low[LANES] = {0}, high[LANES] = {0};
-    int64_t i = 0;
-    for (; i + 2 * LANES <= n; i += 2 * LANES) {
-        FOR_LANES(j) low[j] += a[i + j] * b[i + j];
-        FOR_LANES(j) high[j] += a[i + LANES + j] * b[i + LANES + j];
-    }
-    FOR_LANES(j) low[j] += high[j];
-    double sum = lane_total(low);
-    for (; i < n; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 static ALWAYS_INLINE void weighted_products(const obs_regression *m, const double *w,
                                             double *cross)
 {

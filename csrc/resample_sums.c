@@ -4,31 +4,6 @@
 /* Resamples that take turns on a tile, so that it is fetched once for them all. */
 enum { TOGETHER = 16 };
 
-static ALWAYS_INLINE void sum_handful(const double *tile, const uint16_t *face, int64_t n,
-                                      int d, double *sums)
-{
-    double part[LANES][2] = {{0}};
-    int64_t i = 0;
-    for (; i + LANES <= n; i += LANES)
-        for (int lane = 0; lane < LANES; lane += 2) {
-            /* Loads set the pace, so read two faces at a time. */
-            uint32_t two;
-            memcpy(&two, face + i + lane, sizeof two);
-            const double *low = tile + (size_t)(two & 0xffff) * d;
-            const double *high = tile + (size_t)(two >> 16) * d;
-            for (int j = 0; j < d; j++)
-                part[lane][j] += low[j], part[lane + 1][j] += high[j];
-        }
-    for (int j = 0; j < d; j++) {
-        double sum = 0;
-        for (int lane = 0; lane < LANES; lane++)
-            sum += part[lane][j];
-        for (int64_t rest = i; rest < n; rest++)
-            sum += tile[face[rest] * d + j];
-        sums[j] += sum;
-    }
-}
-
 /* Add up the draws from one or two columns; with more, weights are as quick.
  * Return how many of the resamples from `first` on were done. */
 static ALWAYS_INLINE int sum_draws(const obs_resamples *s, int64_t first, const double *x,
@@ -48,11 +23,12 @@ static ALWAYS_INLINE int sum_draws(const obs_resamples *s, int64_t first, const 
         for (int r = 0; r < count; r++) {
             tiles *t = all + r;
             do {
-                const int64_t n = tiles_next(t);
+                const int64_t n = tiles_advance(t);
                 /* Random reads would defeat the hardware's prefetch. */
                 for (; fetched < (t->first + t->size) * d; fetched += LANES)
                     READ_AHEAD(x + fetched);
-                sum_handful(x + t->first * d, face, n, d, sums + r * d);
+                if (n)
+                    tiles_add(t, n, x + t->first * d, d, sums + r * d);
                 drawn += n;
             } while (t->in_tile);
         }

@@ -55,11 +55,11 @@ AVX2 static ALWAYS_INLINE progress progress_of(lanes l)
 }
 
 AVX2 static progress avx2(const double *old, const double *new, int64_t n,
-                          double *restrict out)
+                          const double *next, double *restrict out)
 {
     lanes l = {{0}, {0}, {0}};
     for (int64_t i = 0; i < n; i += 4) {
-        READ_AHEAD(old + i);
+        READ_AHEAD(next + i);
         __m256d z = step(&l, old + i, new + i);
         if (out)
             _mm256_storeu_pd(out + i, z);
@@ -80,12 +80,13 @@ AVX2 static void avx2_pair(const double *old, const int64_t *sizes, int64_t n, p
 #endif
 
 static progress fastest(const double *old, const double *new, int64_t stride, int64_t n,
-                        double *out)
+                        const double *next, double *out)
 {
 #ifdef AVX2
     if (stride == 1 && has_avx2())
-        return avx2(old, new, n, out);
+        return avx2(old, new, n, next, out);
 #endif
+    (void)next;
     return portable(old, new, stride, n, out);
 }
 
@@ -105,12 +106,20 @@ static slid finish(progress p, const double *old, const double *new, int64_t str
     return s;
 }
 
-slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out)
+slid slide_before(const obs_column *x, int64_t first, int64_t size, int64_t n, int64_t next,
+                  double *out)
 {
     if (n == 0)
         return (slid){0, 0, 0};
-    const double *old = x->data + first * x->stride, *new = old + size * x->stride;
-    return finish(fastest(old, new, x->stride, n - n % 4, out), old, new, x->stride, n, out);
+    const int64_t stride = x->stride;
+    const double *old = x->data + first * stride, *new = old + size * stride;
+    const progress p = fastest(old, new, stride, n - n % 4, x->data + next * stride, out);
+    return finish(p, old, new, stride, n, out);
+}
+
+slid slide(const obs_column *x, int64_t first, int64_t size, int64_t n, double *out)
+{
+    return slide_before(x, first, size, n, first, out);
 }
 
 void slide_each(const obs_column *x, int64_t first, const int64_t *sizes, int64_t kinds,

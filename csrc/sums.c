@@ -2,7 +2,7 @@
 #include "internal.h"
 
 /* Rounding error grows with the length of a block, not of the column. */
-enum { BLOCK = 4096 };
+enum { BLOCK = OBS_BLOCK };
 
 static inline double block_sum(const double *x, int64_t stride, int64_t n, double origin)
 {
@@ -89,6 +89,30 @@ void obs_window_slides(const obs_column *x, const obs_windows *w, const int64_t 
         slid z = slide(x, window_start(w, i), w->size, lengths[i], 0);
         out[0] = z.last, out[1] = z.sum, out[2] = z.squares;
     }
+}
+
+static inline int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+
+void obs_walk_in_step(const obs_column *x, int64_t size, int64_t first, int64_t stop,
+                      double origin, double *slides, double *blocks)
+{
+    const int64_t tiles = (size + BLOCK - 1) / BLOCK;
+    for (int64_t tile = first; tile < stop; tile++)
+        for (int64_t at = tile * BLOCK, stretch = 0; at < x->rows; at += size, stretch++) {
+            const int64_t n = least(least(BLOCK, size - tile * BLOCK), x->rows - at);
+            if (stretch) {
+                const int64_t later = at + size + n <= x->rows ? at + size : (tile + 1) * BLOCK;
+                const int64_t next = least(later, x->rows - n);
+                const slid z = slide_before(x, at - size, size, n, next, 0);
+                double *out = slides + 3 * ((stretch - 1) * tiles + tile);
+                out[0] = z.last, out[1] = z.sum, out[2] = z.squares;
+            }
+            const int64_t last = at + n < x->rows ? (at + n) / BLOCK - 1 : (at + n - 1) / BLOCK;
+            for (int64_t block = at / BLOCK; block <= last; block++) {
+                const int64_t from = block * BLOCK;
+                blocks[block] = range_sum(x, from, least(BLOCK, x->rows - from), origin);
+            }
+        }
 }
 
 void obs_window_mean_runs(const obs_column *x, int64_t first, int64_t runs, int64_t length,

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from obstat.batching.fitting import fitted
 from obstat.batching.groups import series as several_series
 from obstat.batching.groups.each import Fitter
 from obstat.batching.groups.series import SeriesResult
 from obstat.batching.methods.base import Method
 from obstat.batching.methods.overlapping import Overlapping
 from obstat.batching.methods.subsampling import Subsampling
-from obstat.batching.plan import BatchPlan
+from obstat.batching.plan import DEFAULT_BETA, BatchPlan
 from obstat.batching.result import BatchResult
-from obstat.errors import Notes, ObstatError
+from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -38,6 +36,7 @@ from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
 from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.functionals.statistics.mean import Mean
 from obstat.inference.burn_in import check_burn_in, without_warm_up
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.geometry import METHODS
@@ -98,8 +97,8 @@ def ci(
         given in its place means ``~ 1`` for each column. ``"y ~ x | firm + year"``
         absorbs fixed effects.
     data : DataFrame or dict of columns
-        The rows, in time order unless ``time`` is given. For means and least squares
-        it may be a Dask DataFrame, whose rows are never collected.
+        The rows, in time order unless ``time`` is given. For means, quantiles and least
+        squares it may be a Dask DataFrame, whose rows are never collected.
     statistic : str, callable, obstat.functionals.Functional, or a list of them
         "mean", "median", "quantile", "cvar", "trimmed_mean", "var", "sd", "skewness",
         "kurtosis", "sharpe", "autocorrelation", "ratio", "correlation", "spearman",
@@ -243,6 +242,17 @@ def ci(
         several_series.check(functional, method, plan)
     timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
     needs = replace(functional.needs, timing=timing, groups=request.groups)
+    is_lone_mean = type(functional) is Mean and not (request.groups or burn_in)
+    if (
+        is_lone_mean
+        and method in ("OB-I", "OB-II")
+        and not (plan.size or plan.offset or plan.count)
+    ):
+        needs = replace(needs, beta=DEFAULT_BETA if plan.beta is None else plan.beta)
+
+    fitter = Fitter(
+        functional, method, runner, plan, spec, request.time is not None, work
+    )
 
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
@@ -251,15 +261,9 @@ def ci(
             from obstat.batching import partitioned
             from obstat.frames.partitioned.passes import Partitions
 
-            if request.groups or burn_in:
-                raise ObstatError(
-                    "`by`, `series`, `burn_in` and fixed effects need the rows in "
-                    "memory; call .compute() on the columns that the formula uses"
-                )
-            partitioned.check(functional, method)
+            partitioned.check(functional, method, request, burn_in)
             source = Partitions(formula, data, time, needs, notes, eval_env)
-            fit = functools.partial(fitted, method, runner, spec, work, notes)
-            result = partitioned.fitted(source, missing, plan, notes, fit)
+            result = partitioned.fitted(source, missing, fitter, name_of(by), notes)
         else:
             sample = read_series(
                 request.formula,
@@ -274,9 +278,6 @@ def ci(
                 sample = without_warm_up(sample, burn_in, notes)
             if weights is not None or exposure is not None:
                 sample = without_empty_rows(sample, notes)
-            fitter = Fitter(
-                functional, method, runner, plan, spec, request.time is not None, work
-            )
             result = run_in_thread(
                 lambda: (
                     fitter.whole(sample, notes)

@@ -117,7 +117,7 @@ def fitted(
         confidence = pilot.confidence(confidence, windows)
         scaled = not (isinstance(confidence, WoodruffInterval) and confidence.varies)
     in_memory = plan.behind is None
-    trials = proportions.trials(statistic, data) if pilot and in_memory else np.zeros(1)
+    trials = proportions.trials(statistic, data) if pilot else np.zeros(1)
     flat = review_fit(fit, evaluation.whole, data, notes, scaled, trials)
     if in_memory and method != "subsampling":
         review_means(statistic, data, notes)

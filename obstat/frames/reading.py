@@ -12,6 +12,7 @@ from obstat import native
 from obstat.errors import Notes, ObstatError
 from obstat.frames import series
 from obstat.frames.arguments import options
+from obstat.frames.arguments.counting import count_within
 from obstat.frames.data import arrays, columns, grouping, misread, ordering
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
@@ -24,6 +25,7 @@ from obstat.frames.sample import Needs, Sample
 from obstat.native import Floats
 
 MAX_RESPONSES = 2_000
+_LONG_WINDOW = 1 << 16
 TRANSPOSE = (
     "If each row is a sample or a series, transpose it, or pass the rows as a tuple; "
     "if not, pass a DataFrame with named columns."
@@ -92,7 +94,7 @@ def read_parsed(
     values, factors = right_side(parsed, scope, gaps)
     right = copy.copy(scope)
     scope.columns, scope.variables = {}, {}
-    extras = dict(_extras(needs, scope, gaps))
+    extras = dict(extras_of(needs, scope, gaps))
     if needs.offset == "keep" and (offset := _offset(parsed, scope, gaps)) is not None:
         extras["offset"] = extras.get("offset", 0) + offset
     if needs.frame:
@@ -268,7 +270,8 @@ def responses(
             y = columns.as_numbers(part, name, value.notes)
             y = y if offset is None else _less_offset(y, name, offset, parsed, scope)
             # A finite sum clears every row in one pass, with no mask to allocate.
-            total = _centred_sum(y)
+            alone = len(parsed.responses) == len(parts) == 1 and parsed.terms == ((),)
+            total = _centred_sum(y, needs.beta if alone else None)
             absent: Any = np.False_
             if not math.isfinite(total):
                 columns.refuse_infinities(y, name, scope.index)
@@ -320,9 +323,10 @@ def _less_offset(
     return y - offset
 
 
-def _extras(
+def extras_of(
     needs: Needs, scope: Scope, gaps: MissingRows
 ) -> Iterator[tuple[str, Floats]]:
+    """Yield each further input that ``needs`` names, with its values."""
     for name, given in {**needs.numbers, **needs.labels}.items():
         value = (
             scope.evaluate(given)
@@ -339,5 +343,8 @@ def _extras(
         yield name, extra
 
 
-def _centred_sum(y: Floats) -> float:
+def _centred_sum(y: Floats, beta: float | None = None) -> float:
+    size = count_within(beta, len(y)) if beta else 0
+    if _LONG_WINDOW <= size < len(y):
+        return native.windowed_sum(y, size, y[0])
     return native.centred_sum(y, y[0])

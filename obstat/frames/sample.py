@@ -66,6 +66,9 @@ class Needs:
         What to add to the error if data with no formula holds more than numbers.
     timing
         What the interval method makes of the rows' times.
+    beta
+        The share of the rows in the windows whose means will be wanted. The check of a
+        lone response then finds those too, which saves reading it again.
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)
@@ -79,6 +82,7 @@ class Needs:
     design: bool = False
     on_refusal: str = ""
     timing: Timing = field(default_factory=Timing)
+    beta: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +114,9 @@ class Sample:
         The data, if `Needs` asked for it; the further input "row" has places in it.
     design
         The `FittedDesign`, if `Needs` asked for it.
+    binary
+        Set if the rows stand for sums of others: whether each response of those was
+        always 0 or 1. The further input "behind" then counts them.
     """
 
     y: tuple[Floats, ...]
@@ -125,9 +132,15 @@ class Sample:
     raw: Mapping[str, pd.Series] = field(default_factory=dict)
     frame: pd.DataFrame | None = None
     design: Any = None
+    binary: tuple[bool, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows of data."""
+        return len(self) if self.binary is None else round(self.extras["behind"].sum())
 
     @property
     def size(self) -> int:

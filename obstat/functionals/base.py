@@ -261,9 +261,9 @@ class Estimator(Functional):
     def influence(self, sample: Sample, whole: Estimate) -> Sequence[Floats] | None:
         """Return series whose means move as the parameters do, if that is cheap."""
         series = self.averaged(sample)
-        if series is not None or self.reads_order:
+        if series is not None or (self.reads_order and not self.iterative):
             return series
-        reduction = self.reduction(sample)
+        reduction = self._reduction_at(sample, whole)
         return None if reduction is None else list(reduction.influence().T)
 
     def shortest(self, sample: Sample) -> int:
@@ -277,6 +277,10 @@ class Estimator(Functional):
     def reduction(self, sample: Sample) -> Reduction | None:
         """Return the form in which C computes it on resamples, if there is one."""
         return None
+
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction | None:
+        """Do the same, given the estimate from these rows in any order."""
+        return self.reduction(sample)
 
     def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Note any reason to distrust estimates from ``size`` rows."""

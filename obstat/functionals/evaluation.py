@@ -12,11 +12,16 @@ from obstat.frames.arguments.options import listing
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Sliding, Undefined, Windows
 from obstat.functionals.numerics.moments import Moments
+from obstat.functionals.reductions.base import Reduction
+from obstat.functionals.reductions.joined import JoinedReduction
+from obstat.functionals.reductions.models import ModelReduction
 from obstat.native import Floats, Starts
 
 # Iterative fits start from the previous window within a chain, and from the whole
 # sample at its head. Chains are fixed, so that any n_jobs gives the same numbers.
 CHAIN = 8
+# Nanoseconds of one task of a kernel.
+_TASK = 2e6
 
 
 class Evaluation:
@@ -63,24 +68,60 @@ class Evaluation:
 
     def _refitted(self, windows: Windows) -> Floats:
         if windows not in self._refits:
-            starts, length = windows.starts, CHAIN if self.statistic.iterative else 1
-            chains = (starts[i : i + length] for i in range(0, len(starts), length))
-            # Workers have no use for the row labels, which can be slow to send.
-            sample = replace(self.sample, rows=pd.RangeIndex(len(self.sample)))
-            task = functools.partial(
-                _chain, self.statistic, sample, self.whole, windows.size
+            out, length = (
+                self._by_kernel(windows),
+                CHAIN if self.statistic.iterative else 1,
             )
-            parts, failures = [], []
-            for part in self.work.map(task, chains, lambda r: isinstance(r, Undefined)):
-                if isinstance(part, Undefined):
-                    failures.append(part)
-                else:
-                    parts.append(part)
-                    self.work.advance(len(part))
-            if failures:
-                raise failures[0]
-            self._refits[windows] = np.concatenate(parts).T
+            # What a kernel gives up on is refitted, which also finds the reason.
+            heads = np.unique(np.flatnonzero(np.isnan(out).any(axis=1)) // length)
+            chains = [slice(h * length, (h + 1) * length) for h in heads.tolist()]
+            self.work.advance(len(out) - sum(len(out[chain]) for chain in chains))
+            if chains:
+                parts = self._chains([windows.starts[c] for c in chains], windows.size)
+                for chain, part in zip(chains, parts, strict=True):
+                    out[chain] = part
+            self._refits[windows] = out.T
         return self._refits[windows]
+
+    @functools.cached_property
+    def _models(self) -> list[ModelReduction]:
+        """Those that C can refit, if they make up the statistic."""
+        if not self.statistic.iterative:
+            return []
+        return _models_in(self.statistic._reduction_at(self.sample, self.whole))
+
+    def _by_kernel(self, windows: Windows) -> Floats:
+        starts, columns = windows.starts, []
+        for model in self._models:
+            step = max(1, int(_TASK / model.cost(windows.size)))
+            tasks = [starts[i : i + step] for i in range(0, len(starts), step)]
+            task = functools.partial(model.windows, windows.size)
+            columns.append(np.vstack(list(self.work.threaded(task, tasks))))
+        if columns:
+            return np.hstack(columns)
+        return np.full((len(starts), len(self.whole.names)), np.nan)
+
+    def _chains(self, chains: list[Starts], size: int) -> list[Floats]:
+        # Workers have no use for the row labels, which can be slow to send.
+        sample = replace(self.sample, rows=pd.RangeIndex(len(self.sample)))
+        task = functools.partial(_chain, self.statistic, sample, self.whole, size)
+        parts, failures = [], []
+        for part in self.work.map(task, chains, lambda r: isinstance(r, Undefined)):
+            if isinstance(part, Undefined):
+                failures.append(part)
+            else:
+                parts.append(part)
+                self.work.advance(len(part))
+        if failures:
+            raise failures[0]
+        return parts
+
+
+def _models_in(reduction: Reduction | None) -> list[ModelReduction]:
+    if isinstance(reduction, JoinedReduction):
+        each = [_models_in(one) for one in reduction.reductions]
+        return [model for own in each for model in own] if all(each) else []
+    return [reduction] if isinstance(reduction, ModelReduction) else []
 
 
 @dataclass(frozen=True, eq=False)

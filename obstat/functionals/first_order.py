@@ -27,7 +27,7 @@ def linear_forms(
             sparsities(statistic, sample),
         )
     elif series is None:
-        if (reduction := statistic.reduction(sample)) is None:
+        if (reduction := statistic._reduction_at(sample, whole)) is None:
             return None
         series, factors = tuple(reduction.influence().T), factors * (n - 1)
     z = np.broadcast_to(n**-0.5, (1, n))

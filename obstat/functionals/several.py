@@ -226,6 +226,12 @@ class Parts(Estimator):
         each = [e.reduction(rows) for e, rows in self._each(sample)]
         return JoinedReduction([one for one in each if one]) if all(each) else None
 
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction | None:
+        each = [
+            e._reduction_at(rows, own) for e, rows, own in self.parts(sample, whole)
+        ]
+        return JoinedReduction([one for one in each if one]) if all(each) else None
+
     def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Note any reason to distrust estimates from ``size`` rows."""
         for estimator, rows in self._each(sample):

@@ -37,6 +37,8 @@ def trials(statistic: Estimator, data: Sample) -> Floats:
         is_numpys or isinstance(statistic, Mean | WeightedMean)
     ):
         return np.zeros(1)
+    if data.binary is not None:
+        return data.nobs * np.array(data.binary, np.float64)
     weights = data.extras.get("weights")
     count = (
         len(data) if weights is None else 1 / np.square(weights / weights.sum()).sum()

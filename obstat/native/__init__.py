@@ -4,6 +4,7 @@ from obstat.native.blocks import resample_blocks
 from obstat.native.brownian import brownian_forms
 from obstat.native.chain import WALKERS, Walker, drawn_sums
 from obstat.native.core import Floats, Ints, Starts, segments
+from obstat.native.models import FittedModel
 from obstat.native.neighbours import neighbour_residuals
 from obstat.native.order import window_order
 from obstat.native.regression import window_least_squares
@@ -11,6 +12,7 @@ from obstat.native.resample import Regression, Sorted, Summands, resample_ranks
 from obstat.native.scheme import BLOCKS, MULTIPLIERS, ORIGINAL, Scheme
 from obstat.native.sums import (
     RUN,
+    WindowedSum,
     block_spreads,
     centred_sum,
     lag_products,
@@ -21,6 +23,7 @@ from obstat.native.sums import (
     window_means,
     window_polynomial,
     window_polynomial_runs,
+    windowed_sum,
 )
 
 __all__ = [
@@ -29,6 +32,7 @@ __all__ = [
     "ORIGINAL",
     "RUN",
     "WALKERS",
+    "FittedModel",
     "Floats",
     "Ints",
     "Regression",
@@ -37,6 +41,7 @@ __all__ = [
     "Starts",
     "Summands",
     "Walker",
+    "WindowedSum",
     "block_spreads",
     "brownian_forms",
     "centred_sum",
@@ -55,4 +60,5 @@ __all__ = [
     "window_order",
     "window_polynomial",
     "window_polynomial_runs",
+    "windowed_sum",
 ]

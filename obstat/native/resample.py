@@ -18,7 +18,7 @@ Reduced: TypeAlias = tuple[Floats, Floats | None]
 _MOST_PRODUCTS = 1 << 22
 
 
-class _Call:
+class KernelCall:
     """The buffers of one call to a kernel with ``width`` results."""
 
     def __init__(
@@ -35,11 +35,13 @@ class _Call:
         )
 
     def run(self, kernel: Any, *inputs: Any) -> Reduced:
+        """Call the kernel, with these inputs before the buffers."""
         kernel(self.resamples, *inputs, *self.buffers)
         return self.out, self.covariance
 
 
-def _refuse_multipliers(scheme: Scheme) -> None:
+def refuse_multipliers(scheme: Scheme) -> None:
+    """Refuse a scheme whose weights may be negative."""
     if scheme.kind in MULTIPLIERS:
         raise TypeError("multipliers apply to the residuals of a fixed design only")
 
@@ -54,7 +56,7 @@ class Summands:
     @classmethod
     def of(cls, scheme: Scheme, values: Floats) -> "Summands":
         """Take a matrix with a row for each unit."""
-        _refuse_multipliers(scheme)
+        refuse_multipliers(scheme)
         if len(values) != scheme.units:
             raise IndexError(f"{len(values)} rows are not {scheme.units} units")
         if not scheme.is_blocks:
@@ -66,7 +68,7 @@ class Summands:
     def sums(self, numbers: Ints, covariance: bool) -> Reduced:
         """Return the sum of each column over each resample."""
         matrix = ffi.new("obs_matrix *", (core.pointer(self.table), *self.table.shape))
-        call = _Call(self.scheme, numbers, self.table.shape[1], covariance)
+        call = KernelCall(self.scheme, numbers, self.table.shape[1], covariance)
         return call.run(lib.obs_resample_sums, matrix)
 
 
@@ -79,7 +81,7 @@ class Sorted:
     unit: Ints
 
     def __post_init__(self) -> None:
-        _refuse_multipliers(self.scheme)
+        refuse_multipliers(self.scheme)
         inside = self.unit.min() >= 0 and self.unit.max() < self.scheme.units
         if self.values.shape != self.unit.shape or not inside:
             raise IndexError("the values do not belong to the scheme's units")
@@ -101,14 +103,14 @@ class Sorted:
         covariance of the means between those levels.
         """
         band = ffi.new("obs_levels *", (*levels, *(wide or levels), whole))
-        call = _Call(self.scheme, numbers, len(self.values), wide is not None)
+        call = KernelCall(self.scheme, numbers, len(self.values), wide is not None)
         return call.run(lib.obs_resample_order, self._described(), band)
 
     def wins(self, numbers: Ints, side: Ints, covariance: bool) -> Reduced:
         """Return the probability that a value with side 1 exceeds one with side 0."""
         if self.values.shape != (1, len(side)) or (side >> 1).any():
             raise IndexError("each value of one series needs a side, 0 or 1")
-        call = _Call(self.scheme, numbers, 1, covariance)
+        call = KernelCall(self.scheme, numbers, 1, covariance)
         return call.run(lib.obs_resample_wins, self._described(), core.pointer(side))
 
     def spearman(self, numbers: Ints, partner: Ints) -> Floats:
@@ -116,7 +118,7 @@ class Sorted:
         n = len(partner)
         if self.values.shape != (2, n) or not 0 <= partner.min() <= partner.max() < n:
             raise IndexError("each value of the second series needs one of the first")
-        call, ranks = _Call(self.scheme, numbers, 1, False), np.empty(n)
+        call, ranks = KernelCall(self.scheme, numbers, 1, False), np.empty(n)
         lib.obs_resample_spearman(
             call.resamples,
             self._described(),
@@ -146,7 +148,7 @@ class Regression:
 
     def __init__(self, scheme: Scheme, columns: Floats, k: int, fixed: bool) -> None:
         if not fixed:
-            _refuse_multipliers(scheme)
+            refuse_multipliers(scheme)
         elif scheme.kind not in MULTIPLIERS and (
             scheme.kind != "draws" or scheme.clusters is not None
         ):
@@ -173,7 +175,7 @@ class Regression:
         fields = core.pointer(self.columns), rows, k, responses, unit, self.fixed, table
         scratch = np.empty((rows + k) * (responses + 1) + k * k)
         cross = np.empty((len(numbers), k, width))
-        out, meat = _Call(self.scheme, numbers, k * responses, covariance).run(
+        out, meat = KernelCall(self.scheme, numbers, k * responses, covariance).run(
             lib.obs_resample_least_squares,
             ffi.new("obs_regression *", fields),
             *map(core.pointer, (scratch, np.empty(rows, np.int64), cross)),

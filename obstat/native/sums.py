@@ -9,7 +9,7 @@ import numpy as np
 from obstat.execution.cancellation import check_cancelled
 from obstat.execution.threads import threaded
 from obstat.native import core
-from obstat.native.core import Floats, Starts, ffi, lib
+from obstat.native.core import Floats, Ints, Starts, ffi, lib
 
 # Windows per call: the output stays in cache, and Ctrl-C is heard between calls.
 CHUNK = 1 << 15
@@ -67,15 +67,60 @@ def window_mean_spread(
 
     threaded(some, _slices(len(firsts), _ROWS_PER_TASK // _TILE), steps)
     order = np.argsort(firsts)
-    (moves, sums, squares), lengths = out[order].T, lengths[order]
+    return _spread_of_slides(
+        out[order], lengths[order], centred_sum(x[:size], origin), size
+    )
+
+
+def _spread_of_slides(
+    slides: Floats, lengths: Ints, first: float, size: int
+) -> tuple[float, float] | None:
+    """Join runs of so many steps each, from a window whose sum is ``first``."""
+    moves, sums, squares = slides.T
     if not 1e-200 < squares.max() < 1e200:
         return None
     # Each tile's mean and all means, as sums less that of the first window.
     means = np.cumsum(moves) - moves + sums / lengths
-    mean = float(means @ lengths) / len(starts)
+    mean = float(means @ lengths) / (int(lengths.sum()) + 1)
     within = (squares - sums * sums / lengths).sum()
     norm = math.sqrt(max(within, 0) + np.square(means - mean) @ lengths + mean * mean)
-    return (centred_sum(x[:size], origin) + mean) / size, norm / size
+    return (first + mean) / size, norm / size
+
+
+class WindowedSum(float):
+    """A `centred_sum` that also has the `window_mean_spread` for one ``size``."""
+
+    size: int
+    spread: tuple[float, float] | None
+
+
+def windowed_sum(x: Floats, size: int, origin: float) -> WindowedSum:
+    """Return that from one reading of ``x``, for all its windows one row apart."""
+    core.check_windows(range(2), size, len(x))
+    block, stretches = lib.OBS_BLOCK, -(-len(x) // size)
+    tiles, per_task = -(-size // block), _ROWS_PER_TASK // block
+    slides = np.empty((stretches - 1, tiles, 3))
+    blocks = np.zeros((-(-len(x) // _ROWS_PER_TASK), per_task))
+    column, buffers = core.column(x), (core.pointer(slides), core.pointer(blocks))
+
+    def some(part: slice) -> None:
+        lib.obs_walk_in_step(
+            column, size, part.start, min(part.stop, tiles), origin, *buffers
+        )
+
+    threaded(some, _slices(tiles, 2 * per_task // stretches + 1), len(x))
+    # Added in the order of `centred_sum`, so that the two agree to the bit.
+    total = WindowedSum(sum(blocks.cumsum(axis=1)[:, -1].tolist()))
+    firsts = np.add.outer(np.arange(stretches - 1) * size, np.arange(tiles) * block)
+    lengths = np.minimum(np.minimum(size - firsts[0], block), len(x) - size - firsts)
+    whole, used = size // block, lengths > 0
+    first = blocks.ravel()[:whole].sum() + centred_sum(x[whole * block : size], origin)
+    total.size, total.spread = size, None
+    if math.isfinite(total):
+        total.spread = _spread_of_slides(
+            slides[used], lengths[used], float(first), size
+        )
+    return total
 
 
 def window_polynomial(

@@ -22,6 +22,7 @@ from obstat.frames.arguments.types import (
     Seed,
 )
 from obstat.frames.data import grouping
+from obstat.frames.data.foreign import is_partitioned
 from obstat.frames.data.table import as_table
 from obstat.frames.layout import Request, name_of
 from obstat.frames.outcomes import without_empty_rows
@@ -84,7 +85,8 @@ def bootstrap(
         given in its place means ``~ 1`` for each column. A tuple such as ``(a, b)``
         holds samples, as in SciPy.
     data : DataFrame or dict of columns
-        The rows; for a block scheme, in time order unless ``time`` is given.
+        The rows; for a block scheme, in time order unless ``time`` is given. A Dask
+        frame is not collected, and serves for means, ratios and least squares.
     statistic : str, callable, obstat.functionals.Functional, or a list of them
         Any that `obstat.ci` takes. With regressors, "mean" is least squares. With a
         tuple, a function gets one array for each sample.
@@ -193,12 +195,23 @@ def bootstrap(
     )
     functional = modelled(resolve(statistic, q), family, exposure, weights, formula)
     generator, seed = options.seeded(rng)
-    request = _request(
-        Request.of(formula, data, time, by=by, series=series, **groups),
-        functional,
-        settings,
-        notes,
-    )
+    request = Request.of(formula, data, time, by=by, series=series, **groups)
+    result: BootstrapResult | GroupResult
+    if is_partitioned(formula) or is_partitioned(data):
+        from obstat.frames.partitioned.passes import Partitions
+        from obstat.resampling import partitioned
+
+        partitioned.check(functional, scheme, request)
+        needs = replace(functional.needs, groups=request.groups, timing=Timing(gaps))
+        source = Partitions(formula, data, None, needs, notes, eval_env, ordered=False)
+        resampler = Resampler(functional, settings, spec, False, generator, seed, work)
+        with work.applied(), np.errstate(all="ignore"):
+            result = partitioned.fitted(
+                source, missing, resampler, cluster is not None, name_of(by), notes
+            )
+        notes.issue()
+        return result
+    request = _request(request, functional, settings, notes)
     timing = Timing(
         gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
     )

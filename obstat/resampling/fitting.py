@@ -36,7 +36,10 @@ from obstat.resampling.settings import BootstrapSettings
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """The checked options of a call; the rows are ``timed`` if it has ``time``."""
+    """The checked options of a call; the rows are ``timed`` if it has ``time``.
+
+    ``label`` names the statistic, if the functional only stands in for it.
+    """
 
     functional: Functional
     settings: BootstrapSettings
@@ -45,6 +48,7 @@ class Resampler:
     generator: np.random.Generator
     seed: int | None
     work: Work
+    label: str | None = None
 
     def whole(self, data: Sample, notes: Notes) -> BootstrapResult:
         """Make one estimate from all the rows."""
@@ -67,7 +71,7 @@ class Resampler:
             structure,
             notes,
         )
-        if isinstance(refitter.statistic, Mean):
+        if isinstance(refitter.statistic, Mean) and data.binary is None:
             review_heavy_tails(data.y, data.y_names, notes)
         _review(setup, intervals, structure, self.spec, notes)
         name, boot, names = intervals.name, intervals.boot, refitter.whole.names
@@ -77,7 +81,7 @@ class Resampler:
         bounds = (0, 1) if name == "auto" and structure.trials.all() else setup.bounds
         spec = self.spec.fitted(names, boot.estimate, bounds, notes)
         return BootstrapResult(
-            nobs=len(refitter.sample),
+            nobs=len(refitter.sample) if data.binary is None else data.nobs,
             method="bootstrap",
             notes=tuple(notes.lines),
             scheme=settings.scheme
@@ -94,7 +98,7 @@ class Resampler:
             else boot.spread,
             _confidence=chosen,
             _spec=spec,
-            _label=job.label,
+            _label=self.label or job.label,
             _settings=tuple(facts.items()),
             _intervals=intervals,
         )
@@ -134,7 +138,7 @@ class Resampler:
         ):
             return jackknife.shared_times(
                 jackknife.of_groups(self.functional, sample, rows, self.work),
-                sample,
+                sample.groups.get("series"),
                 times,
                 notes,
             )

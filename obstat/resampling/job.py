@@ -60,7 +60,7 @@ class BootstrapJob:
         refitter = self.refitter
         if self.fixed or type(refitter.statistic) is LeastSquares:
             return linear_reduction(refitter.sample, whole, self._order, self.fixed)
-        return refitter.statistic.reduction(self.arranged())
+        return refitter.statistic._reduction_at(self.arranged(), refitter.whole)
 
     def run(
         self, reduction: Reduction | None, studentize: bool

@@ -174,8 +174,8 @@ def test_time_is_checked_and_not_sorted():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ 1", {"statistic": "median"}, r"median cannot.*compute\(\)"),
-        ("y ~ 1", {"statistic": np.std}, "only means and least squares"),
+        ("y ~ 1", {"statistic": "var"}, r"variance cannot.*compute\(\)"),
+        ("y ~ 1", {"statistic": np.std}, "only means, least squares and"),
         ("y ~ 1", {"method": "subsampling"}, "another `method`"),
         ("y ~ center(x)", {}, r"`center\(x\)` may depend.*as a column"),
         ("I(y - y.mean()) ~ 1", {}, "other partitions"),
@@ -193,7 +193,7 @@ def test_refusals(formula, options, message):
 
 
 def test_nothing_else_collects_the_rows():
-    for function in (obstat.bootstrap, obstat.pivot, obstat.cate, obstat.bag):
+    for function in (obstat.pivot, obstat.cate, obstat.bag):
         with pytest.raises(ObstatError, match=r"only ci\(\).*compute\(\)"):
             function("y ~ flag", split(table()))
 

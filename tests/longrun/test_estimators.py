@@ -240,3 +240,12 @@ def test_the_quick_passes_over_one_long_column(lengths, factor, rng):
     assert quick.batch_size == general.batch_size > 1000
     for name in ("params", "bse", "ess"):
         assert_allclose(getattr(quick, name), getattr(general, name)["y0"], rtol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["obm", "bartlett", "tukey"])
+def test_long_batches_are_taken_in_pieces(method, monkeypatch):
+    y = simulate(np.random.default_rng(0), 2000)
+    whole = obstat.lrvar(y, method=method, batch_size=150).tidy()
+    monkeypatch.setattr(estimators, "_ENTRIES", 64)
+    pieces = obstat.lrvar(y, method=method, batch_size=150).tidy()
+    pd.testing.assert_frame_equal(pieces, whole, rtol=1e-9)

@@ -48,6 +48,18 @@ def test_sums_and_means(case):
     assert_allclose(joined(native.window_means(*case, 0.3)), expected, atol=1e-12)
 
 
+@given(st.integers(1, 9000), st.integers(1, 20_000), st.sampled_from([1, -2]))
+def test_stretches_walked_in_step(size, spare, stride):
+    n = size + 1 + min(spare, 30 * size)
+    x = np.random.default_rng(n).normal(size=n * abs(stride))[::stride]
+    total = sums.windowed_sum(x, size, 0.3)
+    assert total == native.centred_sum(x, 0.3)
+    running = np.append(0, (x - 0.3).cumsum())
+    means = (running[size:] - running[:-size]) / size
+    expected = means.mean(), means.std() * len(means) ** 0.5
+    assert_allclose(total.spread, expected, rtol=1e-7, atol=1e-12)
+
+
 @given(st.integers(3, 300), st.integers(1, 300), st.sampled_from([1, -2]))
 def test_fused_spread_of_means(count, size, stride):
     x = np.random.default_rng(count).normal(size=(count + size - 1) * abs(stride))

@@ -98,7 +98,9 @@ class Fitter:
             times := jackknife.codes(sample.rows), rows
         ):
             parts = jackknife.of_groups(self.functional, sample, rows, quiet.work)
-            joint = jackknife.shared_times(parts, sample, times, notes)
+            joint = jackknife.shared_times(
+                parts, sample.groups.get("series"), times, notes
+            )
         groups = (
             _OnDemand(quiet, sample.subset(np.arange(len(sample))), rows, results)
             if quick

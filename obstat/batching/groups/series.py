@@ -112,7 +112,7 @@ def fitted(
     batches = (
         None
         if plan.is_free
-        else max(round(1 / plan.beta if plan.beta else len(data) / (plan.size or 1)), 2)
+        else max(round(1 / plan.beta if plan.beta else data.nobs / (plan.size or 1)), 2)
     )
     interval = jackknife.of_series(Units(parts, notes, batches), series, times)
     spread, trials = interval.spread, proportions.trials(statistic, data)
@@ -130,7 +130,7 @@ def fitted(
     jackknife.review(interval, whole.names, notes)
     is_model = isinstance(statistic, Linearisable) and not statistic.calls_out
     return SeriesResult(
-        nobs=len(data),
+        nobs=data.nobs,
         method="auto",
         family=getattr(statistic, "family", "gaussian") if is_model else "gaussian",
         n_series=int(series.max()) + 1,

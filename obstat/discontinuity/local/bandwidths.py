@@ -31,7 +31,8 @@ def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, floa
         )
         sides = below, above
     x = np.concatenate([-sides[0].distance[::-1], sides[1].distance])
-    low, high = np.quantile(x, [0.25, 0.75], method="averaged_inverted_cdf")
+    # They are in order, so a quartile is one row or the mean of two.
+    low, high = ((x[(j * len(x) - 1) // 4] + x[j * len(x) // 4]) / 2 for j in (1, 3))
     distinct = [side.distinct for side in sides]
     widest, p = max(values[-1] for values in distinct), shape.order
 

@@ -100,8 +100,8 @@ def as_frame(data: Any, arrays: bool) -> PandasFrame | ForeignFrame:
     """Wrap a frame, a dict of columns or a record array; with ``arrays``, any array."""
     if is_partitioned(data):
         raise ObstatError(
-            "only ci(), for means and least squares, and lrvar() read Dask data "
-            "without collecting it; pass the columns that are needed in memory, as "
+            "only ci(), bootstrap() and lrvar() read Dask data without collecting "
+            "it; pass the columns that are needed in memory, as "
             "with data[['y', 'x']].compute()"
         )
     if hasattr(type(data), "collect") and hasattr(type(data), "collect_schema"):

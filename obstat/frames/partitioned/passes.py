@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,10 +28,15 @@ from obstat.frames.sample import Needs
 from obstat.frames.series import GAPS
 
 MAX_LAG = 100_000
+Merge = Callable[[Any, Any], Any]
+_FAN = 4
 
 
 class Partitions:
-    """A formula on a Dask frame; `first_pass` comes first, and names the columns."""
+    """A formula on a Dask frame; `first_pass` comes first, and names the columns.
+
+    Unless the rows are ``ordered`` as series, their order is not checked.
+    """
 
     def __init__(
         self,
@@ -41,6 +46,7 @@ class Partitions:
         needs: Needs,
         notes: Notes,
         eval_env: Any,
+        ordered: bool = True,
     ) -> None:
         if not isinstance(formula, str) and formula is not None and data is not None:
             remedy = "the formula comes first and the data second"
@@ -48,8 +54,9 @@ class Partitions:
         frame = _as_frame(data if is_partitioned(data) else formula)
         index = pd.Index([], name=frame.index.name)
         table = Table(pd.DataFrame(index=index, columns=frame.columns), notes)
-        chain = needs.groups.get("chain")
-        named = [*_named("time", [time], table), *_named("chain", chain, table)]
+        groups, weights = dict(needs.groups), needs.numbers.get("weights")
+        named = [*_named("time", [time], table), *_named("weights", [weights], table)]
+        named += [n for pair in groups.items() for n in _named(*pair, table)]
         self.parsed = reading.formula_for(formula, table, time, needs, eval_env)
 
         lags, self._lag = LagFinder(table, self.parsed.environment), 0
@@ -63,6 +70,12 @@ class Partitions:
                     "first"
                 )
             self._lag = max(self._lag, lag)
+        if self._lag and groups:
+            unit = list(groups)[-1].replace("by", "group")
+            raise ObstatError(
+                f"on Dask data, lag() or diff() would reach from one {unit} into the "
+                "next; compute that column first"
+            )
         # Parquet then reads these columns alone.
         places = sorted(set(map(table.place, [*lags.columns, *named])))
         self._frame = frame[[frame.columns[place] for place in places]]
@@ -76,7 +89,16 @@ class Partitions:
                 "periods as rows of NaN instead"
             )
         finds_gaps = self._lag > 0 and gaps == "warn"
-        self._reader = PartitionReader(self.parsed, names, time, chain, finds_gaps)
+        cluster = groups.pop("cluster", None)
+        #: The options whose labels make up a chain's, and whether times are a column.
+        self.options = tuple(groups)
+        self.timed = ordered and time is not None and bool({*groups} - {"chain"})
+        self._reader = PartitionReader(
+            self.parsed, names, time, groups, finds_gaps, weights, cluster, self.timed
+        )
+        self._ordered, by = ordered, groups.get("by")
+        kind = frame.dtypes.get(by) if isinstance(by, str) else None
+        self._declared = list(getattr(kind, "categories", []))
         self._shuffled = row_order.lost_in(frame)
         self.y_names: tuple[str, ...] = ()
         self.x_names: tuple[str, ...] = ()
@@ -99,28 +121,52 @@ class Partitions:
             )
         return leads
 
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def in_order(self, labels: Iterable[Any]) -> list[Any]:
+        """Put the labels of ``by`` in their declared order, or else sort them."""
+        found = pd.Series(list(dict.fromkeys(labels)), dtype=object, name="by")
+        if {*found} <= {*self._declared}:
+            return [label for label in self._declared if label in {*found}]
+        return list(found.take(pd.factorize(found, sort=True)[0].argsort()))
+
     def first_pass(
-        self, reduce: Reduce, missing: str, notes: Notes
+        self,
+        reduce: Reduce | Sequence[Reduce],
+        missing: str,
+        notes: Notes,
+        merge: Merge | None = None,
     ) -> list[PartitionSummary]:
-        """Make the first pass, which checks the rows and says what was dropped."""
+        """Make the first pass, which checks the rows and says what was dropped.
+
+        With ``merge``, the workers join each chain's summaries into the first report.
+        """
+        reducers = [reduce] * len(self) if callable(reduce) else reduce
         options.choice("missing", missing, ("drop", "raise"))
-        reports = self._reports([reduce] * len(self._parts))
+        reports = self._reports(reducers, merge)
         tally = sum((report.tally for report in reports), RowCounts())
         if not tally.rows:
             raise ObstatError(reading.EMPTY)
-        tally.report(missing, notes, self._reader.chain is None)
+        tally.report(missing, notes, self._ordered and not self.options)
         if any(report.levels for report in reports):
             self._reader = replace(self._reader, levels=_merged_levels(reports))
             for name, levels in (self._reader.levels or {}).items():
                 misread.review_labels(name, pd.Index(levels), notes)
-            reports = self._reports([reduce] * len(self._parts))
+            reports = self._reports(reducers, merge)
         self.y_names, self.x_names = next(r.names for r in reports if r.names)
         self._kept = [report.tally.kept for report in reports]
-        check_chain_count(len({c for report in reports for c in report.chains}))
+        chains = {chain for report in reports for chain in report.chains}
+        if not chains:
+            raise ObstatError(
+                f"`{self._reader.weights}` is 0 in every row; give some rows a weight"
+            )
+        check_chain_count(len(chains), ("chain", *self.options)[-1])
         for line in dict.fromkeys(line for report in reports for line in report.notes):
             text = line.removeprefix("Warning: ")
             (notes.add if text == line else notes.warn)(text)
-        self._check_order(reports, notes)
+        if self._ordered:
+            self._check_order(reports, notes)
         return reports
 
     def each(self, reducers: Sequence[Reduce]) -> list[PartitionSummary]:
@@ -133,10 +179,12 @@ class Partitions:
             )
         return reports
 
-    def _reports(self, reducers: Sequence[Reduce]) -> list[PartitionSummary]:
+    def _reports(
+        self, reducers: Sequence[Reduce], merge: Merge | None = None
+    ) -> list[PartitionSummary]:
         pairs = zip(reducers, self._leads, strict=True)
         reports = self._computed(
-            [functools.partial(self._reader.read, *p) for p in pairs]
+            [functools.partial(self._reader.read, *p) for p in pairs], merge
         )
         for place, report in enumerate(reports):
             if isinstance(report, ObstatError):
@@ -144,19 +192,32 @@ class Partitions:
         return reports
 
     def _computed(
-        self, functions: Sequence[Callable[[pd.DataFrame], Any]]
+        self,
+        functions: Sequence[Callable[[pd.DataFrame], Any]],
+        merge: Merge | None = None,
     ) -> list[Any]:
         import dask
 
         pairs = zip(functions, self._parts, strict=True)
         tasks = [dask.delayed(f, pure=False)(part) for f, part in pairs]
+        if merge:
+            join = dask.delayed(functools.partial(_merged, merge), pure=False)
+            level = tasks
+            while len(level) > 1 or level is tasks:
+                level = [join(*level[i : i + _FAN]) for i in range(0, len(level), _FAN)]
+            tasks = [*map(dask.delayed(_without_chains, pure=False), tasks), *level]
         try:
-            return list(dask.compute(*tasks))
+            found = list(dask.compute(*tasks))
         except Exception as error:  # the user's own graph, files or cluster
             raise ObstatError(
                 f"Dask could not compute the data ({type(error).__name__}: {error}); "
                 "check that len(data) works, and that the workers have obstat"
             ) from error
+        if merge:
+            whole = found.pop()
+            if not isinstance(found[0], ObstatError):
+                found[0] = replace(found[0], chains=whole.chains)
+        return found
 
     def _check_order(self, reports: Sequence[PartitionSummary], notes: Notes) -> None:
         if self._shuffled and not any(report.times for report in reports):
@@ -182,6 +243,18 @@ class Partitions:
                         f"`{self._reader.time}` goes back in partition {place}, and "
                         "Dask data is not sorted for you; call sort_values() first"
                     )
+
+
+def _merged(merge: Merge, *reports: PartitionSummary | ObstatError) -> PartitionSummary:
+    chains: dict[Any, Any] = {}
+    for report in reports:
+        for chain, own in getattr(report, "chains", {}).items():
+            chains[chain] = merge(chains[chain], own) if chain in chains else own
+    return PartitionSummary(chains=chains)
+
+
+def _without_chains(report: PartitionSummary | ObstatError) -> Any:
+    return report if isinstance(report, ObstatError) else replace(report, chains={})
 
 
 def _as_frame(data: Any) -> Any:

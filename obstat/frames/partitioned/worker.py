@@ -1,5 +1,6 @@
 """One partition of a Dask frame as clean arrays; this runs on the workers."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.execution.work import Work
-from obstat.frames import reading
+from obstat.frames import outcomes, reading
 from obstat.frames.arguments import options
 from obstat.frames.data import grouping, ordering, spacing
 from obstat.frames.data.missing import MissingRows, RowCounts
@@ -17,10 +18,12 @@ from obstat.frames.data.table import Table
 from obstat.frames.formula import design_matrix
 from obstat.frames.formula.evaluation import FactorValue, Scope
 from obstat.frames.formula.parsing import Formula
+from obstat.frames.partitioned import hashing
 from obstat.frames.sample import Needs
 from obstat.native import Floats
 
-#: From a chain's label and its rows here, as responses then regressors, to a summary.
+#: From a chain's label and its rows here to a summary. The columns are the responses
+#: and the regressors, and then any weights of a mean, clusters' hashes and times.
 Reduce = Callable[[Any, list[Floats]], Any]
 
 MAX_CHAINS = 10_000
@@ -52,13 +55,19 @@ class PartitionSummary:
 
 @dataclass(frozen=True, eq=False)
 class PartitionReader:
-    """The formula, the names that it gives the columns, and its factors' levels."""
+    """The formula, the names that it gives the columns, and its factors' levels.
+
+    Each combination of the ``groups`` is a chain. With ``timed``, times are a column.
+    """
 
     parsed: Formula
     names: tuple[str, ...]
     time: Any
-    chain: Any
+    groups: Mapping[str, Any]
     finds_gaps: bool
+    weights: str | None = None
+    cluster: Any = None
+    timed: bool = False
     levels: Mapping[str, list[Any]] | None = None
 
     def read(
@@ -90,9 +99,11 @@ class PartitionReader:
         if self.time is not None:
             times = grouping.column("time", self.time, scope, gaps)
             clock = pd.Index(ordering.sortable(times, str(times.name), table.notes))
-        groups = None
-        if self.chain is not None:
-            groups = grouping.labels("chain", self.chain, scope, gaps)
+        groups = [grouping.labels(*pair, scope, gaps) for pair in self.groups.items()]
+        needs = Needs({} if self.weights is None else {"weights": self.weights})
+        extras = [column for _, column in reading.extras_of(needs, scope, gaps)]
+        if self.cluster is not None:
+            extras.append(hashing.of_clusters(self.cluster, scope, gaps))
 
         tally, kept = gaps.after(skip).tally(Scope(Table(frame), None, {}))
         if not tally.kept:
@@ -107,10 +118,22 @@ class PartitionReader:
             return PartitionSummary(tally, levels=levels)
         x, x_names = self._regressors(values, factors, tally.kept)
         columns = [*(column[rows] for column in y), *x]
+        extras = [column[rows] for column in extras]
         every_time, clock = clock, None if clock is None else clock[rows]
         if every_time is not None and self.finds_gaps:
             _review_gaps(every_time, table.notes)
-        places = _places(None if groups is None else groups[rows])
+        groups, used = [group[rows] for group in groups], None
+        if self.weights is not None:
+            outcomes.refuse_negative(
+                pd.Series(extras[0], scope.index[rows], name=self.weights)
+            )
+            used = None if extras[0].all() else extras[0] > 0
+            if x:  # as in memory, a row's weight goes into the row
+                root = np.sqrt(extras.pop(0))
+                columns = [column * root for column in columns]
+        if self.timed and clock is not None:
+            extras.append(as_floats(clock))
+        columns, places = columns + extras, _places(self.groups, groups, used)
         return replace(
             PartitionSummary(tally, (y_names, x_names)),
             notes=tuple(table.notes.lines),
@@ -164,13 +187,45 @@ def _levels(
     return out
 
 
-def _places(groups: pd.Categorical | None) -> dict[Any, Any]:
-    """Return the rows of each chain."""
-    if groups is None:
-        return {None: slice(None)}
-    check_chain_count(len(groups.categories))
-    found = pd.Series(groups.codes).groupby(groups.codes).indices
-    return {groups.categories[code]: rows for code, rows in found.items()}
+def _places(
+    options: Mapping[str, Any], groups: list[pd.Categorical], used: Any
+) -> dict[Any, Any]:
+    """Return the rows of each chain, by its label under `lrvar` and else a tuple."""
+    if not groups:
+        return (
+            {None: slice(None) if used is None else used}
+            if used is None or used.any()
+            else {}
+        )
+    for option, group in zip(options, groups, strict=True):
+        check_chain_count(len(group.categories), option)
+    codes = groups[0].codes
+    for group in groups[1:]:
+        codes = codes.astype(np.int32) * len(group.categories) + group.codes
+    codes = codes if used is None else np.where(used, codes, -1)
+    order = (
+        None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+    )
+    rising = codes if order is None else codes.take(order)
+    edges = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(codes)]
+    check_chain_count(len(edges) - 1, list(options)[-1])
+    out, names = {}, [group.categories.tolist() for group in groups]
+    for first, stop in itertools.pairwise(edges):
+        if rising[first] >= 0:
+            row = first if order is None else order[first]
+            key = tuple(n[g.codes[row]] for n, g in zip(names, groups, strict=True))
+            rows = slice(first, stop) if order is None else order[first:stop]
+            out[key[0] if "chain" in options else key] = rows
+    return out
+
+
+def as_floats(times: pd.Index) -> Floats:
+    """Return times as numbers that rise as they do."""
+    if isinstance(times, pd.CategoricalIndex):
+        return times.codes.astype(np.float64)
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
+        times = times.as_unit("us")
+    return np.asarray(getattr(times, "asi8", times), np.float64)
 
 
 def _ends(times: pd.Index) -> tuple[Any, Any] | None:
@@ -180,10 +235,15 @@ def _ends(times: pd.Index) -> tuple[Any, Any] | None:
     return (times.min(), times.max()) if times.is_monotonic_increasing else None
 
 
-def check_chain_count(count: int) -> None:
+def check_chain_count(count: int, option: str = "chain") -> None:
     """Refuse too many chains."""
     if count > MAX_CHAINS:
+        remedy = (
+            "pass the column that numbers the chains, not the draws"
+            if option == "chain"
+            else "pool some, or pass independent units to obstat.bootstrap as `cluster`"
+        )
         raise ObstatError(
-            f"`chain` has {options.plural(count, 'value')} and the limit is "
-            f"{MAX_CHAINS:,}; pass the column that numbers the chains, not the draws"
+            f"`{option}` has {options.plural(count, 'value')} and the limit is "
+            f"{MAX_CHAINS:,}; {remedy}"
         )

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,18 @@ from obstat.frames.sample import Sample
 from obstat.functionals.base import (
     ROWS_PER_PARAMETER,
     Estimate,
+    Functional,
     Sliding,
     Undefined,
     Windows,
     per_response,
 )
 from obstat.functionals.numerics.moments import Moments
+from obstat.functionals.partitioned.block_sums import BlockSums, Summing
+from obstat.functionals.partitioned.means import Blocked, Blockwise, block_sample
 from obstat.functionals.regression.basis import independent
 from obstat.functionals.regression.least_squares import LeastSquares
+from obstat.functionals.statistics.mean import Mean
 from obstat.native import Floats, Ints
 
 # Under these a column is dependent: the share of its square that is new in it, and
@@ -174,3 +179,49 @@ class PooledLeastSquares(Sliding):
         """Take (windows, basis, responses) to (parameters, windows)."""
         scaled = self._pilot.to_x @ (changes * self._pilot.scale[: changes.shape[2]])
         return scaled.transpose(2, 1, 0).reshape(-1, len(changes))
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Blockwise):
+    """The least-squares fit of the responses on the regressors."""
+
+    y_names: tuple[str, ...]
+    x_names: tuple[str, ...]
+    moments: Moments
+    pilot: PilotFit
+
+    def summing(self, chains: Sequence[Any]) -> Summing:
+        """Add up the cross-products about the pilot's fit."""
+        return Summing(chains, self.pilot.add, self.pilot.width)
+
+    def blocked(self, blocks: BlockSums) -> Blocked:
+        """Return least squares on runs of blocks."""
+        count, norm = blocks.sums.shape[1], self.moments.norm[: len(self.y_names)]
+        statistic = PooledLeastSquares(
+            self.pilot, blocks.sums, self.moments.count / count
+        )
+        # Only whether each response varies is read from these.
+        varying = np.outer(norm > 0, np.arange(float(count)))
+        sample = replace(
+            block_sample(self.y_names, blocks, varying), x_names=self.x_names
+        )
+        return Blocked(statistic, sample, statistic.rows_over_blocks(sample))
+
+    def as_rows(self, blocks: BlockSums) -> tuple[Functional, Sample]:
+        """Return k rows for each block that have its normal equations."""
+        pilot, (r, k) = self.pilot, self.pilot.coefficients.shape
+        cross = blocks.sums[: -r * k].T.reshape(-1, k, k + r)
+        values, vectors = np.linalg.eigh(cross[..., :k])
+        kept = values > 1e-13 * values[:, -1:]
+        roots = np.sqrt(np.where(kept, values, 0))[..., None]
+        errors = vectors.mT @ cross[..., k:] / np.where(kept[..., None], roots, np.inf)
+        x = np.linalg.solve(pilot.to_x.T, (roots * vectors.mT).reshape(-1, k).T).T
+        y = pilot.coefficients @ x.T + pilot.scale[:r, None] * errors.reshape(-1, r).T
+        places = np.repeat(np.arange(len(cross)), k)
+        each = block_sample(self.y_names, blocks, np.zeros((r, len(cross)))).take(
+            places
+        )
+        behind = {"behind": each.extras["behind"] / k}
+        return Mean(), replace(
+            each, y=tuple(y), x=x, x_names=self.x_names, extras=behind
+        )

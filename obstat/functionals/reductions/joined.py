@@ -11,13 +11,17 @@ from obstat.native import Floats, Ints, Scheme
 
 @dataclass(frozen=True, eq=False)
 class JoinedReduction(Reduction):
-    """A resample depends on its number alone, so all the kernels see the same rows."""
+    """A resample depends on its number alone, so all the kernels see the same rows.
+
+    Kernels give no correlations between them, so ``correlated`` errors need refits.
+    """
 
     reductions: Sequence[Reduction]
+    correlated: bool = False
 
     def studentizes(self) -> bool:
         """Tell whether the kernel can give each resample's own errors."""
-        return all(one.studentizes() for one in self.reductions)
+        return not self.correlated and all(one.studentizes() for one in self.reductions)
 
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes them on the scheme's resamples."""

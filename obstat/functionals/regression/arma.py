@@ -1,6 +1,7 @@
 """ARMA parameters by conditional least squares."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
+from obstat.functionals.reductions.models import ModelReduction
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.statistics.lagged import as_places
 from obstat.functionals.statistics.smooth import StandardisedSeries
-from obstat.native import Floats
+from obstat.native import FittedModel, Floats
 
 MAX_ORDER = 100
 # The sum of squares of a moving average is unreliable on fewer rows a parameter.
@@ -91,6 +93,18 @@ class ARMA(Estimator):
         """Minimise the conditional sum of squares."""
         return self._fit(sample, slice(None), start)
 
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
+        p, q = self.p, self.q
+        series = StandardisedSeries.of("", sample.y[0], range(1), len(sample))
+        to_x, theta = np.eye(1 + p + q), whole.value.copy()
+        to_x[0, : p + 1] = series.scale, *[-series.centre] * p
+        theta[0] = (
+            theta[0] - series.centre * (1 - theta[1 : p + 1].sum())
+        ) / series.scale
+        model = FittedModel("arma", series.z, start=theta, lags=p)
+        equations = functools.partial(_equations, series.z, theta, p)
+        return ModelReduction(model, whole.value, to_x, equations)
+
     def _fit(self, sample: Sample, used: Any, start: Estimate | None) -> Estimate:
         """Minimise the squares of the ``used`` errors; error 0 is that of row p."""
         p, q = self.p, self.q
@@ -134,6 +148,24 @@ class _ARMAAt(Estimator):
         if len(used) <= 1 + p + q:
             raise Undefined(f"{len(used)} rows cannot determine {1 + p + q} parameters")
         return self.model._fit(self.series, used, start)
+
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
+        places = sample.y[0].astype(np.int64)
+        return replace(self.model._reduction_at(self.series, whole), places=places)
+
+
+def _equations(z: Floats, theta: Floats, p: int) -> tuple[Floats, Floats, Floats]:
+    """Return how fast each error falls with each parameter, the errors, and ones."""
+    x = np.column_stack([np.ones(len(z)), _lags(z, p)])
+    errors = z - x @ theta[: p + 1]
+    x[:p] = errors[:p] = 0
+    if q := len(theta) - 1 - p:
+        from scipy.signal import lfilter
+
+        polynomial = np.append(1, theta[p + 1 :])
+        errors = lfilter([1.0], polynomial, errors)
+        x = lfilter([1.0], polynomial, np.hstack([x, _lags(errors, q)]), axis=0)
+    return x.T, errors, np.ones(len(z))
 
 
 def _lags(series: Floats, count: int) -> Floats:

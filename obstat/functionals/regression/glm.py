@@ -13,10 +13,11 @@ from obstat.errors import ObstatError
 from obstat.frames import outcomes
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.reductions.models import ModelReduction
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
 from obstat.functionals.regression.linearisation import Linearisation, design_of
-from obstat.native import Floats
+from obstat.native import FittedModel, Floats
 
 _LABELS = {
     "poisson": "Poisson regression",
@@ -24,6 +25,7 @@ _LABELS = {
     "negbin": "negative binomial regression",
     "binomial": "logistic regression",
 }
+_KERNELS = {"negbin": "negative_binomial", "binomial": "binomial"}
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 60, 30, 1e-9
 # Past this multiple of the mean, a negative binomial's shape makes it a Poisson.
 _LOG_THETA = (-12.0, 14.0)
@@ -126,9 +128,8 @@ class GeneralisedLinear(Estimator):
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
         """Return the first-order form, from Pearson's residuals."""
-        family, linear = self._family(sample), design_of(sample)[0] @ whole.value
-        if whole.state is not None:
-            family = NegativeBinomial(family.y, family.size, whole.state)
+        family = self._family(sample, whole.state)
+        linear = design_of(sample)[0] @ whole.value
         return [
             Linearisation.of(
                 sample, family.derivatives(linear)[0], family.information(linear)
@@ -139,11 +140,41 @@ class GeneralisedLinear(Estimator):
         """Return the function from the linear predictor to a rate or a probability."""
         return special.expit if self.family == "binomial" else np.exp
 
-    def _family(self, sample: Sample) -> Family:
-        weights = sample.extras.get("weights", 1.0)
-        return family_of(
-            self.family, sample.y[0] * weights, sample.extras["exposure"] * weights
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
+        kind = _KERNELS.get(self.family, "poisson")
+        return reduction_of(
+            kind, self._family(sample, whole.state), sample, whole.value
         )
+
+    def _family(self, sample: Sample, shape: float | None = None) -> Family:
+        weights = sample.extras.get("weights", 1.0)
+        y, size = sample.y[0] * weights, sample.extras["exposure"] * weights
+        return (
+            NegativeBinomial(y, size, shape)
+            if shape
+            else family_of(self.family, y, size)
+        )
+
+
+def reduction_of(
+    kind: str,
+    family: Family,
+    sample: Sample,
+    coefficients: Floats,
+    offset: Floats | float = 0.0,
+) -> ModelReduction:
+    """Return the form in which C refits the model that has these coefficients."""
+    x, names = design_of(sample)
+    linear, plain = x @ coefficients + offset, Basis(x, names)
+    scores, slopes, _ = family.derivatives(linear)
+    # Orthonormal under the information, so that a refit's equations are well scaled.
+    values, vectors = np.linalg.eigh((plain.z.T * slopes) @ plain.z)
+    whitening = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
+    z, shape = whitening.T @ plain.z.T, getattr(family, "theta", 1.0)
+    model = FittedModel(kind, family.y, z, family.size, linear, shape=shape)
+    return ModelReduction(
+        model, coefficients, plain.to_x @ whitening, lambda: (z, scores, slopes)
+    )
 
 
 def _maximised(

@@ -13,6 +13,7 @@ from obstat.execution.warning_capture import capture_warnings
 from obstat.frames.arguments import options
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.reductions.base import Reduction
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.linearisation import Linearisation, design_of
 from obstat.native import Floats
@@ -37,6 +38,12 @@ _LINKS = {
     "Poisson": "Log",
     "Logit": "Logit",
     "Probit": "Probit",
+}
+_KERNELS = {
+    "Logit": "binomial",
+    "Binomial Logit": "binomial",
+    "Poisson": "poisson",
+    "Poisson Log": "poisson",
 }
 # statsmodels reports a failed fit by these warnings, not by an error.
 _FAILURES = {"IterationLimitWarning", "PerfectSeparationWarning"}
@@ -76,7 +83,8 @@ class Model(Estimator):
     Notes
     -----
     The model is refitted on each batch or resample, with its own copy of the settings.
-    Its own standard errors play no part in the intervals.
+    Its own standard errors play no part in the intervals. A logistic or Poisson
+    regression with no options but ``offset`` and ``exposure`` is refitted in C.
 
     References
     ----------
@@ -195,6 +203,34 @@ class Model(Estimator):
             return None
         link = getattr(self._settings.get("family"), "link", None)
         return (link or getattr(links, name)()).inverse
+
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction | None:
+        """Let C refit a plain logistic or Poisson regression."""
+        # They import SciPy's special functions, which are slow to load.
+        from obstat.functionals.regression.families import family_of
+        from obstat.functionals.regression.glm import reduction_of
+
+        name, settings = self._model.__name__, dict(self._settings)
+        if name == "GLM":
+            family = settings.pop("family", None)
+            parts = family, getattr(family, "link", None)
+            name = " ".join(type(part).__name__ for part in parts)
+        kind, extras = _KERNELS.get(name), sample.extras
+        allowed = {"offset", "exposure"} if kind == "poisson" else {"offset"}
+        if (
+            kind is None
+            or not self._model.__module__.startswith("statsmodels.")
+            or settings
+            or self._fit_options
+            or {*extras} - allowed
+            or len(sample.y) > 1
+        ):
+            return None
+        size = extras.get("exposure", np.ones(len(sample)))
+        family = family_of(kind, sample.y[0], size)
+        return reduction_of(
+            kind, family, sample, whole.value, extras.get("offset", 0.0)
+        )
 
     def _built(self, sample: Sample) -> Any:
         y = pd.DataFrame(dict(zip(sample.y_names, sample.y, strict=True)))

@@ -16,12 +16,17 @@ from obstat.errors import Notes
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined, per_response
 from obstat.functionals.numerics import variance_profile
+from obstat.functionals.reductions.base import Reduction, binary_unit
+from obstat.functionals.reductions.joined import JoinedReduction
+from obstat.functionals.reductions.models import ModelReduction
+from obstat.functionals.reductions.order import around
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.functionals.tail_size import review_tail, rows_holding
-from obstat.native import Floats
+from obstat.native import FittedModel, Floats
 
 _FEW_ROWS, _THINNING = 2000, 7
+_STRAYS = 2.5
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,14 @@ class QuantileRegression(Estimator):
         """Return the function from the linear predictor to the fitted value."""
         return np.positive
 
+    def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction:
+        assert sample.x is not None
+        basis, root = Basis(sample.x, sample.x_names), len(sample) ** 0.5
+        z, to_x = np.ascontiguousarray(basis.z.T) * root, basis.to_x * root
+        rows = zip(sample.y, whole.value.reshape(len(sample.y), -1), strict=True)
+        each = [_reduction(z, to_x, y - sample.x @ c, c, self.q) for y, c in rows]
+        return each[0] if len(each) == 1 else JoinedReduction(each, correlated=True)
+
     def shortest(self, sample: Sample) -> int:
         """Return the rows that put about one in the tail for each coefficient."""
         rows = rows_holding(len(sample.x_names), min(self.q, 1 - self.q))
@@ -76,6 +89,33 @@ class QuantileRegression(Estimator):
     def review(self, sample: Sample, size: int, notes: Notes) -> None:
         """Warn if a batch holds too few rows of the tail."""
         review_tail(self.label, min(self.q, 1 - self.q), len(sample), size, notes)
+
+
+def _reduction(
+    z: Floats, to_x: Floats, residuals: Floats, centre: Floats, q: float
+) -> ModelReduction:
+    """Return the form in which C refits it; ``z`` is orthogonal, of unit size."""
+    n, unit = len(residuals), binary_unit(residuals)
+    residuals, lengths = residuals / unit, np.sqrt(np.einsum("ij,ij->j", z, z))
+    sizes = np.sort(np.abs(residuals))
+    # Tied rows say nothing of the scale, and their residuals are mere rounding.
+    sizes = sizes[sizes > 1e-10 * sizes[-1 - n // 100]]
+    low, high = around(q, n)
+    bandwidth = (
+        float(sizes[int((high - low) * (len(sizes) - 1))]) if len(sizes) else 1.0
+    )
+    # A refit strays by about the error of a quantile, times each row's length.
+    band = _STRAYS * math.sqrt(q * (1 - q) / n) * 2 * bandwidth / (high - low)
+    model = FittedModel(
+        "quantile", residuals, z, lengths, level=q, band=band, bandwidth=bandwidth
+    )
+
+    def equations() -> tuple[Floats, Floats, Floats]:
+        u = residuals / bandwidth
+        scores = q - np.where(np.abs(u) < 1e-8, 0.5, u < 0)
+        return z, scores, 2 / (math.pi * bandwidth) / np.square(1 + u * u)
+
+    return ModelReduction(model, centre, to_x * unit, equations)
 
 
 def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:

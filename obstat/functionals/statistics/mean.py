@@ -82,7 +82,17 @@ class Mean(Sliding):
         if len(sample.y) > 1 or not isinstance(windows.starts, range):
             return None
         (y,), (centre,) = sample.y, whole.value
-        spread = native.window_mean_spread(y, windows.starts, windows.size, centre)
+        (total,), every = sample.sums(), range(len(y) - windows.size + 1)
+        if isinstance(total, native.WindowedSum) and (total.size, every) == (
+            windows.size,
+            windows.starts,
+        ):
+            spread = total.spread and (
+                total.spread[0] - (centre - y[0]),
+                total.spread[1],
+            )
+        else:
+            spread = native.window_mean_spread(y, windows.starts, windows.size, centre)
         return spread and Moments.of_series(len(windows.starts), *spread)
 
     def reduction(self, sample: Sample) -> FunctionOfMeans:

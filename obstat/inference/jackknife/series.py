@@ -30,7 +30,7 @@ _LEAST_BLOCKS, _MOST_REVIEWED = 24, 3
 _PLAINLY_SHARED = 2.5
 
 
-def codes(labels: pd.Categorical | pd.Index) -> Ints:
+def codes(labels: pd.Categorical | pd.Index | Ints) -> Ints:
     """Number the values that occur, in their order."""
     values = labels.codes if isinstance(labels, pd.Categorical) else labels
     return np.asarray(pd.factorize(values, sort=True)[0], np.int64)
@@ -104,9 +104,9 @@ def review(interval: JackknifeInterval, names: Sequence[str], notes: Notes) -> N
         and way.blocks is not None
         and len(way.blocks) < _LEAST_BLOCKS
     ):
-        shared = np.hypot.reduce(
-            interval.measures[1].moves
-        ) > _PLAINLY_SHARED * np.hypot.reduce(source.cells)
+        along = interval.measures[1]
+        plain = np.hypot.reduce(along.moves) / along.widening
+        shared = plain > _PLAINLY_SHARED * np.hypot.reduce(source.cells)
         if among := [
             name for name, is_shared in zip(names, shared, strict=True) if is_shared
         ]:
@@ -154,7 +154,10 @@ def of_groups(
 
 
 def shared_times(
-    parts: Sequence[Deletable], sample: Sample, times: Ints, notes: Notes
+    parts: Sequence[Deletable],
+    series: pd.Categorical | Ints | None,
+    times: Ints,
+    notes: Notes,
 ) -> JackknifeInterval:
     """Return the joint confidence of groups that share their times."""
     units = Units(parts, Notes())
@@ -162,6 +165,6 @@ def shared_times(
         "The groups share their times, so differences allow for what they have in "
         "common, as under common random numbers."
     )
-    if "series" in sample.groups:
-        return units.of_panel(codes(sample.groups["series"]), times).interval()
+    if series is not None:
+        return units.of_panel(codes(series), times).interval()
     return units.of_times(times).interval()

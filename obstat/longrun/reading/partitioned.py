@@ -8,7 +8,6 @@ import numpy as np
 from obstat.errors import Notes, ObstatError
 from obstat.frames.partitioned.passes import Partitions
 from obstat.frames.sample import Needs
-from obstat.frames.series import looks_back
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.partitioned.block_sums import PartitionedRows, centred_sums
 from obstat.inference.burn_in import mser
@@ -35,11 +34,6 @@ def draws(
     needs = Needs(groups={} if chain is None else {"chain": chain})
     source = Partitions(formula, data, time, needs, notes, eval_env)
     in_memory.check_formula(formula, source.parsed)
-    if chain is not None and looks_back(source.parsed.codes):
-        raise ObstatError(
-            "on Dask data, lag() or diff() would reach from one chain into the next; "
-            "compute that column first"
-        )
     rows = PartitionedRows(source, missing, notes)
 
     def rule() -> list[tuple[int, bool]]:

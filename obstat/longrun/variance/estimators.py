@@ -72,20 +72,24 @@ class VarianceEstimator:
         if self.method == "bm":
             inflation = 4 - 3 * short / size if short else 1
             return (self.batches(lengths, size) - 1) / inflation
-        window = self._window(size)
-        if short:
-            window *= 2
-            window[:short] -= self._window(short)
-        return max(
-            1.0, (sum(lengths) - size) / (2 * float(window @ window) - window[0] ** 2)
-        )
+        squares = 0.0
+        # A step in a long column can ask for batches of a hundred million rows.
+        step = size if self.method == "area" else _ENTRIES
+        for first in range(0, size, step):
+            window = self._window(size, first, first + step)
+            if short:
+                window *= 2
+                narrow = self._window(short, first, first + step)
+                window[: len(narrow)] -= narrow
+            squares += 2 * float(window @ window) - (0 if first else window[0] ** 2)
+        return max(1.0, (sum(lengths) - size) / squares)
 
-    def _window(self, size: int) -> Floats:
-        """Return the weight that it gives each lag below ``size``."""
-        lags = np.arange(size) / size
+    def _window(self, size: int, first: int = 0, stop: int | None = None) -> Floats:
+        """Return the weight that it gives each lag below ``size``, or some of them."""
         if self.method == "area":
             power = np.abs(np.fft.rfft(self._filter(size), 2 * size)) ** 2
-            return np.fft.irfft(power)[:size]
+            return np.fft.irfft(power)[:size][first:stop]
+        lags = np.arange(first, min(stop or size, size)) / size
         return (1 + np.cos(math.pi * lags)) / 2 if self.method == "tukey" else 1 - lags
 
     def _filter(self, size: int) -> Floats:
@@ -132,9 +136,12 @@ def _standard(chains: Chains, chain: Chain, rows: slice) -> Floats:
 def _overhangs(chains: Chains, size: int) -> Floats:
     out = np.zeros((len(chains.centre),) * 2)
     for chain in chains.parts:
-        for rows in (slice(size - 1), slice(-1, -size, -1)):
-            sums = np.cumsum(_standard(chains, chain, rows), axis=1)
-            out += sums @ sums.T
+        for end in (chain, tuple(y[::-1] for y in chain)):
+            carried, step = np.zeros((len(out), 1)), _ENTRIES // len(out) + 1
+            for first in range(0, size - 1, step):
+                rows = slice(first, min(first + step, size - 1))
+                sums = carried + np.cumsum(_standard(chains, end, rows), axis=1)
+                out, carried = out + sums @ sums.T, sums[:, -1:]
     return out
 
 

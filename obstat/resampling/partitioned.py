@@ -1,0 +1,170 @@
+"""``obstat.bootstrap`` on Dask data: the same intervals, on buckets of rows."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames.arguments.options import listing
+from obstat.frames.layout import Request
+from obstat.frames.partitioned.passes import Partitions
+from obstat.frames.sample import Sample
+from obstat.functionals.base import Functional
+from obstat.functionals.statistics.mean import Mean
+from obstat.functionals.statistics.pairs import Ratio
+from obstat.functionals.statistics.weighted import Weighted
+from obstat.report.groups import GroupResult
+from obstat.resampling.buckets import Buckets, summed
+from obstat.resampling.fitting import Resampler
+from obstat.resampling.result import BootstrapResult
+from obstat.resampling.schemes import dependence
+
+MAX_COLUMNS = 50
+_IN_MEMORY = "pass the columns in memory, as with data[['y']].compute()"
+
+
+def check(functional: Functional, scheme: str, request: Request) -> None:
+    """Refuse what sums of buckets cannot give."""
+    plain = functional.statistic if isinstance(functional, Weighted) else functional
+    if not isinstance(plain, Mean | Ratio):
+        raise ObstatError(
+            f"the {functional.label} cannot be resampled from sums, which is how Dask "
+            f"data is read; only means, ratios and least squares can. obstat.ci takes "
+            f"quantiles, or {_IN_MEMORY}"
+        )
+    cluster = request.groups.get("cluster")
+    refused = {
+        f"scheme={scheme!r}": scheme != "iid",
+        "`strata`": "strata" in request.groups,
+        "`series`": "series" in request.groups,
+        "`time`": request.time is not None,
+        "two-way clustering": isinstance(cluster, str) and "+" in cluster,
+        "a fixed effect": request.absorbed,
+    }
+    for name, given in refused.items():
+        if given:
+            raise ObstatError(
+                f"{name} does not apply to Dask data, of which only independent rows "
+                f"or clusters are resampled; use obstat.ci for series, or {_IN_MEMORY}"
+            )
+
+
+def fitted(
+    source: Partitions,
+    missing: str,
+    resampler: Resampler,
+    clustered: bool,
+    by: str,
+    notes: Notes,
+) -> BootstrapResult | GroupResult:
+    """Sum the rows within buckets, and resample those."""
+    functional, regression = resampler.functional, source.parsed.terms != ((),)
+    if regression and isinstance(functional, Ratio):
+        raise ObstatError(
+            "on Dask data, write a ratio as 'a + b ~ 1'; for that of two groups' "
+            "means, pass `by` and call differences(relative=True)"
+        )
+    weighted = isinstance(functional, Weighted)
+    seed = int(resampler.generator.integers(2**63))
+    add = functools.partial(_summed, regression, weighted and not regression)
+    reducers = [
+        functools.partial(add, None if clustered else (seed, place))
+        for place in range(len(source))
+    ]
+    groups = source.first_pass(reducers, missing, notes, Buckets.merged)[0].chains
+    if source.options:
+        groups = {
+            label: groups[label,] for label in source.in_order(key for (key,) in groups)
+        }
+    if any(own.pooled for own in groups.values()):
+        groups = {label: own.in_buckets() for label, own in groups.items()}
+        most = max(len(own.keys) for own in groups.values())
+        notes.add(
+            f"The {'clusters' if clustered else 'independent rows'} were dealt at "
+            f"random into {most:,} buckets, which are resampled as clusters."
+        )
+    if not (clustered or regression):
+        for own in list(groups.values())[:2]:
+            heads = list(zip(source.y_names, own.head, strict=True))
+            dependence.note_autocorrelation(heads, "use obstat.ci", notes)
+    if not isinstance(functional, Ratio):
+        functional = Mean() if regression else Weighted(Mean(), "weights")
+    sample = _sample(source, groups, functional, clustered, weighted)
+    resampler = replace(resampler, functional=functional)
+    if not (weighted or regression or isinstance(functional, Ratio)):
+        resampler = replace(resampler, label="mean")
+    return (
+        resampler.by_group(sample, by, notes)
+        if source.options
+        else resampler.whole(sample, notes)
+    )
+
+
+def _summed(
+    regression: bool,
+    weighted: bool,
+    seed: tuple[int, int] | None,
+    chain: Any,
+    columns: list[Any],
+) -> Buckets:
+    if regression and (count := len(columns) - (seed is None)) > MAX_COLUMNS:
+        raise ObstatError(
+            f"the formula makes {count:,} columns, and the limit for a bootstrap of "
+            f"Dask data is {MAX_COLUMNS}; drop interactions or pool factor levels"
+        )
+    return summed(regression, weighted, seed, columns)
+
+
+def _sample(
+    source: Partitions,
+    groups: Mapping[Any, Buckets],
+    functional: Functional,
+    clustered: bool,
+    weighted: bool,
+) -> Sample:
+    """Return rows that give each bucket's sums, with their buckets and groups."""
+    each, r = list(groups.values()), len(source.y_names)
+    if not all(np.isfinite(own.cross).all() for own in each):
+        names = listing([*source.y_names, *source.x_names])
+        raise ObstatError(f"the sums of {names} overflow a float; rescale them")
+    counts = np.concatenate([own.counts for own in each])
+    extras, x, size = {"behind": counts}, None, 1
+    if source.x_names:
+        rows = np.concatenate([own.as_rows() for own in each])
+        size, columns = rows.shape[1], rows.reshape(-1, rows.shape[2]).T
+        extras, x = {"behind": counts.repeat(size) / size}, columns[r:].T.copy()
+    else:
+        columns = np.hstack([own.means() for own in each])
+        totals = np.concatenate([own.cross[:, 0, 0] for own in each])
+        if isinstance(functional, Ratio):
+            columns = columns * (totals / totals.mean())
+        else:
+            extras["weights"] = totals
+    keys = (
+        np.concatenate([own.keys for own in each])
+        if clustered
+        else np.arange(len(counts))
+    )
+    labels = {"cluster": pd.Categorical(pd.factorize(keys, sort=True)[0].repeat(size))}
+    if source.options:
+        codes = np.arange(len(each)).repeat([size * len(own.keys) for own in each])
+        labels["by"] = pd.Categorical.from_codes(
+            codes, pd.Index(list(groups), tupleize_cols=False)
+        )
+    binary = np.all([own.binary[:r] for own in each], axis=0) & (not weighted)
+    return Sample(
+        tuple(np.ascontiguousarray(columns[:r])),
+        source.y_names,
+        None,
+        x,
+        source.x_names,
+        pd.RangeIndex(columns.shape[1]),
+        extras,
+        {},
+        groups=labels,
+        binary=tuple(binary.tolist()),
+    )
