@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import arviz
+import arviz_stats
 import bottleneck
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ import polars as pl
 import rdrobust
 import statsmodels.formula.api as smf
 import tsbootstrap
+import xarray as xr
 from arch.bootstrap import IIDBootstrap
 from discontinuity import ludwig_miller_sample
 from effects import peers as meta_learners
 from markov import FORMULA, numpy_by_table
 from race import Race, call, normal
-from scipy import stats
+from scipy import signal, stats
 from sklearn.ensemble import BaggingClassifier
 from sklearn.naive_bayes import GaussianNB
 from statsmodels.regression.rolling import RollingOLS
@@ -83,6 +85,28 @@ resampled = partial(call, obstat.bootstrap, interval="percentile", rng=0)
 BOTTLENECK = "bottleneck", moving_mean
 IID = "tsbootstrap", partial(compiled, tsbootstrap.IID())
 BLOCKS = partial(compiled, tsbootstrap.StationaryBlock(avg_block_length=50))
+
+
+def posterior(draws: int) -> xr.Dataset:
+    noise = np.random.default_rng(0).normal(size=(4, draws, 1000))
+    theta = signal.lfilter([1], [1, -0.5], noise, axis=1)
+    return xr.Dataset({"theta": (("chain", "draw", "k"), theta)})
+
+
+def diagnostics(draws: xr.Dataset) -> tuple:
+    fit = obstat.lrvar(draws)
+    return fit.r_hat, fit.ess_bulk, fit.ess_tail, fit.bse
+
+
+def arviz_diagnostics(draws: xr.Dataset) -> tuple:
+    tail = arviz_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    return (
+        arviz_stats.rhat(draws),
+        arviz_stats.ess(draws),
+        tail,
+        arviz_stats.mcse(draws),
+    )
+
 
 RACES = [
     Race("mean, OB-I", 10**7, normal, ci(), *BOTTLENECK, 4),
@@ -168,6 +192,15 @@ RACES = [
         "ArviZ",
         lambda data: arviz.mcse(data.y.to_numpy()[None]),
         50,
+    ),
+    Race(
+        "lrvar with R-hat and both ESS, 4 chains of 1,000 parameters",
+        1000,
+        posterior,
+        diagnostics,
+        "arviz-stats",
+        arviz_diagnostics,
+        15,
     ),
     Race(
         "rdd, local",

@@ -128,6 +128,14 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print_setting(
         *("numpy", "pandas", "scipy", "statsmodels", "scikit-learn", "bottleneck"),
-        *("polars", "tsbootstrap", "arch", "arviz", "rdrobust", "econml"),
+        *(
+            "polars",
+            "tsbootstrap",
+            "arch",
+            "arviz",
+            "arviz-stats",
+            "rdrobust",
+            "econml",
+        ),
     )
     main(peers, models, shapes, distributions)

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Raise this, and INTERFACE in obstat/native/core.py, when a declaration changes. */
-#define OBSTAT_INTERFACE 12
+#define OBSTAT_INTERFACE 13
 
 /* Row i is data[i * stride]. */
 typedef struct {
@@ -174,6 +174,10 @@ void obs_power_sums(const double *t, const double *weights, int64_t n, int64_t c
 
 /* out[k] = the sum of z[i] z[i + k], for k below count. */
 void obs_lag_products(const double *z, int64_t n, int64_t count, double *out);
+
+/* The same for each row of z (rows x n), as out (rows x count). */
+void obs_row_lag_products(const double *z, int64_t rows, int64_t n, int64_t count,
+                          double *out);
 
 /* ---- draws.c ---- */
 
@@ -388,5 +392,32 @@ void obs_resample_blocks(const uint64_t *seed, int64_t replicate, int64_t column
                          const double *x, int64_t classes, const int64_t *given,
                          const int64_t *wanted, int64_t runs, const int64_t *run_edges,
                          const int64_t *block_of, double *out);
+
+/* ---- autoregression.c ---- */
+
+/* Each row of gamma has the autocovariances of `count` values at lags 0 to `lags`. out
+ * (rows x 2) gets the long-run variance of the autoregression that minimises count
+ * log(noise) + penalty order, and 2 sum(k gamma_k) over it. `work` holds 2 (lags + 1). */
+void obs_autoregressions(const double *gamma, int64_t rows, int64_t lags, double count,
+                         double penalty, double *work, double *out);
+
+/* ---- ranks.c ---- */
+
+/* `order` sorts each row of x (rows x draws). place[i] numbers the `kept` draws in turn,
+ * an even number, and is -1 for the others. scores[k] is for the rank 1 + k / 2. out
+ * (4 x rows x kept) gets the scores of the ranks, those of the distances from the median,
+ * and whether a draw is at most the 5%, and the 95%, quantile of all. `values` and
+ * `places` hold 2 kept. */
+void obs_rank_series(const double *x, const int64_t *order, int64_t rows, int64_t draws,
+                     const int64_t *place, int64_t kept, const double *scores,
+                     double *values, int64_t *places, double *out);
+
+/* Centre each chain of z (rows x chains x n), with chains and n >= 2. out (rows x 2) gets
+ * R-hat, and the effective sample size, which is NaN if it takes more than `lags` lags.
+ * Unless NULL, covariances (rows x n) are the chains' mean autocovariances. `means` holds
+ * `chains`. */
+void obs_mixing(double *z, int64_t rows, int64_t chains, int64_t n,
+                const double *covariances, int64_t lags, int portable, double *means,
+                double *out);
 
 #endif

@@ -31,3 +31,10 @@ void obs_lag_products(const double *z, int64_t n, int64_t count, double *out)
             out[k] += dot(z + first, z + first + k, left < 4 * STRIP ? left : 4 * STRIP);
         }
 }
+
+void obs_row_lag_products(const double *z, int64_t rows, int64_t n, int64_t count,
+                          double *out)
+{
+    for (int64_t r = 0; r < rows; r++)
+        obs_lag_products(z + r * n, n, count, out + r * count);
+}

@@ -20,9 +20,9 @@ from obstat.functionals.base import Functional, Undefined
 from obstat.functionals.partitioned import quantiles
 from obstat.functionals.partitioned.block_sums import BlockSums, PartitionedRows
 from obstat.functionals.partitioned.least_squares import (
+    BlockwiseRegression,
     PilotFit,
     PooledLeastSquares,
-    Regression,
 )
 from obstat.functionals.partitioned.means import Blockwise, PlainMeans, WeightedMeans
 from obstat.functionals.several import Several
@@ -183,7 +183,9 @@ def _blockwise(
             f"data is {MAX_COLUMNS}; drop interactions or pool factor levels"
         )
     try:
-        return Regression(names, x_names, moments, PilotFit.of(moments, x_names))
+        return BlockwiseRegression(
+            names, x_names, moments, PilotFit.of(moments, x_names)
+        )
     except Undefined as problem:
         raise problem.on_all_rows(PooledLeastSquares.label) from None
 

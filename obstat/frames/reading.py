@@ -226,7 +226,7 @@ def formula_for(
         parsed = Formula(tuple(map(quote, others)), ((),), environment=variables)
     if not parsed.responses:
         raise ObstatError(EMPTY)
-    if len(parsed.responses) > MAX_RESPONSES:
+    if len(parsed.responses) > MAX_RESPONSES and not needs.any_width:
         raise ObstatError(
             f"there are {len(parsed.responses):,} responses and the limit is "
             f"{MAX_RESPONSES:,}; if time runs along the columns, transpose the data"

@@ -69,6 +69,8 @@ class Needs:
     beta
         The share of the rows in the windows whose means will be wanted. The check of a
         lone response then finds those too, which saves reading it again.
+    any_width
+        Whether the method sets its own limit on the number of responses.
     """
 
     numbers: Mapping[str, Any] = field(default_factory=dict)
@@ -83,6 +85,7 @@ class Needs:
     on_refusal: str = ""
     timing: Timing = field(default_factory=Timing)
     beta: float | None = None
+    any_width: bool = False
 
 
 @dataclass(frozen=True, eq=False)

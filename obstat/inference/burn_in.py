@@ -16,7 +16,7 @@ from obstat.native import Floats
 _BATCH = 5
 
 
-def mser(chain: Sequence[Floats]) -> tuple[int, bool]:
+def mser(chain: Sequence[Floats] | Floats) -> tuple[int, bool]:
     """Return the most that any column needs, and whether that is all that may go.
 
     A column needs the start, in the chain's first half, from which the variance of

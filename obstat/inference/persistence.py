@@ -16,6 +16,8 @@ from obstat.frames.arguments.options import listing
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats, Ints
 
+#: Blocks this few average away the noise that would hide a slow component.
+BLOCKS = 256
 #: Fewer blocks than this show nothing of a series' shape.
 LEAST_BLOCKS = 8
 # The 5% point of Dickey and Fuller's n (1 - rho), with a mean (Fuller 1976, table
@@ -85,6 +87,15 @@ class PersistenceAndSkewness:
     def take(self, places: slice) -> "PersistenceAndSkewness":
         """Return that of some of the series."""
         return PersistenceAndSkewness(*(v[places] for v in vars(self).values()))
+
+
+def scaled(blocks: Floats) -> tuple[Floats, Floats]:
+    """Return each row centred and of about unit size, and its unit."""
+    blocks = np.nan_to_num(blocks - blocks[:, :1], posinf=0, neginf=0)
+    unit = np.abs(blocks).max(axis=1, keepdims=True)
+    unit[unit == 0] = 1
+    blocks /= unit
+    return blocks - blocks.mean(axis=1, keepdims=True), unit
 
 
 def _measured(z: Floats, plain: Floats) -> list[Floats]:

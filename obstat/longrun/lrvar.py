@@ -13,26 +13,32 @@ from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
+    EnsembleSampler,
     EvalEnv,
     FormulaOrData,
     NameOrValues,
     NamesOrLabels,
     Posterior,
+    PyroSampler,
+    StanFit,
     WeightFunction,
 )
 from obstat.frames.data.foreign import is_partitioned
 from obstat.inference.burn_in import check_burn_in
 from obstat.inference.spec import IntervalSpec
+from obstat.longrun.fitting import fitted
 from obstat.longrun.reading import in_memory, samplers
-from obstat.longrun.result import LongRunResult, fitted
+from obstat.longrun.result import LongRunResult
 from obstat.longrun.settings import LongRunSettings
+
+Sampler = Posterior | EnsembleSampler | StanFit | PyroSampler
 
 
 @explaining_keywords
 @with_shared_docs
 def lrvar(
-    formula: FormulaOrData | Posterior | Sequence[Data] | None = None,
-    data: Data | Posterior | Sequence[Data] | None = None,
+    formula: FormulaOrData | Sampler | Sequence[Data] | None = None,
+    data: Data | Sampler | Sequence[Data] | None = None,
     *,
     method: str = "obm",
     batch_size: int | str = "auto",
@@ -40,6 +46,7 @@ def lrvar(
     chain: NamesOrLabels | None = None,
     chain_axis: int | str | None = "auto",
     burn_in: float | str = 0,
+    weights: NameOrValues | None = None,
     weight: WeightFunction = "constant",
     time: NameOrValues | None = None,
     alpha: float = 0.05,
@@ -53,10 +60,12 @@ def lrvar(
     Parameters
     ----------
     formula : str, array, Series or DataFrame
-        ``"a + b ~ 1"``. Data given in its place means ``~ 1`` for each column.
+        ``"a + b ~ 1"``. The name of a vector picks all its elements. Data given in
+        the formula's place means ``~ 1`` for each column.
     data : DataFrame, dict or array
         A row for each draw. Several chains may also be an array with an axis of
-        chains, a dict of such arrays, a list of tables, or an xarray or ArviZ object.
+        chains, a dict of such arrays, a list of tables, an xarray or ArviZ object, the
+        sampler of emcee or NumPyro, or a fit of CmdStanPy.
         The rows of a Dask DataFrame are never collected.
     method : {"obm", "bm", "area", "bartlett", "tukey"}
         Overlapping or separate batch means, the weighted area, or a lag window.
@@ -69,7 +78,7 @@ def lrvar(
         for an automatic batch size, and off otherwise.
     chain : str, list of str or array, optional
         The chain of each row. Batches never span two, and chains that disagree widen
-        the intervals.
+        the intervals. By default it is the column ``chain__`` or ``.chain``, if any.
     chain_axis : int, None or "auto"
         The axis of an array, or of each array in a dict, that runs over the chains: 0
         for ArviZ and NumPyro, 1 for emcee and CmdStanPy, and None for one chain. The
@@ -79,6 +88,9 @@ def lrvar(
     burn_in : int, float or "mser"
         The draws to drop from the start of each chain: a number, a share under 1, or
         as many as the marginal standard error rule finds.
+    weights : str or array, optional
+        Each draw's importance or diffusion Monte Carlo weight, on any scale: the name
+        of a column or a variable, or an array laid out as the draws of one parameter.
     %(weight)s
     %(time)s
     %(alpha)s
@@ -86,12 +98,13 @@ def lrvar(
     %(missing)s
     %(eval_env)s
     n_jobs : int, optional
-        The threads that read a long chain; by default one a core.
+        The threads for a long chain or a wide posterior; by default one a core.
 
     Returns
     -------
     LongRunResult
-        Print it, or use ``bse``, ``sigma2``, ``ess``, ``quantiles()``, ``diagnose()``.
+        Print it, or use ``bse``, ``r_hat``, ``ess_bulk``, ``describe()``,
+        ``diagnose()``.
 
     %(raises)s
 
@@ -113,6 +126,10 @@ def lrvar(
     .. [2] Vats, D. and Flegal, J. M. (2022). Lugsail lag windows for estimating
        time-average covariance matrices. Biometrika 109.
     .. [3] %(Newey1987)s
+    .. [4] Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C.
+    (2021).
+       Rank-normalization, folding, and localization: an improved R-hat for assessing
+       convergence of MCMC. Bayesian Analysis 16.
 
     Examples
     --------
@@ -131,9 +148,10 @@ def lrvar(
         from obstat.longrun.reading.partitioned import draws as read
     # Overflow shows in the draws' spread, which is checked.
     with options.work(n_jobs, False).applied(), np.errstate(all="ignore"):
-        draws = read(
-            formula, data, chain, chain_axis, time, missing, burn_in, notes, eval_env
+        asked = in_memory.DrawsRequest(
+            formula, data, chain, chain_axis, time, weights, burn_in, missing, eval_env
         )
+        draws = read(asked, notes)
         fields = run_in_thread(
             lambda: fitted(draws.chains, draws.names, settings, spec, notes),
             draws.chains.total * len(draws.names),

@@ -1,4 +1,4 @@
-"""The plots of running means, of a confidence ellipse and of the four checks."""
+"""The plots of running means, traces, ranks, a confidence ellipse and the checks."""
 
 from typing import TYPE_CHECKING
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.longrun.variance.chains import Chains, block_means
+from obstat.native import Floats
 from obstat.report import numbers, plots
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from obstat.longrun.diagnostics.checks import ColumnChecks
 
 _POINTS, _MOST_CHAINS, _MOST_LAGS = 500, 20, 200
+_TRACE_POINTS, _BINS = 2_000, 20
 
 
 def plot_running(
@@ -52,6 +54,79 @@ def plot_running(
         panel.set_ylabel(plots.plain(row.term, 28))
     axes[-1].set_xlabel("draws")
     return plots.head(axes, title, len(places))
+
+
+def plot_trace(
+    draws: dict[str, list[Floats]], parameters: int, ax: "Axes | None"
+) -> "Axes":
+    """Draw some chains of each parameter: those that stray furthest."""
+    axes = plots.panels(ax, len(draws))
+    for panel, (name, chains) in zip(axes, draws.items(), strict=True):
+        for colour, c in zip(plots.SERIES, _furthest(_ranks(chains)), strict=False):
+            y, step = chains[c], len(chains[c]) // _TRACE_POINTS + 1
+            # The extremes of each stretch, since thinning would hide a spike.
+            starts = np.arange(0, len(y), step)
+            ends = np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)
+            line = (starts, y) if step == 1 else (starts.repeat(2), np.ravel(ends, "F"))
+            label = f"chain {c}" if len(chains) <= len(plots.SERIES) else "_"
+            panel.plot(*line, color=colour, lw=0.6, alpha=0.7, label=label)
+        panel.set_ylabel(plots.plain(name, 28))
+    axes[-1].set_xlabel("draw")
+    return _head(axes, "Traces", len(chains), parameters)
+
+
+def plot_rank(
+    draws: dict[str, list[Floats]], parameters: int, ax: "Axes | None"
+) -> "Axes":
+    """Draw a histogram of the ranks in each of those chains, or halves of one chain."""
+    axes = plots.panels(ax, len(draws))
+    for panel, (name, chains) in zip(axes, draws.items(), strict=True):
+        noun = "chain" if len(chains) > 1 else "half"
+        ranks = _ranks(chains if len(chains) > 1 else np.array_split(chains[0], 2))
+        shown = _furthest(ranks)
+        shares = [
+            np.histogram(ranks[c], _BINS, (0, 1))[0] / len(ranks[c]) for c in shown
+        ]
+        unit, edges = 1.1 * np.max(shares), np.linspace(0, 100, _BINS + 1)
+        for level, (share, colour) in enumerate(
+            zip(shares, plots.SERIES, strict=False)
+        ):
+            panel.stairs(
+                level + share / unit, edges, baseline=level, fill=True, color=colour
+            )
+            label = "_" if level else "expected if the chains have mixed"
+            panel.axhline(
+                level + 1 / _BINS / unit, color="black", ls=":", lw=1, label=label
+            )
+        panel.set_yticks(np.arange(len(shown)) + 0.4, [f"{noun} {c}" for c in shown])
+        panel.set(ylabel=plots.plain(name, 28), xlim=(0, 100))
+    axes[-1].set_xlabel("percentile among the draws of all chains")
+    return _head(axes, "Ranks", len(chains), parameters)
+
+
+def _ranks(chains: list[Floats]) -> list[Floats]:
+    """Return each draw's place among all, from 0 to 1; ties are spread evenly."""
+    y = np.concatenate(chains)
+    order = np.lexsort([np.random.default_rng(0).random(len(y)), y])
+    shares = np.empty(len(y))
+    shares[order] = (np.arange(len(y)) + 0.5) / len(y)
+    return np.split(shares, np.cumsum([len(chain) for chain in chains[:-1]], dtype=int))
+
+
+def _furthest(ranks: list[Floats]) -> list[int]:
+    distances = [-abs(own.mean() - 0.5) for own in ranks]
+    return sorted(np.argsort(distances)[: len(plots.SERIES)].tolist())
+
+
+def _head(axes: list["Axes"], title: str, chains: int, parameters: int) -> "Axes":
+    if chains > len(plots.SERIES):
+        title += f" of the {len(plots.SERIES)} of {chains:,} chains that stray furthest"
+    if len(axes) < parameters:
+        title += f" (worst {len(axes)} of {parameters:,} parameters)"
+    if axes[0].get_legend_handles_labels()[1]:
+        return plots.head(axes, title, len(axes))
+    axes[0].set_title(plots.plain(title, 70))
+    return axes[0]
 
 
 def plot_ellipse(

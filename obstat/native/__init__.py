@@ -3,6 +3,12 @@
 from obstat.native.blocks import resample_blocks
 from obstat.native.brownian import brownian_forms
 from obstat.native.chain import WALKERS, Walker, drawn_sums
+from obstat.native.convergence import (
+    autoregressions,
+    mixing,
+    rank_series,
+    row_lag_products,
+)
 from obstat.native.core import Floats, Ints, Starts, segments
 from obstat.native.models import FittedModel
 from obstat.native.neighbours import neighbour_residuals
@@ -42,15 +48,19 @@ __all__ = [
     "Summands",
     "Walker",
     "WindowedSum",
+    "autoregressions",
     "block_spreads",
     "brownian_forms",
     "centred_sum",
     "drawn_sums",
     "lag_products",
+    "mixing",
     "neighbour_residuals",
     "power_sums",
+    "rank_series",
     "resample_blocks",
     "resample_ranks",
+    "row_lag_products",
     "segments",
     "spread",
     "window_least_squares",

@@ -16,7 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Starts: TypeAlias = range | Ints
 
-INTERFACE = 12
+INTERFACE = 13
 
 #: The `segments` of this span are two at the default batch size, for two threads.
 SHARED_SPAN = 1.5

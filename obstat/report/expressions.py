@@ -33,6 +33,10 @@ class _Expression:
 
     code: str
 
+    @property
+    def places(self) -> list[int]:
+        return [int(j) for j in re.findall(r"_\[(\d+)\]", self.code)]
+
     def __call__(self, values: Floats) -> Any:
         return eval(self.code, {"__builtins__": {}, **_NAMES, "_": values})
 
@@ -104,7 +108,11 @@ def surfaces_of(
 def _slopes(function: Function, centre: Floats, errors: Floats) -> Floats:
     """Return the gradient; a parameter that is known exactly has no bearing on it."""
     out, move = np.zeros(len(centre)), np.zeros((1, len(centre)))
-    for j in np.flatnonzero(errors):
+    places = np.flatnonzero(errors)
+    if isinstance(code := getattr(function, "function", None), _Expression):
+        # The other parameters of a wide posterior would take minutes to try.
+        places = places[np.isin(places, code.places)]
+    for j in places:
         move[0, j] = max(errors[j], 1e-6 * abs(centre[j]))
         out[j], move[0, j] = gradient(function, centre, move)[0] / move[0, j], 0
     return out

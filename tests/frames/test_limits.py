@@ -30,7 +30,7 @@ for limit, call in [
     ("2,000", lambda: cate("y ~ on + C(id)", data)),
     ("1,000", lambda: bag("a ~ y", data)),
     ("10,000", lambda: lrvar("y ~ 1", data, chain="id")),
-    ("2,000", lambda: lrvar(wide)),
+    ("2,000", lambda: lrvar(pd.concat([wide] * 2), chain_axis=None).sigma2),
     ("100,000", lambda: markov("~ C(id)", data)),
     ("100,000", lambda: markov("~ y", data, states=range(10**12))),
     ("5,000,000", lambda: markov("~ C(id % 9000) + a", data)),

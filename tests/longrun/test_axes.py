@@ -154,7 +154,8 @@ def test_sampler_and_time_columns_have_no_say(method, rng):
         )
         for x, size in zip(X, (0.7, 0.8, 0.9, 0.85), strict=True)
     ]
-    fit, plain = obstat.lrvar(frames, method=method), obstat.lrvar(X, method=method)
+    fit = obstat.lrvar(frames, method=method)
+    plain = obstat.lrvar("a + lp__ ~ 1", frames, method=method)
     assert len(fit.params) == 6
     assert fit.diagnose().verdict == plain.diagnose().verdict
     assert {*fit.diagnose().tidy()["term"]} > {"stepsize__", "clock"}

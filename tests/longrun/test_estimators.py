@@ -10,9 +10,9 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tsa.arima_process import arma_acovf
 
 import obstat
-from obstat import ObstatWarning
+from obstat import ObstatWarning, native
 from obstat.longrun.settings import LongRunSettings
-from obstat.longrun.variance import autoregression, estimators
+from obstat.longrun.variance import estimators
 from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import METHODS
 from tests import naive
@@ -134,11 +134,9 @@ def test_degrees_of_freedom_and_the_ratio_of_three_halves(rng):
 
 def test_the_autoregression_gives_the_exact_bias_constant():
     gamma = arma_acovf([1, -0.5, -0.3, 0.1], [1], 400)
-    fit = autoregression._autoregression(gamma[:20], 10**6, 2)
+    (fit,) = native.autoregressions(gamma[None, :20], 10**6, 2)
     variance = 2 * gamma.sum() - gamma[0]
-    assert_allclose(
-        [fit.variance, fit.mean_lag], [variance, 2 * np.arange(400) @ gamma / variance]
-    )
+    assert_allclose(fit, [variance, 2 * np.arange(400) @ gamma / variance])
 
 
 @pytest.mark.parametrize(("method", "c"), [("bm", 1), ("obm", 1.5)])

@@ -1,11 +1,11 @@
 """The shapes of draws, burn-in, awkward columns and bad input."""
 
 import pickle
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import obstat
@@ -23,16 +23,6 @@ LONG = pd.DataFrame(DRAWS.reshape(-1, 2), columns=["a", "b"]).assign(
 FIT = obstat.lrvar(DRAWS)
 
 
-class Variable:
-    """What obstat uses of an xarray DataArray, whose draws come first here."""
-
-    dims = ("draw", "chain", "k")
-
-    def transpose(self, *order):
-        assert order == ("chain", "draw", ...)
-        return SimpleNamespace(values=DRAWS)
-
-
 @pytest.mark.parametrize(
     ("arguments", "options", "names"),
     [
@@ -48,7 +38,7 @@ class Variable:
         ([[part[["a", "b"]] for _, part in LONG.groupby("c")]], {}, ["a", "b"]),
         (["a + b ~ 1", {"a": DRAWS[..., 0], "b": DRAWS[..., 1]}], {}, ["a", "b"]),
         (
-            [SimpleNamespace(posterior=SimpleNamespace(data_vars={"mu": Variable()}))],
+            [xr.Dataset({"mu": (("draw", "chain", "k"), DRAWS.swapaxes(0, 1))})],
             {},
             ["mu[0]", "mu[1]"],
         ),

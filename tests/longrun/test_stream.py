@@ -21,6 +21,11 @@ PAIR = pd.DataFrame(
 )
 
 
+def shown(fit):
+    """Return all that a summary shows but the table of the draws themselves."""
+    return fit.notes, [t.data for t in fit.summary().tables if t.data[0][0] != "draws"]
+
+
 def fed(chunks, names="y"):
     stream = obstat.Stream(names)
     for chunk in chunks:
@@ -60,7 +65,9 @@ def test_within_two_per_cent_of_memory_however_chunked(phi, rng):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_short_stream_is_exact(method, rng):
     stream = fed(cut(PAIR.to_numpy(), rng, 40), ["a", "b"])
-    assert str(stream.lrvar(method=method)) == str(obstat.lrvar(PAIR, method=method))
+    assert shown(stream.lrvar(method=method)) == shown(
+        obstat.lrvar(PAIR, method=method)
+    )
     ours, expected = stream.ci(beta=0.1), obstat.ci(PAIR, method="OB-I", beta=0.1)
     assert_allclose(ours.conf_int(), expected.conf_int(), rtol=1e-10)
     assert_allclose(
@@ -76,7 +83,7 @@ def test_a_coarse_stream_has_exact_batch_means(small, rng):
         fit(method="bm", batch_size=64)
         for fit in (stream.lrvar, lambda **k: obstat.lrvar(data, **k))
     )
-    assert str(ours) == str(expected)
+    assert shown(ours) == shown(expected)
     assert "batch size is 96, not 100" in stream.lrvar(batch_size=100).notes[0]
     assert len(ours.diagnose().tidy()) == 10
     with pytest.raises(ObstatError, match="does not hold the draws"):
@@ -238,3 +245,43 @@ def test_a_damaged_checkpoint_is_refused(change, message):
 def test_bad_calls(call, message):
     with pytest.raises(ObstatError, match=message):
         call(fed([1, 2.5, True]))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: PAIR.to_numpy(),
+        lambda rng: np.exp(naive.ar1(rng, 1000, 0.9))[:, None],
+        lambda rng: rng.normal(size=(20_000, 1)),
+        lambda rng: 1.0 * (naive.ar1(rng, 2000, 0.7) > 2)[:, None],
+        lambda rng: rng.integers(3, size=(500, 1)) / 2,
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"beta": 0.1, "alternative": "less"}])
+def test_auto_on_a_short_stream_is_cis_default(make, options, rng):
+    x = make(rng)
+    ours = fed(cut(x, rng, 9), list("ab")[: x.shape[1]]).ci(method="auto", **options)
+    expected = obstat.ci(x, **options)
+    assert (ours.method, ours.beta) == ("auto", expected.beta)
+    assert_allclose(ours.conf_int(), expected.conf_int(), rtol=1e-7)
+
+
+def test_auto_on_sums_of_blocks_is_near_cis_default(rng):
+    y = np.exp(naive.ar1(rng, 1_000_000, 0.9999))
+    stream = obstat.Stream.from_dict(fed(cut(y, rng, 9)).to_dict())
+    assert stream.ci().method == "OB-I"
+    ours, expected = (
+        f.conf_int() - y.mean() for f in (stream.ci(method="auto"), obstat.ci(y))
+    )
+    assert_allclose(ours, expected, rtol=0.1)
+    assert ours[1].item() > 1.2 * (stream.ci().conf_int()[1].item() - y.mean())
+
+
+def test_auto_warns_of_a_walk_and_bounds_an_event_that_never_came(rng):
+    with pytest.warns(obstat.ObstatWarning, match="random walk|trends"):
+        fed([rng.normal(size=200_000).cumsum()]).ci(method="auto")
+    with pytest.warns(obstat.ObstatWarning, match="no events"):
+        fit = fed([np.zeros(200_000)]).ci(method="auto")
+    assert_allclose(fit.conf_int(), [[0, 1 - 0.025 ** (1 / 200_000)]])
+    with pytest.raises(ObstatError, match="'OB-I', 'auto'"):
+        fed([PAIR.a]).ci(method="OB-II")

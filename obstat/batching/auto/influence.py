@@ -9,10 +9,9 @@ import numpy as np
 from obstat import native
 from obstat.functionals.base import Windows
 from obstat.functionals.evaluation import Evaluation
+from obstat.inference.persistence import BLOCKS, scaled
 from obstat.native import Floats
 
-#: Blocks this few average away the noise that would hide a slow component.
-BLOCKS = 256
 # Each block of a statistic with no kernel costs one and a half refits.
 _REFITTED_BLOCKS = 48
 _LONG_BLOCK = 1_000
@@ -73,12 +72,3 @@ def _by_extension(evaluation: Evaluation, width: int, beta: float) -> Floats:
     with evaluation.work.counting(2 * (count - span) + 1, " batches"):
         short, long = totals(span), totals(span + 1)
     return np.hstack([long[:, :span] - short[:, 1 : span + 1], long - short[:, :-1]])
-
-
-def scaled(blocks: Floats) -> tuple[Floats, Floats]:
-    """Return each row centred and of about unit size, and its unit."""
-    blocks = np.nan_to_num(blocks - blocks[:, :1], posinf=0, neginf=0)
-    unit = np.abs(blocks).max(axis=1, keepdims=True)
-    unit[unit == 0] = 1
-    blocks /= unit
-    return blocks - blocks.mean(axis=1, keepdims=True), unit

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.auto.adjusted_pivot import AdjustedPivot
 from obstat.batching.auto.influence import Influence, influence
 from obstat.batching.auto.woodruff import WoodruffInterval
 from obstat.batching.plan import DEFAULT_BETA, BatchPlan
@@ -19,19 +18,13 @@ from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
 from obstat.functionals.statistics.weighted import WeightedQuantile
 from obstat.inference import persistence as shapes
+from obstat.inference.adjusted_pivot import AdjustedPivot, shorter_beta
 from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.quantile_limits import OrderStatistics
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.pivots import LimitPivot
 from obstat.native import Floats
-from obstat.report import numbers
-
-# Smaller batches would gain under 4% in width, and see less of a slow component.
-_SMALLER_BETAS = (1 / 16, 1 / 8)
-# A smaller batch must last this many autocorrelation times, which keeps its bias to 2%;
-# this many rows; and this many times the rows that determine the statistic.
-_TIMES_A_BATCH, _ROWS_A_BATCH, _TIMES_SHORTEST = 25, 500, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,26 +103,7 @@ class PilotEstimates:
         pivot, names = confidence.pivot, self.evaluation.whole.names
         assert isinstance(pivot, AdjustedPivot)
         tail = min(spec.tail(None), 0.25)
-        place = int(np.argmin(self.shape.cautious))
-        widening = pivot.distributions[place].widening(tail)
-        text = f"method='auto' chose OB-I with beta = {beta:.3g}."
-        if widening > 1.02:
-            subject = (
-                "The series" if len(names) == 1 else f"For `{names[place]}`, the series"
-            )
-            text += (
-                f" {subject} is about {numbers.count(self.shape.pieces[place])} "
-                "autocorrelation times long, which widens the interval by "
-                f"{widening - 1:.0%}."
-            )
-        place = int(np.argmax(np.abs(pivot.skew)))
-        low, high = (abs(float(side[place])) for side in pivot.points(tail))
-        if max(low, high) > 1.02 * min(low, high):
-            owner = "" if len(names) == 1 else f" of `{names[place]}`"
-            text += (
-                f" Skew moves the {'upper' if low > high else 'lower'} limit{owner} "
-                f"out by {max(low, high) / min(low, high) - 1:.0%}."
-            )
+        text = pivot.explained(self.shape, names, beta, tail)
         if isinstance(confidence, WoodruffInterval):
             text += (
                 " The limits are Woodruff's, from the share of rows below the quantile."
@@ -157,11 +131,3 @@ class PilotEstimates:
             self.influence.blocks, self.influence.width, self.shape.pieces, count
         )
         return shapes.review(names, np.where(flat, "", found).tolist(), notes)
-
-
-def shorter_beta(rows: int, shortest: int, cautious: float) -> float | None:
-    """Return a share under the default whose batches are long enough, if one is."""
-    needed = max(
-        max(_ROWS_A_BATCH, _TIMES_SHORTEST * shortest) / rows, _TIMES_A_BATCH / cautious
-    )
-    return next((beta for beta in _SMALLER_BETAS if beta >= needed), None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from obstat.batching.auto.adjusted_pivot import AdjustedPivot
+from obstat.inference.adjusted_pivot import AdjustedPivot
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.protocols import Limits
 from obstat.inference.quantile_limits import OrderStatistics

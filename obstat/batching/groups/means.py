@@ -10,17 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.auto.adjusted_pivot import AdjustedPivot
-from obstat.batching.auto.influence import BLOCKS, scaled
-from obstat.batching.auto.pilot import shorter_beta
 from obstat.batching.plan import DEFAULT_BETA
 from obstat.execution.cancellation import check_cancelled
 from obstat.frames.arguments.counting import count_within
 from obstat.functionals.base import Windows
 from obstat.functionals.tail_size import has_heavy_tail
 from obstat.inference import persistence
+from obstat.inference.adjusted_pivot import AdjustedPivot, shorter_beta
 from obstat.inference.groups.separate import Member
-from obstat.inference.persistence import PersistenceAndSkewness
+from obstat.inference.persistence import BLOCKS, PersistenceAndSkewness, scaled
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.proportions import ProportionInterval, is_binary
 from obstat.laws.distributions import OBT

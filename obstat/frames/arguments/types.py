@@ -28,6 +28,27 @@ class Posterior(Protocol):
         """The draws, as an xarray Dataset."""
 
 
+class EnsembleSampler(Protocol):
+    """A sampler in the style of emcee."""
+
+    def get_chain(self) -> object:
+        """Return the draws, as steps by walkers by parameters."""
+
+
+class StanFit(Protocol):
+    """A fit in the style of CmdStanPy."""
+
+    def draws_pd(self) -> object:
+        """Return the draws as a frame, with the column ``chain__``."""
+
+
+class PyroSampler(Protocol):
+    """A sampler in the style of NumPyro."""
+
+    def get_samples(self, group_by_chain: bool) -> object:
+        """Return a dict of each variable's draws."""
+
+
 class SklearnEstimator(Protocol):
     """An estimator in the style of scikit-learn."""
 

@@ -42,10 +42,17 @@ class PandasFrame:
         return [getattr(dtype, "kind", "O") in "iuf" for dtype in self._frame.dtypes]
 
     def matrix(self, places: Sequence[int]) -> Floats:
-        """Return such columns at once, with NaN where missing."""
-        if any(map(_is_swapped_dtype, self._frame.dtypes)):
+        """Return such columns at once, with NaN where missing; never write to it."""
+        dtypes = set(self._frame.dtypes)
+        if any(map(_is_swapped_dtype, dtypes)):
             each = [self.column(j, None).astype(np.float64) for j in places]
             return np.column_stack(each)
+        if dtypes == {np.dtype(np.float64)} and list(places) == [
+            *range(len(self.labels))
+        ]:
+            whole = self._frame.to_numpy().view()
+            whole.flags.writeable = False
+            return whole
         return self._frame.iloc[:, places].to_numpy(np.float64, na_value=np.nan)
 
     def copy(self) -> "PandasFrame":

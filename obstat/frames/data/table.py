@@ -86,7 +86,10 @@ class Table:
         return {name for name, is_numeric in flags if is_numeric}
 
     def matrix(self, names: Sequence[str]) -> Floats:
-        """Return columns as numbers; those of a plain type are read as one block."""
+        """Return columns as numbers; those of a plain type are read as one block.
+
+        It may be a view of the user's data, which cannot be written to.
+        """
         if not names:
             return np.empty((len(self), 0))
         if self._rows is None and self.numeric().issuperset(names):

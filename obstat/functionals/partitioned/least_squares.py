@@ -182,7 +182,7 @@ class PooledLeastSquares(Sliding):
 
 
 @dataclass(frozen=True, eq=False)
-class Regression(Blockwise):
+class BlockwiseRegression(Blockwise):
     """The least-squares fit of the responses on the regressors."""
 
     y_names: tuple[str, ...]

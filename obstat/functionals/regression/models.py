@@ -94,11 +94,12 @@ class Model(Estimator):
     Examples
     --------
     >>> import obstat, statsmodels.api as sm
-    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> data = sm.datasets.engel.load_pandas().data
     >>> gamma = sm.families.Gamma(sm.families.links.Log())
     >>> model = obstat.functionals.Model(sm.GLM, family=gamma)
-    >>> obstat.ci("tbilrate ~ infl", data, statistic=model).params.round(2).to_dict()
-    {'Intercept': 1.25, 'infl': 0.09}
+    >>> fit = obstat.bootstrap("foodexp ~ log(income)", data, statistic=model, rng=0)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': 0.51, 'log(income)': 0.86}
     """
 
     calls_out = True

@@ -15,26 +15,22 @@ from obstat.longrun.reading import in_memory
 from obstat.longrun.variance.chains import Chains
 
 
-def draws(
-    formula: Any,
-    data: Any,
-    chain: Any,
-    chain_axis: Any,
-    time: Any,
-    missing: str,
-    burn_in: Any,
-    notes: Notes,
-    eval_env: Any,
-) -> in_memory.Draws:
+def draws(asked: in_memory.DrawsRequest, notes: Notes) -> in_memory.Draws:
     """Read the draws without collecting them."""
-    if not isinstance(chain_axis, str | None):
+    formula, chain = asked.formula, asked.chain
+    if asked.weights is not None:
+        raise ObstatError(
+            "lrvar() takes no `weights` with Dask data; pass them to obstat.ci, with "
+            "`series` for the chains"
+        )
+    if not isinstance(asked.chain_axis, str | None):
         raise ObstatError(
             "`chain_axis` does not apply to Dask data; pass a `chain` column"
         )
     needs = Needs(groups={} if chain is None else {"chain": chain})
-    source = Partitions(formula, data, time, needs, notes, eval_env)
+    source = Partitions(formula, asked.data, asked.time, needs, notes, asked.eval_env)
     in_memory.check_formula(formula, source.parsed)
-    rows = PartitionedRows(source, missing, notes)
+    rows = PartitionedRows(source, asked.missing, notes)
 
     def rule() -> list[tuple[int, bool]]:
         chains = _chains(rows, rows.moments, {})
@@ -43,7 +39,7 @@ def draws(
             for n, far in map(mser, chains.parts)
         ]
 
-    counts = in_memory.burnt(dict(rows.lengths), burn_in, rule, notes)
+    counts = in_memory.burnt(dict(rows.lengths), asked.burn_in, rule, notes)
     dropped = dict(zip(rows.lengths, counts, strict=True))
     moments = rows.moments_after(dropped) if any(counts) else rows.moments
     chains = _chains(rows, moments, dropped)

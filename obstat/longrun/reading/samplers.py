@@ -1,22 +1,59 @@
 """The shapes in which samplers hand over several chains."""
 
+import itertools
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import arrays
+from obstat.frames.data import arrays, misread
 from obstat.frames.data.table import as_table
 from obstat.frames.partitioned.worker import MAX_CHAINS
 from obstat.longrun.reading import axes
+from obstat.longrun.variance.chains import NARROW
 
 _CHAIN_DIMENSIONS = ("chain", "chains", "walker", "walkers")
 
-#: A table of the chains one under another, and each row's chain if there are several.
-Stacked = tuple[Any, np.ndarray | None]
+# So many entries are worth the search for those that a formula leaves out.
+_MANY_ENTRIES = 1 << 20
+
+
+class Stacked(NamedTuple):
+    """The chains one under another, and each row's chain if there are several.
+
+    ``axis`` is the one that ran over the chains in the user's arrays.
+    """
+
+    table: Any
+    labels: np.ndarray | None
+    axis: int | None = 0
+
+    def per_row(self, option: str, values: Any) -> Any:
+        """Return a value for each draw of each chain in the order of the rows."""
+        if (named := _by_dimension(values, f"`{option}`", "auto")) is not None:
+            return named.ravel()
+        if isinstance(values, list | tuple) and arrays.lengths_of_parts(values):
+            if not self.axis:
+                return np.concatenate(values)
+            values = np.array(values)
+        if getattr(values, "ndim", 0) != 2:
+            return values
+        values, count = np.asarray(values), 1
+        if self.labels is not None:
+            count = int(self.labels[-1]) + 1
+        if len(values) != count or (self.axis and values.shape[1] == count):
+            values = values.T
+        if len(values) != count:
+            raise ObstatError(
+                f"`{option}` has shape {values.T.shape}, but the draws are of "
+                f"{options.plural(count, 'chain')}; pass one value for each draw of "
+                "each"
+            )
+        return values.ravel()
 
 
 def check_chain_axis(value: Any) -> None:
@@ -28,17 +65,27 @@ def check_chain_axis(value: Any) -> None:
         )
 
 
-def stacked_chains(data: Any, axis: int | str | None, notes: Notes) -> Stacked | None:
-    """Return the draws as a table, or None if they are one already."""
+def stacked_chains(
+    data: Any, axis: int | str | None, wanted: str | None, notes: Notes
+) -> Stacked | None:
+    """Return the draws as a table, or None if they are one already.
+
+    Variables whose names are not in the text ``wanted`` may be left out.
+    """
     if not isinstance(data, pd.DataFrame | pd.Series):
-        data = getattr(data, "posterior", data)
+        if (stacked := _from_sampler(data, wanted, notes)) is not None:
+            return stacked
+        data = _posterior(data)
         if hasattr(data, "data_vars"):
-            return _from_variables(_dataset(data), axis, notes)
+            return _from_variables(_picked(_dataset(data), wanted), axis, notes)
     if isinstance(data, Mapping) and any(
         getattr(v, "ndim", 0) > 1 for v in data.values()
     ):
-        return _from_variables(data, axis, notes)
+        return _from_variables(_picked(data, wanted), axis, notes)
     if (named := _by_dimension(data, "the array", axis)) is not None:
+        labels = _coordinates(data, named.shape[2:])
+        if any(own != [*map(str, range(len(own)))] for own in labels):
+            return _from_variables({data.name or "y": data}, axis, notes)
         return _from_array(named, 0, notes)
     lengths = arrays.lengths_of_parts(data)
     if lengths is not None:
@@ -64,6 +111,67 @@ def stacked_chains(data: Any, axis: int | str | None, notes: Notes) -> Stacked |
             "pass `chain` for a column that tells the chains apart, or data.to_numpy()",
         )
     return None
+
+
+def _from_sampler(data: Any, wanted: str | None, notes: Notes) -> Stacked | None:
+    """Ask the sampler of emcee or NumPyro, or CmdStanPy's fit, for its draws."""
+    kind = type(data)
+    try:
+        if hasattr(kind, "draws_pd"):
+            return Stacked(data.draws_pd(), None)
+        if hasattr(kind, "get_samples"):
+            draws = dict(data.get_samples(group_by_chain=True))
+        elif hasattr(kind, "get_chain"):
+            draws = data.get_chain()
+        else:
+            return None
+    except (AssertionError, AttributeError, TypeError, ValueError) as error:
+        raise ObstatError(
+            f"the {kind.__name__} gives no draws ({error}); run the sampler first"
+        ) from None
+    if isinstance(draws, dict):
+        return _from_variables(_picked(draws, wanted), 0, notes)
+    if isinstance(names := getattr(data, "parameter_names", None), Mapping):
+        return _from_variables({n: draws[..., j] for n, j in names.items()}, 1, notes)
+    return _from_array(draws, 1, notes)
+
+
+def _posterior(data: Any) -> Any:
+    """Return that group of ArviZ's InferenceData or of a DataTree."""
+    if hasattr(data, "posterior"):
+        return data.posterior
+    is_arviz = isinstance(data, Mapping) and hasattr(data, "groups")
+    if is_arviz and not getattr(data, "data_vars", None):
+        raise ObstatError(
+            f"the {type(data).__name__} has no posterior, only "
+            f"{options.listing(list(data)) or 'nothing'}; pass the group with the draws"
+        )
+    return data
+
+
+def _picked(variables: Mapping[Any, Any], wanted: str | None) -> Mapping[Any, Any]:
+    if wanted is None or sum(map(np.size, variables.values())) < _MANY_ENTRIES:
+        return variables
+    text = misread.key(wanted)
+    picked = {n: v for n, v in variables.items() if misread.key(str(n)) in text}
+    return picked or variables
+
+
+def _coordinates(values: Any, shape: tuple[int, ...]) -> list[list[str]]:
+    """Return the labels along each axis of a variable that is not chains or draws."""
+    known = _CHAIN_DIMENSIONS, arrays.DRAW_DIMENSIONS
+    dims, indexes = getattr(values, "dims", ()), getattr(values, "indexes", {})
+    dims = dims if isinstance(dims, tuple) else ()
+    along = [next((d for d in kind if d in dims), None) for kind in known]
+    others = [d for d in dims if d not in along]
+    others = others[len(others) - len(shape) :]
+    out = [[*map(str, range(length))] for length in shape]
+    for j, dimension in enumerate(others if len(others) == len(shape) else ()):
+        index = indexes.get(dimension)
+        if index is not None and len(index) == shape[j]:
+            labels = list(map(str, index.astype(str) if index.nlevels == 1 else index))
+            out[j] = labels if len(set(labels)) == len(labels) else out[j]
+    return out
 
 
 def _dataset(data: Any) -> dict[Any, Any]:
@@ -119,10 +227,11 @@ def _from_array(array: np.ndarray, axis: int | str | None, notes: Notes) -> Stac
     found = axes.of_array(array, notes) if isinstance(axis, str) else axis
     array = _chains_first(array, found, "the array")
     if array.ndim > 3:
-        return _from_variables({"y": array}, 0, notes)
+        return _from_variables({"y": array}, 0, notes)._replace(axis=found)
     chains, draws = array.shape[:2]
-    return array.reshape(chains * draws, int(np.prod(array.shape[2:]))), _labels(
-        chains, draws
+    labels = _labels(chains, draws)
+    return Stacked(
+        array.reshape(chains * draws, math.prod(array.shape[2:])), labels, found
     )
 
 
@@ -144,7 +253,13 @@ def _from_tables(data: Any, axis: int | str | None) -> Stacked:
                 "them alike"
             )
     labels = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    return pd.concat([table.to_pandas() for table in tables], ignore_index=True), labels
+    frames = [
+        chain
+        if type(chain) is pd.DataFrame and chain.shape[1] > NARROW
+        else t.to_pandas()
+        for chain, t in zip(data, tables, strict=True)
+    ]
+    return Stacked(pd.concat(frames, ignore_index=True), labels)
 
 
 def _labels(chains: int, draws: int) -> np.ndarray | None:
@@ -164,7 +279,7 @@ def _from_variables(
     unnamed = {n: np.asarray(given[n]) for n, v in variables.items() if v is None}
     if unnamed and isinstance(axis, str):
         axis = axes.of_variables(list(unnamed.values()), notes)
-    shape, columns = None, {}
+    shape, names, blocks = None, list[str](), []
     for name, values in variables.items():
         if values is None:
             assert not isinstance(axis, str)
@@ -176,7 +291,15 @@ def _from_variables(
                 f"has {options.plural(shape[0], 'chain')} of {shape[-1]:,} draws; make "
                 "them alike, or pass `chain_axis`"
             )
-        for place in np.ndindex(values.shape[2:]):
-            suffix = f"[{', '.join(map(str, place))}]" if place else ""
-            columns[f"{name}{suffix}"] = values[:, :, *place].ravel()
-    return columns, None if shape is None else _labels(*shape)
+        for labels in itertools.product(*_coordinates(given[name], values.shape[2:])):
+            names.append(f"{name}[{', '.join(labels)}]" if labels else str(name))
+        blocks.append(values.reshape(math.prod(shape), math.prod(values.shape[2:])))
+    table: Any
+    if len(names) > NARROW and all(block.dtype.kind in "biuf" for block in blocks):
+        matrix = np.concatenate(blocks, axis=1, dtype=np.float64)
+        table = pd.DataFrame(matrix, columns=names, copy=False)
+    else:
+        columns = (np.ascontiguousarray(y) for block in blocks for y in block.T)
+        table = dict(zip(names, columns, strict=True))
+    found = 0 if isinstance(axis, str) else axis
+    return Stacked(table, None if shape is None else _labels(*shape), found)

@@ -1,5 +1,6 @@
-"""The OB-I interval of a stream's means."""
+"""The overlapping-batch interval of a stream's means."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,20 +9,28 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
+from obstat.functionals.base import Windows
+from obstat.inference import persistence, proportions
+from obstat.inference.adjusted_pivot import AdjustedPivot, shorter_beta
+from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.proportions import ProportionInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.distributions import OBT
 from obstat.laws.geometry import FLAT, Geometry
 from obstat.laws.pivots import LimitPivot
 from obstat.longrun.variance.analysis import check_draws
-from obstat.longrun.variance.chains import Chains
+from obstat.longrun.variance.chains import Chains, block_means
 from obstat.longrun.variance.estimators import VarianceEstimator
+from obstat.native import Floats
 from obstat.report.result import Result
+
+DEFAULT_BETA = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StreamInterval(Result):
-    """An OB-I interval from sums of blocks; `obstat.Stream.ci` makes one.
+    """An overlapping-batch interval from sums of blocks; `obstat.Stream.ci` makes one.
 
     Attributes
     ----------
@@ -38,11 +47,23 @@ class StreamInterval(Result):
 
     @classmethod
     def of(
-        cls, chains: Chains, names: tuple[str, ...], beta: float, question: IntervalSpec
+        cls,
+        chains: Chains,
+        names: tuple[str, ...],
+        beta: float,
+        question: IntervalSpec,
+        method: str = "OB-I",
     ) -> "StreamInterval":
         """Estimate on batches that hold a share ``beta`` of the blocks."""
         notes, total, count = Notes(), chains.total, int(chains.draws.count)
         check_draws(chains, names, notes)
+        if method == "auto":
+            width = math.ceil(total / persistence.BLOCKS)
+            means = [block_means(y, width, 0) for y in chains.parts[0]]
+            blocks = persistence.scaled(np.array(means))[0] * chains.varying[:, None]
+            shape = PersistenceAndSkewness.of(blocks)
+            if options.probability("beta", beta) == DEFAULT_BETA:
+                beta = shorter_beta(count, 1, shape.cautious.min()) or beta
         size = int(options.probability("beta", beta) * total * (1 + 1e-15))
         if not 1 <= size < total:
             raise ObstatError(
@@ -56,16 +77,32 @@ class StreamInterval(Result):
             spread = Spread.of(chains.draws.centre, matrix / total, chains.unit)
         starts = range(total - size + 1)
         distribution = OBT(Geometry.of_rows("OB-I", total, size, starts, FLAT))
+        plain = LimitPivot(distribution, 0)
+        confidence = PivotInterval(spread, plain)
+        if method == "auto":
+            pivot = AdjustedPivot.of(plain, total, Windows(starts, size), blocks, shape)
+            tail, trials = min(question.tail(None), 0.25), _trials(chains)
+            notes.add(pivot.explained(shape, names, size / total, tail))
+            rows = width * chains.rows_per_block
+            found = persistence.troubles(blocks, rows, shape.pieces, len(names))
+            persistence.review(
+                names, np.where(chains.varying, found, "").tolist(), notes
+            )
+            proportions.review_events(names, spread.centre, trials, notes)
+            confidence = ProportionInterval.of(PivotInterval(spread, pivot), trials)
+            if trials.all():
+                question = question.fitted(names, spread.centre, (0, 1), notes)
+        notes.issue()
         return cls(
             nobs=count,
-            method="OB-I",
+            method=method,
             notes=tuple(notes.lines),
             beta=size / total,
             batch_size=round(size * chains.rows_per_block),
             n_batches=len(starts),
             _names=names,
             _spread=spread,
-            _confidence=PivotInterval(spread, LimitPivot(distribution, 0)),
+            _confidence=confidence,
             _spec=question,
         )
 
@@ -94,3 +131,16 @@ class StreamInterval(Result):
         return {name: getattr(self, name) for name in names} | {
             "critical_value": self.critical_value()
         }
+
+
+def _trials(chains: Chains) -> Floats:
+    """Return the number of draws for each column of 0 and 1, and 0 for any other.
+
+    Of whole numbers, only those two have squares that add up to their own sum.
+    """
+    count, share = chains.draws.count, chains.draws.centre
+    with np.errstate(all="ignore"):
+        events = share * count
+        is_whole = np.abs(events - np.rint(events)) <= 1e-12 * count
+        squares = np.isclose(chains.draws.norm**2, events * (1 - share), 1e-9, 0)
+    return count * (is_whole & squares & ((share != 0) | ~chains.varying))

@@ -10,7 +10,7 @@ from obstat.errors import Notes
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
-from obstat.longrun.result import fitted
+from obstat.longrun.fitting import fitted
 from obstat.longrun.settings import LongRunSettings
 from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import VarianceEstimator

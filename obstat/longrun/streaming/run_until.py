@@ -17,7 +17,8 @@ from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data, Seed
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
-from obstat.longrun.result import LongRunResult, fitted
+from obstat.longrun.fitting import fitted
+from obstat.longrun.result import LongRunResult
 from obstat.longrun.settings import LongRunSettings
 from obstat.longrun.streaming import replications
 from obstat.longrun.streaming.simulator import Simulator, Source

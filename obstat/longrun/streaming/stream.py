@@ -13,7 +13,8 @@ from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Data, WeightFunction
 from obstat.inference.spec import IntervalSpec
-from obstat.longrun.result import LongRunResult, fitted
+from obstat.longrun.fitting import fitted
+from obstat.longrun.result import LongRunResult
 from obstat.longrun.settings import LongRunSettings
 from obstat.longrun.streaming import checkpoint
 from obstat.longrun.streaming.blocks import Blocks, capacity
@@ -159,11 +160,29 @@ class Stream:
 
     @explaining_keywords
     def ci(
-        self, *, beta: float = 0.25, alpha: float = 0.05, alternative: str = "two-sided"
+        self,
+        *,
+        method: str = "OB-I",
+        beta: float = 0.25,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
     ) -> StreamInterval:
-        """Return the means so far, as `obstat.ci` would with method="OB-I"."""
+        """Return the means so far, with the intervals that `obstat.ci` would give.
+
+        Parameters
+        ----------
+        method : {"OB-I", "auto"}
+            "auto" allows for persistence and skew, which it measures on the blocks.
+        beta : float
+            The share of the draws in a batch. "auto" may take less than the default.
+        alpha : float
+            One less the confidence level.
+        alternative : {"two-sided", "less", "greater"}
+            The side of the intervals.
+        """
         spec = IntervalSpec.checked(alpha, alternative)
-        return StreamInterval.of(self._chains(), self._names, beta, spec)
+        options.choice("method", method, ("OB-I", "auto"))
+        return StreamInterval.of(self._chains(), self._names, beta, spec, method)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a checkpoint that `json.dump` can write, and later versions read."""

@@ -1,6 +1,5 @@
 """From chains and options to a long-run covariance, with what that says of them."""
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -8,44 +7,61 @@ import numpy as np
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.options import listing, plural
-from obstat.functionals.regression.basis import independent
 from obstat.longrun.settings import LongRunSettings
-from obstat.longrun.variance.autoregression import AutoregressiveFit
+from obstat.longrun.variance.autoregression import AutoregressiveFit, mean_lags
 from obstat.longrun.variance.bookkeeping import bookkeeping
 from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import VarianceEstimator
+from obstat.longrun.variance.joint import (
+    MAX_JOINT,
+    Covariances,
+    JointEstimate,
+    WideCovariances,
+    lugsail,
+)
 from obstat.native import Floats, Ints
 
 LEAST_DRAWS = 10
 # An automatic size leaves this many batches, and lets lugsail take a third of it.
 _LEAST_BATCHES, _LEAST_AUTOMATIC, _LEAST_FOR_AREAS = 10, 3, 30
-# A column is collinear with earlier ones if under this share of its variance is new.
-_LEAST_NEW = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """``matrix`` is the draws' long-run covariance over their standard deviations.
+    """``iact`` is each column's long-run variance over its variance.
 
-    ``size`` counts values, and ``short`` is lugsail's other size, or 0. ``dimension``
-    counts the columns behind ``multi_ess``, and ``ignored`` marks those that had no
-    say in it or in the batch size.
+    ``size`` counts values, and ``short`` is lugsail's other size, or 0. ``ignored``
+    marks the columns that had no say in those or in the multivariate ESS. Wide draws
+    have no ``joint`` estimate until `joint_of` is asked.
     """
 
     estimator: VarianceEstimator
-    matrix: Floats
+    iact: Floats
     size: int
     short: int
     batches: int
     degrees: float
-    multi_ess: float
-    dimension: int
     ignored: np.ndarray
+    joint: JointEstimate | None
 
-    @property
-    def iact(self) -> Floats:
-        """Each column's long-run variance over its variance."""
-        return np.diag(self.matrix).copy()
+    def joint_of(self, chains: Chains, names: tuple[str, ...]) -> JointEstimate:
+        """Return the long-run covariance matrix of wide draws."""
+        sizes = [self.size, self.short] if self.short else [self.size]
+        found = Covariances(chains, self.estimator, sizes, self.ignored)
+        return found.estimate(bool(self.short), names, Notes())
+
+    def covariance_among(self, chains: Chains, columns: Ints) -> Floats:
+        """Return part of that matrix."""
+        part = chains.among(columns)
+        long = self.estimator(part, self.size) * np.outer(part.varying, part.varying)
+        if not self.short:
+            return long
+        if len(chains.centre) <= MAX_JOINT:
+            short = self.estimator(part, self.short) * (long != 0)
+            return lugsail(long, short, self.ignored[columns])
+        # Each variance was corrected alone, so the plain correlations stand.
+        scale = np.sqrt(self.iact[columns] / np.maximum(np.diag(long), 1e-300))
+        return long * np.outer(scale, scale)
 
 
 def analyse(
@@ -68,7 +84,6 @@ def analyse(
     estimator, varying = settings.estimator, chains.varying
     counted = varying & ~ignored
     size, capped = _batch_size(chains, counted, settings, notes)
-    scale = np.outer(varying, varying) * chains.rows_per_block
     wanted = (
         settings.batch_size == "auto" if settings.lugsail is None else settings.lugsail
     )
@@ -82,44 +97,22 @@ def analyse(
             f"`batch_size`={math.ceil(3 * estimator.least_size * rows)} or more, or "
             "lugsail=False"
         )
-    matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
-    used = np.flatnonzero(counted)
-    used = used[independent(chains.draws.correlation[np.ix_(used, used)], _LEAST_NEW)]
-    least = functools.partial(_least_eigenvalue, chains, used)
-    if estimator.method == "tukey" and (
-        least(matrices[0]) < -1e-9 or np.diag(matrices[0])[ignored].min(initial=0) < 0
-    ):
+    kind = WideCovariances if chains.is_wide else Covariances
+    found = kind(chains, estimator, sizes, ignored)
+    if estimator.method == "tukey" and found.is_negative():
         notes.add("Tukey's window gave a negative variance, so Bartlett's is used.")
         estimator = VarianceEstimator("bartlett")
-        matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
-
-    matrix, short = matrices[0], 0
-    if len(sizes) > 1 and least(2 * matrix - matrices[1]) > 0:
-        matrix, short = _lugsail(matrix, matrices[1], ignored), sizes[1]
-    elif len(sizes) > 1:
+        found = kind(chains, estimator, sizes, ignored)
+    short = sizes[1] if len(sizes) > 1 and found.takes_lugsail() else 0
+    if len(sizes) > 1 and not short:
         notes.add("Lugsail's estimate was not positive definite, so it is not used.")
     degrees = estimator.degrees(chains.lengths, size, short)
-    batches = estimator.batches(chains.lengths, size)
-    _review(matrix, counted, names, capped, notes)
-    multi = _multi_ess(
-        chains, matrix, used, counted, names, chains.total / size, least(matrix), notes
-    )
-    return Analysis(
-        estimator, matrix, size, short, batches, degrees, multi, len(used), ignored
-    )
-
-
-def _lugsail(long: Floats, short: Floats, ignored: np.ndarray) -> Floats:
-    """Correct the columns that count; others keep their variance and correlations."""
-    corrected = 2 * long - short
-    if not ignored.any():
-        return corrected
-    counted = ~ignored & (np.diag(long) > 0)
-    scale = np.ones(len(long))
-    scale[counted] = np.sqrt(np.diag(corrected)[counted] / np.diag(long)[counted])
-    return np.where(
-        ignored | ignored[:, None], long * np.outer(scale, scale), corrected
-    )
+    batches, iact = estimator.batches(chains.lengths, size), found.iact(bool(short))
+    _review(iact, counted, names, capped, notes)
+    joint = None
+    if isinstance(found, Covariances):
+        joint = found.estimate(bool(short), names, notes)
+    return Analysis(estimator, iact, size, short, batches, degrees, ignored, joint)
 
 
 def check_draws(
@@ -158,22 +151,18 @@ def _batch_size(
     given, method, total = settings.batch_size, settings.estimator.method, chains.total
     shortest = min(chains.lengths)
     if given == "auto":
-        memories = [
-            AutoregressiveFit.of(chains.column(j))
-            for j in np.flatnonzero(counted).tolist()
-        ]
+        lags = mean_lags(chains, counted)
+        longest, longest_positive = (
+            AutoregressiveFit(1, lag.max(initial=0)).batch_size(total, method)
+            for lag in (np.abs(lags), lags)
+        )
         most = min(
             shortest, max(total // _LEAST_BATCHES, settings.estimator.least_size)
         )
         least = _LEAST_FOR_AREAS if method == "area" else _LEAST_AUTOMATIC
-        size = min(
-            max([least, *(int(m.batch_size(total, method)) for m in memories)]), most
-        )
-        capped = any(
-            m.mean_lag > 0 and m.batch_size(total, method) > most + 1 for m in memories
-        )
+        size, capped = min(max(least, int(longest)), most), longest_positive > most + 1
         if size >= settings.estimator.least_size:
-            source = "the slowest column" if len(memories) > 1 else "the draws"
+            source = "the slowest column" if len(lags) > 1 else "the draws"
             notes.add(f"The batch size was chosen to suit {source}.")
             return size, capped
         given = settings.estimator.least_size
@@ -197,17 +186,8 @@ def _batch_size(
     return size, False
 
 
-def _least_eigenvalue(chains: Chains, used: Ints, matrix: Floats) -> float:
-    """Return the least long-run variance of any combination with a variance of 1."""
-    among = np.ix_(used, used)
-    root = np.linalg.inv(np.linalg.cholesky(chains.draws.correlation[among]))
-    return float(
-        np.linalg.eigvalsh(root @ matrix[among] @ root.T).min(initial=math.inf)
-    )
-
-
 def _review(
-    matrix: Floats,
+    iact: Floats,
     varying: np.ndarray,
     names: tuple[str, ...],
     capped: bool,
@@ -219,40 +199,9 @@ def _review(
             "short, drifts, or disagrees with the others. The errors are too small; "
             "see diagnose()."
         )
-    flat = [names[j] for j in np.flatnonzero(varying & (np.diag(matrix) < 1e-20))]
+    flat = [names[j] for j in np.flatnonzero(varying & (iact < 1e-20))]
     if flat:
         notes.warn(
             f"The batches agree exactly on {listing(flat)}, as in an exact cycle, so "
             "the error is next to zero; try another `batch_size`."
         )
-
-
-def _multi_ess(
-    chains: Chains,
-    matrix: Floats,
-    used: Ints,
-    counted: np.ndarray,
-    names: tuple[str, ...],
-    batches: float,
-    least: float,
-    notes: Notes,
-) -> float:
-    """Return n (det cov / det Sigma)^(1 / p), over the columns that are independent."""
-    left_out = np.setdiff1d(np.flatnonzero(counted), used)
-    if len(used) == 0:
-        return math.nan
-    if len(used) > 1 and (len(used) >= batches - 1 or least <= 1e-12):
-        notes.add(
-            f"There is no multivariate ESS: {plural(len(used), 'column')} need more "
-            f"than the {batches:,.0f} separate batches that the draws hold, and none "
-            "may be constant across them. Each column's own error stands."
-        )
-        return math.nan
-    if len(left_out):
-        notes.add(
-            f"The multivariate ESS leaves out {listing([names[j] for j in left_out])}, "
-            "as collinear with earlier columns."
-        )
-    among = np.ix_(used, used)
-    logs = (np.linalg.slogdet(m[among])[1] for m in (chains.draws.correlation, matrix))
-    return float(chains.draws.count * np.exp((next(logs) - next(logs)) / len(used)))

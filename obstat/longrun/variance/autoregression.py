@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat.inference.autocovariance import autocovariances
-from obstat.longrun.variance.chains import COARSE, Chains, block_means
+from obstat import native
+from obstat.longrun.variance.chains import COARSE, Chain, Chains, block_means, in_groups
 from obstat.native import Floats
 
 # Each scale is this much coarser than the last; it is fitted on about so many values.
@@ -33,22 +33,8 @@ class AutoregressiveFit:
 
     @classmethod
     def of(cls, chains: Chains) -> "AutoregressiveFit":
-        """Fit the first column at each scale, and keep the longest clear memory."""
-        best = None
-        for scale, series in _scales(chains):
-            count, first = sum(map(len, series)), autocovariances(series, 1)
-            if best is not None and first[1] <= _SURE / math.sqrt(count) * first[0]:
-                continue
-            lags = int(min(10 * math.log10(count), count / 4))
-            if best is not None:
-                lags = min(lags, 2 * _COARSER)  # longer ones are the next scale's
-            # Akaike's penalty at the first scale; Schwarz's keeps noise out of others.
-            penalty = 2 if best is None else math.log(count)
-            fit = _autoregression(autocovariances(series, lags), count, penalty)
-            if best is None or fit.mean_lag * scale > _LONGER * abs(best.mean_lag):
-                best = cls(fit.variance * scale, fit.mean_lag * scale)
-        assert best is not None
-        return best
+        """Fit one column."""
+        return cls(*_fits(chains)[0].tolist())
 
     def batch_size(self, total: int, method: str) -> float:
         """Return the size that minimises the estimator's mean squared error."""
@@ -57,53 +43,70 @@ class AutoregressiveFit:
         )
 
 
+def mean_lags(chains: Chains, counted: np.ndarray) -> Floats:
+    """Return the `AutoregressiveFit.mean_lag` of each column that is counted."""
+    if chains.is_wide:
+        groups = in_groups(chains.parts, lambda own: _fits(chains.among(own)))
+        return np.concatenate(groups)[counted, 1]
+    places = np.flatnonzero(counted).tolist()
+    return np.array([_fits(chains.column(j))[0, 1] for j in places])
+
+
+def _fits(chains: Chains) -> Floats:
+    """Fit each column at each scale, and keep its longest clear memory."""
+    best = None
+    for scale, series in _scales(chains):
+        count = sum(z.shape[1] for z in series)
+        lags = int(min(10 * math.log10(count), count / 4))
+        if best is None:
+            # Akaike's penalty at the first scale; Schwarz's keeps noise out of others.
+            best = native.autoregressions(_covariances(series, lags), count, 2) * scale
+            continue
+        first = _covariances(series, 1)
+        clear = first[:, 1] > _SURE / math.sqrt(count) * first[:, 0]
+        if clear.any():
+            # Longer lags are the next scale's.
+            covariances = _covariances(series, min(lags, 2 * _COARSER))
+            fits = native.autoregressions(covariances, count, math.log(count)) * scale
+            longer = clear & (fits[:, 1] > _LONGER * np.abs(best[:, 1]))
+            best[longer] = fits[longer]
+    assert best is not None
+    return best
+
+
+def _covariances(series: list[Floats], lags: int) -> Floats:
+    products = [native.row_lag_products(z, lags + 1) for z in series]
+    return np.sum(products, axis=0) / sum(z.shape[1] for z in series)
+
+
 def _scales(chains: Chains) -> Iterator[tuple[int, list[Floats]]]:
-    """Yield standardised block means; fine scales read only the first values."""
-    columns, centre, unit = (
-        [c[0] for c in chains.parts],
-        chains.centre[0],
-        chains.unit[0],
-    )
-    share, scale = max(_MOST // len(columns), _FEWEST), 1
+    """Yield each chain's standardised block means; fine scales read only the first."""
+
+    def means(chain: Chain, size: int, rows: int | None = None) -> Floats:
+        if chains.is_wide:
+            return _coarser(chains.standard_rows(chain, slice(rows)), size)
+        z = block_means(chain[0][:rows], size, chains.centre[0])
+        return z[None] / chains.unit[0]
+
+    parts = chains.parts
+    share, scale = max(_MOST // len(parts), _FEWEST), 1
     while max(chains.lengths) > share * scale:
-        yield (
-            scale,
-            [
-                block_means(y[: share * min(scale, _HEAD)], scale, centre) / unit
-                for y in columns
-            ],
-        )
+        yield scale, [means(chain, scale, share * min(scale, _HEAD)) for chain in parts]
         scale *= _COARSER
     done = 1
     if chains.coarse and scale >= COARSE:
-        columns, done = list(chains.coarse), COARSE
-    series = [block_means(y, scale // done, centre) / unit for y in columns]
-    while scale == 1 or sum(map(len, series)) >= _FEWEST:
+        parts, done = tuple((y,) for y in chains.coarse), COARSE
+    series = [means(chain, scale // done) for chain in parts]
+    while scale == 1 or sum(z.shape[1] for z in series) >= _FEWEST:
         yield scale, series
-        series, scale = [block_means(z, _COARSER, 0) for z in series], scale * _COARSER
+        series, scale = [_coarser(z, _COARSER) for z in series], scale * _COARSER
 
 
-def _autoregression(
-    covariances: Floats, count: int, penalty: float
-) -> AutoregressiveFit:
-    """Solve Yule and Walker's equations order by order, and keep the best order."""
-    noise = float(covariances[0])
-    if not noise > 0:
-        return AutoregressiveFit(0.0, 0.0)
-    polynomial = np.eye(1, len(covariances))[0]
-    best = count * math.log(noise), polynomial[:1].copy(), noise
-    for order in range(1, len(covariances)):
-        partial = float(polynomial[:order] @ covariances[order:0:-1]) / noise
-        if not abs(partial) < 1 - 1e-9:
-            break
-        polynomial[1 : order + 1] -= partial * polynomial[order - 1 :: -1]
-        noise *= 1 - partial**2
-        score = count * math.log(noise) + penalty * order
-        if score < best[0]:
-            best = score, polynomial[: order + 1].copy(), noise
-    _, a, noise = best
-    # The sum of gamma_k z^k from k = 0 is top(z) / a(z); G is twice its slope at 1.
-    order = len(a) - 1
-    top = np.convolve(a, covariances[: order + 1])[:order] if order else np.zeros(0)
-    slope = np.arange(order) @ top * a.sum() - top.sum() * (np.arange(order + 1) @ a)
-    return AutoregressiveFit(noise / float(a.sum()) ** 2, 2 * float(slope) / noise)
+def _coarser(z: Floats, size: int) -> Floats:
+    """Return the means of each row's whole blocks."""
+    if size == 1:
+        return z
+    count = z.shape[1] // size
+    return (
+        np.einsum("ijk->ij", z[:, : count * size].reshape(len(z), count, size)) / size
+    )

@@ -17,14 +17,18 @@ _HEAD = 64
 
 def bookkeeping(chains: Chains, names: tuple[str, ...]) -> np.ndarray:
     """Mark those columns, unless no other varies."""
-    marked = np.zeros(len(names), bool)
-    for j, name in enumerate(names if len(names) > 1 else ()):
-        columns = [chain[j] for chain in chains.parts]
-        ties = bool(_CLOCK.fullmatch(name))
-        marked[j] = bool(_SAMPLER.fullmatch(name)) or (
-            chains.varying[j]
-            and all(_rises(y[:_HEAD], ties) and _rises(y, ties) for y in columns)
-        )
+    if len(names) < 2:
+        return np.zeros(len(names), bool)
+    marked = np.array([bool(_SAMPLER.fullmatch(name)) for name in names])
+    first = chains.parts[0]
+    head = (
+        first[:, :_HEAD]
+        if isinstance(first, np.ndarray)
+        else [y[:_HEAD] for y in first]
+    )
+    for j in np.flatnonzero(chains.varying & (np.diff(head) >= 0).all(axis=1)):
+        ties = bool(_CLOCK.fullmatch(names[j]))
+        marked[j] |= all(_rises(chain[j], ties) for chain in chains.parts)
     return marked & (chains.varying & ~marked).any()
 
 

@@ -5,8 +5,9 @@ chains, and all are centred on the grand mean.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from obstat import native
 from obstat.functionals.base import side_by_side
 from obstat.functionals.numerics.moments import Moments
 from obstat.laws.weights import Weight
-from obstat.longrun.variance.chains import Chain, Chains
+from obstat.longrun.variance.chains import Chain, Chains, in_groups
 from obstat.native import Floats
 
 METHODS = ("bm", "obm", "area", "bartlett", "tukey")
+
+#: Sums the products of two matrices' rows: of every pair, or of each with its own.
+Product = Callable[[Floats, Floats], Floats]
 
 _ENTRIES, _RUN = 1 << 20, 1 << 12
 
@@ -44,28 +48,54 @@ class VarianceEstimator:
 
     def each(self, chains: Chains, sizes: list[int]) -> list[Floats]:
         """Return the estimate at each size."""
-        if self.method == "tukey":
-            return [_lag_window(chains, self._window(size)) for size in sizes]
-        if self.method == "area":
-            return [_areas(chains, self._filter(size)) for size in sizes]
+        if isinstance(chains.parts[0], np.ndarray) or self.method in ("tukey", "area"):
+            return self._of_matrices(chains, sizes, _all_pairs)
         tiled = self.method == "bm"
         by_chain = [
             _means(chain, chains.centre, sizes, tiled) for chain in chains.parts
         ]
-        by_size = map(Moments.pooled, zip(*by_chain, strict=True))
-        return [
-            self._of_means(chains, *pair) for pair in zip(by_size, sizes, strict=True)
+        pooled = map(Moments.pooled, zip(*by_chain, strict=True))
+        squares = [
+            _products(means if tiled else means.about(0 * chains.centre), chains)
+            for means in pooled
         ]
+        return self._of_squares(chains, squares, sizes, _all_pairs)
 
-    def _of_means(self, chains: Chains, means: Moments, size: int) -> Floats:
-        total = chains.total
-        if self.method == "bm":
-            return size / (means.count - 1) * _products(means, chains)
-        squares = size * _products(means.about(0 * chains.centre), chains)
-        if self.method == "obm":
-            return squares * total / (means.count * (total - size))
-        # Bartlett's window is the batches that hang over each end as well.
-        return (squares + _overhangs(chains, size) / size) / total
+    def variances(self, chains: Chains, sizes: list[int]) -> Floats:
+        """Return the diagonal alone at each size, for wide draws."""
+        return np.hstack(
+            in_groups(
+                chains.parts,
+                lambda own: self._of_matrices(chains.among(own), sizes, _own_pairs),
+            )
+        )
+
+    def _of_matrices(
+        self, chains: Chains, sizes: list[int], product: Product
+    ) -> list[Floats]:
+        if self.method == "tukey":
+            return [_lag_window(chains, self._window(s), product) for s in sizes]
+        if self.method == "area":
+            return [_areas(chains, self._filter(s), product) for s in sizes]
+        squares = _squared_means(chains, sizes, self.method == "bm", product)
+        return self._of_squares(chains, squares, sizes, product)
+
+    def _of_squares(
+        self, chains: Chains, squares: list[Floats], sizes: list[int], product: Product
+    ) -> list[Floats]:
+        """Scale the sums of squares of the batch means."""
+        total, out = chains.total, []
+        for square, size in zip(squares, sizes, strict=True):
+            count = self.batches(chains.lengths, size)
+            if self.method == "bm":
+                out.append(size / (count - 1) * square)
+            elif self.method == "obm":
+                out.append(size * square * total / (count * (total - size)))
+            else:
+                # Bartlett's window is the batches that hang over each end as well.
+                hanging = _overhangs(chains, size, product)
+                out.append((size * square + hanging / size) / total)
+        return out
 
     def degrees(self, lengths: list[int], size: int, short: int = 0) -> float:
         """Return the degrees of freedom, under lugsail with a ``short`` size or not."""
@@ -127,21 +157,57 @@ def _means(
     return list(map(Moments.pooled, parts))
 
 
-def _standard(chains: Chains, chain: Chain, rows: slice) -> Floats:
-    return (np.array([y[rows] for y in chain]) - chains.centre[:, None]) / chains.unit[
-        :, None
+def _all_pairs(a: Floats, b: Floats) -> Floats:
+    return a @ b.T
+
+
+def _own_pairs(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def _squared_means(
+    chains: Chains, sizes: list[int], tiled: bool, product: Product
+) -> list[Floats]:
+    """Return the squares of the batch means of matrices; ``tiled`` ones are centred."""
+    width, longest = len(chains.centre), max(sizes)
+    squares: list[Any] = [0.0] * len(sizes)
+    totals, counts = np.zeros((len(sizes), width, 1)), np.zeros(len(sizes))
+    step = max(_ENTRIES // width, 2 * longest)
+    for chain, length in zip(chains.parts, chains.lengths, strict=True):
+        for first in range(0, length, step):
+            z = chains.standard_rows(chain, slice(first, first + step + longest - 1))
+            running = np.zeros((width, z.shape[1] + 1))
+            np.cumsum(z, axis=1, out=running[:, 1:])
+            for i, size in enumerate(sizes):
+                stride = size if tiled else 1
+                own = running[:, -first % stride : step + size]
+                sums = own[:, size::stride] - own[:, :-size:stride]
+                squares[i] += product(sums, sums)
+                if tiled:
+                    totals[i, :, 0] += sums.sum(axis=1)
+                    counts[i] += sums.shape[1]
+    return [
+        (square - product(total, total) / max(count, 1)) / size**2
+        for square, total, count, size in zip(
+            squares, totals, counts, sizes, strict=True
+        )
     ]
 
 
-def _overhangs(chains: Chains, size: int) -> Floats:
-    out = np.zeros((len(chains.centre),) * 2)
+def _overhangs(chains: Chains, size: int, product: Product) -> Floats:
+    width = len(chains.centre)
+    out: Any = 0.0
     for chain in chains.parts:
-        for end in (chain, tuple(y[::-1] for y in chain)):
-            carried, step = np.zeros((len(out), 1)), _ENTRIES // len(out) + 1
+        is_matrix = isinstance(chain, np.ndarray)
+        back = (
+            np.asarray(chain)[:, ::-1] if is_matrix else tuple(y[::-1] for y in chain)
+        )
+        for end in (chain, back):
+            carried, step = np.zeros((width, 1)), _ENTRIES // width + 1
             for first in range(0, size - 1, step):
                 rows = slice(first, min(first + step, size - 1))
-                sums = carried + np.cumsum(_standard(chains, end, rows), axis=1)
-                out, carried = out + sums @ sums.T, sums[:, -1:]
+                sums = carried + np.cumsum(chains.standard_rows(end, rows), axis=1)
+                out, carried = out + product(sums, sums), sums[:, -1:]
     return out
 
 
@@ -155,28 +221,36 @@ def _filtered(
     for chain, length in zip(chains.parts, chains.lengths, strict=True):
         for first in range(-pad, length + pad - len(taps) + 1, step):
             stop = min(first + step + len(taps) - 1, length + pad)
-            z = _standard(chains, chain, slice(max(first, 0), stop))
+            z = chains.standard_rows(chain, slice(max(first, 0), stop))
             z = np.pad(z, [(0, 0), (max(-first, 0), max(stop - length, 0))])
             yield z, oaconvolve(z, taps[None], "valid", axes=1)
 
 
-def _lag_window(chains: Chains, window: Floats) -> Floats:
-    pad, out = len(window) - 1, np.zeros((len(chains.centre),) * 2)
-    for z, smoothed in _filtered(chains, np.append(window[:0:-1], window), pad):
-        out += z[:, pad : pad + smoothed.shape[1]] @ smoothed.T
+def _lag_window(chains: Chains, window: Floats, product: Product) -> Floats:
+    pad = len(window) - 1
+    out: Any = sum(
+        product(z[:, pad : pad + smoothed.shape[1]], smoothed)
+        for z, smoothed in _filtered(chains, np.append(window[:0:-1], window), pad)
+    )
     return (out + out.T) / (2 * chains.total)
 
 
-def _areas(chains: Chains, weights: Floats) -> Floats:
-    size, total, out = len(weights), chains.total, np.zeros((len(chains.centre),) * 2)
-    for _, areas in _filtered(chains, weights[::-1], 0):
-        out += areas @ areas.T
+def _areas(chains: Chains, weights: Floats, product: Product) -> Floats:
+    size, total = len(weights), chains.total
+    out: Any = sum(product(a, a) for _, a in _filtered(chains, weights[::-1], 0))
     out /= sum(n - size + 1 for n in chains.lengths)
     if len(chains.parts) == 1:
         return out
     # An area cannot see its chain's level, so add what that would add to batch means.
     sums = np.array(
-        [list(map(native.centred_sum, chain, chains.centre)) for chain in chains.parts]
+        [
+            (chain - chains.centre[:, None]).sum(axis=1)
+            if isinstance(chain, np.ndarray)
+            else list(map(native.centred_sum, chain, chains.centre))
+            for chain in chains.parts
+        ]
     )
     levels = sums / chains.unit / np.sqrt(chains.lengths)[:, None]
-    return (out * total + size * levels.T @ levels) / (total + size * (len(sums) - 1))
+    return (out * total + size * product(levels.T, levels.T)) / (
+        total + size * (len(sums) - 1)
+    )

@@ -1,6 +1,7 @@
 """The distribution of each t ratio under method="auto"."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,12 @@ from obstat.inference.protocols import NullDistribution
 from obstat.laws.persistent import CriticalValue, PersistentDistribution
 from obstat.laws.pivots import LimitPivot
 from obstat.native import Floats
+
+# Smaller batches would gain under 4% in width, and see less of a slow component.
+_SMALLER_BETAS = (1 / 16, 1 / 8)
+# A smaller batch must last this many autocorrelation times, which keeps its bias to 2%;
+# this many rows; and this many times the rows that determine the statistic.
+_TIMES_A_BATCH, _ROWS_A_BATCH, _TIMES_SHORTEST = 25, 500, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +119,38 @@ class AdjustedPivot:
             PersistenceAndSkewness.of(blocks),
         )
 
+    def explained(
+        self,
+        shape: PersistenceAndSkewness,
+        names: Sequence[str],
+        beta: float,
+        tail: float,
+    ) -> str:
+        """Say what was chosen, and what persistence and skew did to the interval."""
+        place = int(np.argmin(shape.cautious))
+        widening = self.distributions[place].widening(tail)
+        text = f"method='auto' chose OB-I with beta = {beta:.3g}."
+        if widening > 1.02:
+            pieces = shape.pieces[place]
+            length = f"{pieces:,.0f}" if pieces >= 10 else f"{pieces:.2g}"
+            subject = (
+                "The series" if len(names) == 1 else f"For `{names[place]}`, the series"
+            )
+            text += (
+                f" {subject} is about {length} "
+                "autocorrelation times long, which widens the interval by "
+                f"{widening - 1:.0%}."
+            )
+        place = int(np.argmax(np.abs(self.skew)))
+        low, high = (abs(float(side[place])) for side in self.points(tail))
+        if max(low, high) > 1.02 * min(low, high):
+            owner = "" if len(names) == 1 else f" of `{names[place]}`"
+            text += (
+                f" Skew moves the {'upper' if low > high else 'lower'} limit{owner} "
+                f"out by {max(low, high) / min(low, high) - 1:.0%}."
+            )
+        return text
+
     def wald(self, correlation: Floats, n_sims: int | None) -> NullDistribution:
         """Return OB-I's distribution, widened as for the most persistent ratio."""
         distribution = min(
@@ -147,3 +186,11 @@ class _Widened:
     def _factor(self, alpha: float) -> float:
         tail = min(max(alpha / 2, 1e-30), 0.49)
         return (self.persistent.point(tail) / self.plain.points(tail)[1]) ** 2
+
+
+def shorter_beta(rows: int, shortest: int, cautious: float) -> float | None:
+    """Return a share under the default whose batches are long enough, if one is."""
+    needed = max(
+        max(_ROWS_A_BATCH, _TIMES_SHORTEST * shortest) / rows, _TIMES_A_BATCH / cautious
+    )
+    return next((beta for beta in _SMALLER_BETAS if beta >= needed), None)
