@@ -12,6 +12,8 @@ from scipy.special import expit
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from studies import main, means, outcomes, rates
 from timing import print_head, print_row, print_setting, seconds
 
@@ -36,7 +38,11 @@ def peers(data: pd.DataFrame, which: str, n_jobs: int | None = None) -> list:
 def one_race(setting: int, n: int, design: dict, rng: np.random.Generator) -> list:
     data = obstat.datasets.treatment_effects(setting, n + 1000, **design, rng=rng)
     train, test = data[:n], data[n:]
-    predictions = [obstat.cate(FORMULA, train, rng=rng).predict(test)]
+    seed = int(rng.integers(2**32))
+    predictions = [
+        obstat.cate(FORMULA, train, shrink=shrink, rng=seed).predict(test)
+        for shrink in (False, True)
+    ]
     predictions += [
         p.effect(test.filter(like="x").to_numpy()) for p in peers(train, "STX")
     ]
@@ -51,6 +57,7 @@ def errors() -> None:
         "setting",
         "runs",
         "obstat",
+        "with `shrink=True`",
         "S",
         "T",
         "X",
@@ -63,7 +70,7 @@ def errors() -> None:
             design = {"p": p, "concentration": concentration}
             found = outcomes(partial(one_race, setting, n, design), runs)
             mean = found.mean(axis=0)
-            best = 1 + np.argmin(mean[1:])
+            best = 2 + np.argmin(mean[2:])
             ratio = mean[0] / mean[best]
             error = (
                 np.std(found[:, 0] - ratio * found[:, best], ddof=1)
@@ -180,5 +187,70 @@ def defaults() -> None:
     )
 
 
+def one_trial(count: int, chosen: int, stack: bool, rng: np.random.Generator) -> list:
+    """Assign a treatment with no effect to some of so many unequal villages."""
+    village = np.repeat(np.arange(count), rng.integers(5, 46, count))
+    rows, treated = len(village), (rng.permutation(count) < chosen)[village]
+    x = rng.normal(size=rows) + rng.normal(size=count)[village]
+    y = x + 0.5 * rng.normal(size=count)[village] + rng.normal(size=rows)
+    data = {"y": y, "treated": treated, "x": x, "village": village}
+    models = {"outcome_model": LinearRegression(), "effect_model": "linear"}
+    options = {} if stack else {"propensity": chosen / count, **models}
+    fit = obstat.cate(FORMULA, data, cluster="village", **options, rng=rng)
+    tests = [fit.calibration().pvalue, fit.groups("x").difference_test().pvalue]
+    return [*holds(fit.ate, 0), holds(fit, 0)[1], *np.less(tests, 0.05)]
+
+
+def clustered() -> None:
+    print_head(
+        *("villages", "treated", "models", "average covered", "slope covered"),
+        *("`calibration()` rejects", "`difference_test()` rejects"),
+    )
+    for count, chosen, stack in [
+        (40, 20, False),
+        (12, 6, False),
+        (40, 6, False),
+        (40, 20, True),
+    ]:
+        names = [str(count), str(chosen), "default" if stack else "linear"]
+        rates(names, partial(one_trial, count, chosen, stack), 400 if stack else 2000)
+
+
+def treated() -> None:
+    """Estimate LaLonde's effect with the survey's controls, beside DoubleML."""
+    import causaldata
+    import doubleml
+
+    trial = causaldata.nsw_mixtape.load_pandas().data
+    survey = causaldata.cps_mixtape.load_pandas().data
+    data = pd.concat([trial[trial.treat == 1], survey], ignore_index=True)
+    data = data.drop(columns="data_id").astype(float)
+    warnings.simplefilter("ignore")
+    logit = make_pipeline(StandardScaler(), LogisticRegression())
+    models = {"propensity": logit, "outcome_model": LinearRegression(), "clip": 1e-6}
+    default = obstat.cate("re78 ~ treat + .", data, rng=0)
+    linear = obstat.cate("re78 ~ treat + .", data, **models, rng=0)
+    peer = doubleml.DoubleMLIRM(
+        doubleml.DoubleMLData(data, "re78", "treat"),
+        LinearRegression(),
+        logit,
+        score="ATTE",
+        trimming_threshold=1e-6,
+        draw_sample_splitting=False,
+    )
+    tests = [linear.folds == k for k in range(5)]
+    peer.set_sample_splitting([(np.flatnonzero(~t), np.flatnonzero(t)) for t in tests])
+    peer.fit()
+    print_head("estimate of the effect on earnings", "dollars", "95% interval")
+    for name, estimate, limits in [
+        ("`ate`, default models", default.ate.params, default.ate.conf_int()),
+        ("`att`, default models", default.att.params, default.att.conf_int()),
+        ("`att`, linear and logistic models", linear.att.params, linear.att.conf_int()),
+        ("DoubleML, with those models and folds", peer.coef, peer.confint()),
+    ]:
+        interval = "{:,.0f} to {:,.0f}".format(*limits.iloc[0])
+        print_row([name, f"{estimate.item():,.0f}", interval])
+
+
 if __name__ == "__main__":
-    main(errors, speed, coverage, defaults)
+    main(errors, speed, coverage, defaults, clustered, treated)

@@ -126,11 +126,14 @@ def holds(result: object, truth: dict, names: list[str], **kind: str) -> list[bo
     return list((limits[:, 0] <= true) & (true <= limits[:, 1]))
 
 
-def one_log(n: int, behaviour: str, rng: np.random.Generator) -> list:
+def one_log(n: int, behaviour: str, unvisited: str, rng: np.random.Generator) -> list:
     log = obstat.datasets.river_swim(n, behaviour=behaviour, rng=rng)
     truth, out = log.attrs["truth"], []
     fit = partial(obstat.markov, FORMULA, log, episode="episode", rng=rng, **LABELS)
-    fits = [fit(method=method) for method in ("model", "episodic", "clt")]
+    fits = [
+        fit(method=method, unvisited=unvisited)
+        for method in ("model", "episodic", "clt")
+    ]
     for name, policy in POLICIES.items():
         model, *others = (
             f.value(policy, reward=truth["reward"], discount=0.95) for f in fits
@@ -144,18 +147,26 @@ def one_log(n: int, behaviour: str, rng: np.random.Generator) -> list:
     return out
 
 
-def study(behaviour: str) -> dict:
+def study(behaviour: str, unvisited: str = "fitted") -> dict:
     found = {
-        n: means(partial(one_log, n, behaviour), RUNS).reshape(3, 8)
+        n: means(partial(one_log, n, behaviour, unvisited), RUNS).reshape(3, 8)
         for n in (100, 500, 1000)
     }
     return {(name, n): found[n][i] for i, name in enumerate(POLICIES) for n in found}
 
 
+def river() -> None:
+    beside_the_paper("fitted")
+
+
 def paper() -> None:
+    beside_the_paper("stay")
+
+
+def beside_the_paper(unvisited: str) -> None:
     print_head("policy", "n", *(f"{k}: V({s})" for k in KINDS for s in (0, 5)))
     scores = []
-    for (name, n), ours in study("fixed").items():
+    for (name, n), ours in study("fixed", unvisited).items():
         theirs = np.array(PUBLISHED[name, n])
         print_row(
             [
@@ -234,5 +245,68 @@ def designs() -> None:
         rates([name], partial(one_gamble, limit), RUNS)
 
 
+def one_long_run(
+    moves: np.ndarray, ends: int, episodes: int, length: int, rng: np.random.Generator
+) -> list:
+    """Tell which intervals hold; the last ``ends`` states are terminal."""
+    live, rows = len(moves) - ends, []
+    shares = np.linalg.matrix_power(moves, 10_000)[0]
+    for episode in range(episodes):
+        state = 0 if ends else rng.choice(len(moves), p=shares)
+        for u in rng.random(length):
+            rows.append(
+                (episode, state, state := moves[state].cumsum().searchsorted(u))
+            )
+            if state >= live:
+                break
+    log = pd.DataFrame(rows, columns=["episode", "state", "next_state"])
+    truth, out = shares, []
+    if ends:
+        visits = np.linalg.inv(np.eye(live) - moves[:live, :live])
+        truth = np.column_stack(
+            [visits @ moves[:live, live:], visits.sum(axis=1)]
+        ).ravel()
+    options = {"episode": "episode", "terminal": range(live, len(moves)), "rng": rng}
+    for method in ("model", "episodic", "clt"):
+        fit = obstat.markov("next_state ~ state", log, method=method, **options)
+        low, high = (
+            (fit.absorption() if ends else fit.stationary()).conf_int().T.to_numpy()
+        )
+        out += list((low <= truth) & (truth <= high))
+    return out
+
+
+def long_run() -> None:
+    weather = np.array([[0.7, 0.2, 0.1], [0.3, 0.5, 0.2], [0.2, 0.3, 0.5]])
+    stock = 0.3 * np.eye(6, k=1) + 0.4 * np.eye(6, k=-1)
+    stock += np.diag(1 - stock.sum(axis=1))
+    funnel = np.array(
+        [
+            [0.2, 0.35, 0, 0, 0.45],
+            [0.15, 0.1, 0.4, 0, 0.35],
+            [0, 0.15, 0.05, 0.5, 0.3],
+            *np.eye(5)[3:],
+        ]
+    )
+    print_head("result", "log", "model", "episodic", "clt")
+    for name, log, *design in [
+        ("stationary()", "3 states; 40 runs of 25 steps", weather, 0, 40, 25),
+        ("stationary()", "a queue of 6 states; 50 runs of 100", stock, 0, 50, 100),
+        ("absorption()", "a funnel of 3 stages; 300 visitors", funnel, 2, 300, 999),
+        (
+            "absorption()",
+            "the same; 1,000 visitors, cut at 4 steps",
+            funnel,
+            2,
+            1000,
+            4,
+        ),
+    ]:
+        found = means(partial(one_long_run, *design), 2 * RUNS).reshape(3, -1)
+        print_row(
+            [f"`{name}`", log, *(f"{r.min():.3f} to {r.max():.3f}" for r in found)]
+        )
+
+
 if __name__ == "__main__":
-    main(memory, paper, changing, designs)
+    main(memory, river, paper, changing, designs, long_run)

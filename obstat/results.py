@@ -14,6 +14,7 @@ from obstat.bagging.result import BagResult
 from obstat.batching.groups.series import SeriesResult
 from obstat.batching.result import AutoResult, BatchResult
 from obstat.chains.results.base import ChainResult
+from obstat.chains.results.long_run import AbsorptionResult, StationaryDistribution
 from obstat.chains.results.transitions import MarkovResult
 from obstat.chains.results.values import ValueResult
 from obstat.discontinuity.checks.result import Checks
@@ -22,6 +23,7 @@ from obstat.discontinuity.results.gam import GamResult
 from obstat.discontinuity.results.local import LocalResult
 from obstat.discontinuity.results.segmented import SegmentedResult
 from obstat.discontinuity.results.subgroups import Subgroups
+from obstat.effects.results.arms import ArmEffects
 from obstat.effects.results.average import AverageEffect
 from obstat.effects.results.calibration import Calibration
 from obstat.effects.results.cate import CateResult
@@ -43,6 +45,8 @@ from obstat.study.result import CoverageResult
 
 __all__ = [
     "OBT",
+    "AbsorptionResult",
+    "ArmEffects",
     "AutoResult",
     "AverageEffect",
     "BagResult",
@@ -70,6 +74,7 @@ __all__ = [
     "RunResult",
     "SegmentedResult",
     "SeriesResult",
+    "StationaryDistribution",
     "StreamInterval",
     "Subgroups",
     "Summary",

@@ -93,3 +93,20 @@ print(trial.ate, trial.calibration(), sep="\n\n")
 
 # %% [markdown]
 # The programme raised earnings on average. These 445 men cannot show for whom.
+#
+# ## The same men, with controls from a survey
+#
+# LaLonde asked whether the experiment's answer, 1,794 dollars, could be found without
+# its controls. We put 16,000 men from the Current Population Survey in their place. Few
+# of them are like the trainees, so the average over all men is an extrapolation. The
+# average effect on the treated needs only a match for each trainee.
+
+# %%
+import warnings
+
+from causaldata import cps_mixtape
+
+mixed = pd.concat([men[men["treat"] == 1], cps_mixtape.load_pandas().data])
+with warnings.catch_warnings(action="ignore", category=obstat.ObstatWarning):
+    survey = obstat.cate("re78 ~ treat + . - data_id", mixed, modifiers="1", rng=0)
+print(survey, survey.att, sep="\n\n")

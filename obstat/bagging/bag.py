@@ -20,6 +20,7 @@ from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
+    NamesOrLabels,
     Priors,
     Seed,
     SklearnEstimator,
@@ -44,6 +45,7 @@ def bag(
     remnant: str = "random",
     priors: Priors | None = None,
     folds: int | str | Splitter | None = 5,
+    cluster: NamesOrLabels | None = None,
     alpha: float = 0.05,
     alternative: str = "two-sided",
     missing: str = "drop",
@@ -66,6 +68,9 @@ def bag(
     folds : int, "loo", splitter or None
         Stratified K-fold or leave-one-out cross-validation, or a scikit-learn splitter.
         With a number of ``blocks``, None skips the estimate of the error.
+    cluster : str, list of str or array, optional
+        Rows that are alike, such as those of one patient. Folds keep them whole, as the
+        groups of ``GroupKFold``, and the intervals allow for them.
     %(alpha)s
     %(alternative)s
     %(missing)s
@@ -109,7 +114,7 @@ def bag(
     """
     notes, spec = Notes(), IntervalSpec.checked(alpha, alternative, (0, 1))
     generator, seed = options.seeded(rng)
-    rows = read_labelled(formula, data, missing, notes, eval_env)
+    rows = read_labelled(formula, data, cluster, missing, notes, eval_env)
     classes, sizes = rows.labels.categories, np.bincount(rows.labels.codes)
     settings.check_classes(classes.tolist(), rows.name, len(rows.x))
     probabilities = settings.priors(priors, classes.tolist())
@@ -136,7 +141,7 @@ def bag(
         n_jobs=n_jobs,
         random_state=int(generator.integers(2**32)),
         progress=progress,
-    )._fit(rows.x, keys[rows.labels.codes], scored, rows.features.names)
+    )._fit(rows.x, keys[rows.labels.codes], scored, rows.features.names, rows.clusters)
     if scored:
         _review(
             estimator,

@@ -128,7 +128,9 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
         self.progress = progress
 
-    def fit(self, X: Data, y: ArrayLike) -> BlockBaggingClassifier:
+    def fit(
+        self, X: Data, y: ArrayLike, groups: ArrayLike | None = None
+    ) -> BlockBaggingClassifier:
         """Choose the number of blocks if asked, and fit the members.
 
         Parameters
@@ -137,11 +139,18 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
             Finite numbers, one row a case.
         y : array
             The class of each row.
+        groups : array, optional
+            The cluster of each row. Folds keep clusters whole, as ``GroupKFold`` does.
         """
-        return self._fit(X, y, False)
+        return self._fit(X, y, False, (), groups)
 
     def _fit(
-        self, X: Any, y: Any, always_score: bool, columns: Sequence[str] = ()
+        self,
+        X: Any,
+        y: Any,
+        always_score: bool,
+        columns: Sequence[str] = (),
+        groups: Any = None,
     ) -> BlockBaggingClassifier:
         work = options.work(self.n_jobs, self.progress)
         reading.check_numbers(X, "X")
@@ -160,8 +169,11 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
         if len(allowed) > 1:
             grid = sorted({1, *allowed, plan.units})
         fits, scores, blocks = plan.n_resamples, None, allowed[0]
+        clusters = settings.clusters(groups, len(x))
         if grid:
-            fold = settings.fold_of(self.folds, x, labels, names, plan.seed[0])
+            fold = settings.fold_of(
+                self.folds, x, labels, names, plan.seed[0], clusters
+            )
             fits *= 1 + len(grid) * (int(fold.max()) + 1)
         settings.check_cost(
             fits, len(names) * max(plan.n_resamples * x.shape[1], len(grid) * len(x))
@@ -174,7 +186,7 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
                     lambda: fitting.held_out_votes(plan, x, labels, fold, grid, work),
                     entries,
                 )
-                scores = HeldOutErrors.of(grid, votes, labels, plan.priors)
+                scores = HeldOutErrors.of(grid, votes, labels, plan.priors, clusters)
                 blocks = scores.best(allowed)
             order = run_in_thread(lambda: plan.order(x, labels), x.size)
             self._voters = run_in_thread(

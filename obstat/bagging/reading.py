@@ -65,17 +65,19 @@ class Labelled:
     labels: pd.Categorical
     name: str
     features: Features
+    clusters: Ints | None
 
 
 def read_labelled(
-    formula: Any, data: Any, missing: str, notes: Notes, eval_env: Any
+    formula: Any, data: Any, cluster: Any, missing: str, notes: Notes, eval_env: Any
 ) -> Labelled:
     """Read ``label ~ terms``, with no intercept."""
     if not isinstance(formula, str):
         remedy = "for arrays use obstat.BlockBaggingClassifier"
         raise options.refuse("formula", "text such as 'label ~ .'", formula, remedy)
     options.choice("missing", missing, ("drop", "raise"))
-    table, parsed = table_and_formula(formula, data, None, Needs(), notes, eval_env)
+    needs = Needs(groups={} if cluster is None else {"cluster": cluster})
+    table, parsed = table_and_formula(formula, data, None, needs, notes, eval_env)
     terms, label = [term for term in parsed.terms if term], parsed.responses[0]
     if len(parsed.responses) > 1 or not terms or any(label in term for term in terms):
         raise ObstatError(
@@ -90,6 +92,10 @@ def read_labelled(
     scope, gaps = Scope(table, None, parsed.environment), MissingRows()
     series.arrange(scope, parsed.codes, None, Needs(), False, notes)
     values = grouping.column("label", label, scope, gaps)
+    groups = None
+    if cluster is not None:
+        grouping.review_clusters(needs.groups, scope, notes)
+        groups = grouping.labels("cluster", cluster, scope, gaps).codes
     block = _block(table, plain, gaps)
     for code in dict.fromkeys(code for term in others for code in term):
         value = scope.evaluate(code)
@@ -119,7 +125,8 @@ def read_labelled(
     x = np.hstack([block[rows], rest[:, 1:]]).take(order, axis=1)
     classes = _classes(values.iloc[rows])
     misread.review_labels(str(values.name), classes.categories, notes)
-    return Labelled(x, classes, str(values.name), features)
+    clusters = None if groups is None else groups[rows].astype(np.int64)
+    return Labelled(x, classes, str(values.name), features, clusters)
 
 
 def _block(table: Table, names: Sequence[str], gaps: MissingRows) -> Floats:

@@ -173,6 +173,8 @@ class BagResult(Result):
             facts.append(
                 ("Folds", str(model.folds) if named else type(model.folds).__name__)
             )
+        if model._scores is not None and model._scores.clusters is not None:
+            facts.append(("Clusters", f"{model._scores.clusters.max() + 1:,}"))
         if model.priors is not None:
             facts.append(("Priors", "given"))
         return facts + ([("Seed", str(self.seed))] if self.seed is not None else [])
@@ -193,7 +195,7 @@ class BagResult(Result):
         blocks = options.plural(self.n_blocks, "block")
         text = f"With {blocks}, {own} of held-out rows are misclassified"
         # The fit may itself be one of the two rivals.
-        sizes = 1, len(self._features.names)
+        sizes = 1, self._estimator._scores.grid[-1]
         rivals = [
             f"{error} with {name}"
             for error, name, size in zip(others, self._names[1:], sizes, strict=False)

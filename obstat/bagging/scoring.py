@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Limits
@@ -22,10 +21,16 @@ class HeldOutErrors:
     wrong: Floats
     brier: Floats
     weights: Floats
+    clusters: Ints | None = None
 
     @classmethod
     def of(
-        cls, grid: list[int], votes: Ints, labels: Ints, priors: Floats | None
+        cls,
+        grid: list[int],
+        votes: Ints,
+        labels: Ints,
+        priors: Floats | None,
+        clusters: Ints | None = None,
     ) -> "HeldOutErrors":
         """Score votes by number of blocks, row and class."""
         sizes = np.bincount(labels)
@@ -39,6 +44,7 @@ class HeldOutErrors:
             1.0 * (votes.argmax(axis=2) != labels),
             squares @ weights,
             weights,
+            clusters,
         )
 
     @property
@@ -58,12 +64,22 @@ class HeldOutErrors:
         """
         places = [self.grid.index(count) for count in blocks]
         parts = (self.wrong - self.errors[:, None])[places] * self.weights
-        spread = Spread.of(
-            self.errors[places], 2 * parts @ parts.T, np.ones(len(places))
-        )
-        return WilsonInterval(
-            spread, StudentPivot(), 0.5 / float(self.weights @ self.weights)
-        )
+        covariance, rows = 2 * parts @ parts.T, 0.5 / float(self.weights @ self.weights)
+        pivot = StudentPivot()
+        if self.clusters is not None:
+            totals = np.array([np.bincount(self.clusters, part) for part in parts])
+            count, shares = totals.shape[1], np.bincount(self.clusters, self.weights)
+            clustered = 2 * totals @ totals.T * count / (count - 1)
+            # With no error to show how alike its rows are, a cluster counts as one.
+            plain = np.trace(covariance)
+            rows /= (
+                max(np.trace(clustered) / plain, 1)
+                if plain
+                else 2 * rows * float(shares @ shares)
+            )
+            covariance, pivot = clustered, StudentPivot(count - 1)
+        spread = Spread.of(self.errors[places], covariance, np.ones(len(places)))
+        return WilsonInterval(spread, pivot, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +90,7 @@ class WilsonInterval(PivotInterval):
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
-        share, z = self.spread.centre, -special.ndtri(tail) / np.sqrt(self.rows)
+        share, z = self.spread.centre, self.pivot.points(tail)[1] / np.sqrt(self.rows)
         half_width = z * np.sqrt(share * (1 - share) + z**2 / 4)
         low, high = (share + z**2 / 2 + np.outer([-1, 1], half_width)) / (1 + z**2)
         return np.where(share > 0, low, 0), high

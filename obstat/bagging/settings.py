@@ -59,6 +59,16 @@ def units(groups: Any, width: int) -> Ints:
     return codes.astype(np.int64)
 
 
+def clusters(groups: Any, rows: int) -> Ints | None:
+    """Return the number of each row's cluster, if there are any."""
+    if groups is None:
+        return None
+    codes = pd.factorize(pd.Series(list(groups)))[0] if np.ndim(groups) == 1 else None
+    if codes is None or len(codes) != rows or codes.min() < 0:
+        raise options.refuse("groups", f"a label for each of the {rows:,} rows", groups)
+    return codes.astype(np.int64)
+
+
 def candidates(blocks: Any, unit_of: Ints) -> list[int]:
     """Return the numbers of blocks among which to choose."""
     count, width = int(unit_of.max()) + 1, len(unit_of)
@@ -102,18 +112,23 @@ def priors(given: Any, classes: Sequence[Any]) -> Floats | None:
 
 
 def fold_of(
-    given: Any, x: Floats, labels: Ints, classes: Sequence[Any], seed: int
+    given: Any,
+    x: Floats,
+    labels: Ints,
+    classes: Sequence[Any],
+    seed: int,
+    clusters: Ints | None,
 ) -> Ints:
-    """Return each row's fold, from a count, "loo" or a scikit-learn splitter."""
+    """Return the folds of a count, "loo" or a splitter; clusters stay whole."""
     sizes, least = np.bincount(labels), 2
     if isinstance(given, str):
         options.choice("folds", given, ("loo",), "a number or a splitter")
-        fold = np.arange(len(x))
+        fold = np.arange(len(x)) if clusters is None else clusters
     elif hasattr(given, "split"):
-        fold = folds.from_splitter(given, x, labels, len(x), seed)
+        fold = folds.from_splitter(given, x, labels, len(x), seed, clusters)
     else:
         least = options.whole("folds", given, 2, "or pass 'loo' to leave one out")
-        fold = folds.stratified(labels, least, seed)
+        fold = folds.stratified(labels, least, seed, clusters)
     small = int(np.argmin(sizes))
     if sizes[small] < least:
         remedy = f"folds={sizes[small]}, folds='loo' or " if sizes[small] > 1 else ""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from obstat.chains import naming, review
 from obstat.chains.model.graph import Graph
+from obstat.chains.reading import counted
 from obstat.chains.reading.transitions import read_log
 from obstat.chains.results.base import INTERVALS
 from obstat.chains.results.transitions import MarkovResult
@@ -18,7 +19,7 @@ from obstat.chains.uncertainty.lazy_estimates import (
     LazyEstimates,
     ResampledProbabilities,
 )
-from obstat.chains.uncertainty.resamples import Episodic, Simulated
+from obstat.chains.uncertainty.resamples import Counted, Episodic, Simulated
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -26,6 +27,7 @@ from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
+    FormulaOrData,
     NameOrValues,
     NamesOrLabels,
     Seed,
@@ -39,11 +41,13 @@ METHODS = ("model", "episodic", "clt")
 @explaining_keywords
 @with_shared_docs
 def markov(
-    formula: str,
-    data: Data,
+    formula: FormulaOrData | None = None,
+    data: Data | None = None,
     *,
     episode: NamesOrLabels | None = None,
+    weights: NameOrValues | None = None,
     method: str = "model",
+    unvisited: str = "fitted",
     interval: str | None = None,
     n_resamples: int = 999,
     terminal: Hashable | Sequence[Hashable] | None = None,
@@ -64,17 +68,25 @@ def markov(
 
     Parameters
     ----------
-    formula : str
+    formula : str or table
         ``"next_state ~ state + action"``. Without the action, the chain has no
         control. Without the left side, each row's next state is the following row's.
+        A square table of counts may stand in its place, with a row for each state and a
+        column for each next state.
     data : DataFrame or dict of columns
         One row a step, in time order within each episode unless ``time`` is given.
     episode : str, list of str or array, optional
         Columns or labels that tell the episodes apart. By default the log is one
         chain, which begins anew after each terminal state or step that is ``done``.
+    weights : str or array, optional
+        How often each row's step was taken. An episode whose rows all have one count
+        occurred that many times.
     method : {"model", "episodic", "clt"}
         Simulate the episodes from the fitted chain, resample whole episodes, or use
         the delta method.
+    unvisited : {"fitted", "stay"}
+        A state and action that a resample never visits keeps its fitted probabilities,
+        or stays where it is, as in the paper.
     interval : {"percentile", "basic"}, optional
         For the first two methods; by default "percentile".
     n_resamples : int
@@ -104,8 +116,8 @@ def markov(
     Returns
     -------
     MarkovResult
-        The transition probabilities, with ``value()``, ``difference()`` and
-        ``optimal_policy()``.
+        The transition probabilities, with ``value()``, ``difference()``,
+        ``optimal_policy()``, ``stationary()`` and ``absorption()``.
 
     %(raises)s
 
@@ -151,7 +163,15 @@ def markov(
             "interval", INTERVALS[0] if interval is None else interval, INTERVALS
         )
         check_count(interval, count, spec.tail(None), OTHERWISE)
+    stay = options.choice("unvisited", unvisited, ("fitted", "stay")) == "stay"
+    if counted.is_table(formula, data):
+        for name, value in ("weights", weights), ("episode", episode), ("time", time):
+            if value is not None:
+                raise ObstatError(f"a table of counts takes no `{name}`; drop it")
+        table = formula if data is None else data
+        formula, data, weights, states = counted.as_rows(table, states, notes)
     given: dict[str, object] = {
+        "weights": weights,
         "episode": episode,
         "time": time,
         "gaps": gaps,
@@ -169,7 +189,7 @@ def markov(
             "`episode` to tell them apart, or method='model'"
         )
     graph, edge = Graph.of(
-        log.terminal, len(log.actions), log.state, log.action, log.target
+        log.terminal, len(log.actions), log.state, log.action, log.target, log.counts
     )
     review.review_method(log, method, notes)
     inherited, resamples = tuple(notes.lines), None
@@ -181,14 +201,15 @@ def markov(
             tuple(pair)
             for pair in generator.integers(2**64, size=(3, 2), dtype=np.uint64).tolist()
         ]
-        resamples = (Simulated if method == "model" else Episodic)(
-            log, graph, edge, count, seeds, work
+        model = Simulated if log.counts is None else Counted
+        resamples = (model if method == "model" else Episodic)(
+            log, graph, edge, count, seeds, work, stay
         )
         source = ResampledProbabilities(resamples)
     review.review_log(log, graph, notes)
     notes.issue()
     return MarkovResult(
-        nobs=len(edge),
+        nobs=int(graph.counts.sum()),
         method=method,
         notes=tuple(notes.lines),
         interval=interval,
@@ -200,6 +221,7 @@ def markov(
         _spec=spec,
         _log=log,
         _graph=graph,
+        _subject="Transition probabilities",
         _edge=edge,
         _resamples=resamples,
         _inherited=inherited,

@@ -7,6 +7,7 @@ import numpy as np
 from obstat.chains.model.graph import Graph
 from obstat.chains.reading.decisions import BEHAVIOUR, OPTIMAL
 from obstat.chains.reading.transitions import TransitionLog
+from obstat.frames.arguments.options import show
 
 #: The state to which the steps marked by ``done`` lead.
 END = "(end)"
@@ -71,11 +72,16 @@ def joined(first: list[str], total: int) -> str:
     )
 
 
-def subject(log: TransitionLog, policies: dict[str, Any]) -> str:
+def subject(log: TransitionLog, policies: dict[str, Any], discount: float) -> str:
     """Return the title of a policy's values, or of a difference."""
     if not log.names[1]:
-        return "Expected discounted reward"
-    names = [
+        return f"Expected {'discounted' if discount < 1 else 'total'} reward"
+    return "Value of " + " less that of ".join(policy_names(log, policies))
+
+
+def policy_names(log: TransitionLog, policies: dict[str, Any]) -> list[str]:
+    """Return each policy in words."""
+    return [
         f"always {given}"
         if given in log.actions and given not in (BEHAVIOUR, OPTIMAL)
         else f"the {given} policy"
@@ -83,4 +89,9 @@ def subject(log: TransitionLog, policies: dict[str, Any]) -> str:
         else f"the given {option}"
         for option, given in policies.items()
     ]
-    return "Value of " + " less that of ".join(names)
+
+
+def some_states(log: TransitionLog, places: np.ndarray) -> str:
+    """List the first of some states."""
+    labels = state_labels(log)
+    return joined([show(labels[place]) for place in places[:_MOST_LISTED]], len(places))

@@ -4,6 +4,7 @@ import numpy as np
 
 from obstat.chains import naming
 from obstat.chains.model.graph import Graph
+from obstat.chains.model.long_run import Absorption, Stationary
 from obstat.chains.model.valuation import Choices, Valuation
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.results.base import MOST_SHOWN
@@ -14,6 +15,8 @@ from obstat.frames.arguments.options import plural
 RARE, FEW_EPISODES = 10, 20
 #: An optimal action with less support than this is nearly tied.
 CLEAR = 0.95
+# States with no stationary share earn a warning if they hold this share of the steps.
+_MOST_PASSING = 0.05
 
 
 def review_method(log: TransitionLog, method: str, notes: Notes) -> None:
@@ -60,16 +63,16 @@ def review_length(parameters: int, notes: Notes) -> None:
         )
 
 
-def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -> None:
-    """Warn of the unseen pairs, rare pairs and near-ties that the values rest on."""
-    log, graph, used = valuation.log, valuation.graph, valuation.relied_on()
+def review_pairs(
+    log: TransitionLog, graph: Graph, used: np.ndarray, earning: str, notes: Notes
+) -> None:
+    """Warn of the unseen and the rare among the pairs that are ``used``."""
     noun, unseen, rare = _noun(log), used & (graph.visits == 0), used & _rare(graph)
     if unseen.any():
-        earning = "its reward" if valuation.by_step is None else "nothing"
         notes.warn(
             f"The values rest on {plural(int(unseen.sum()), noun)} with no step seen: "
-            f"{naming.listing(log, unseen)}. Such a {noun} is taken to stay put and "
-            f"earn {earning} for ever, and the intervals do not allow for that guess."
+            f"{naming.listing(log, unseen)}. Such a {noun} is taken to stay "
+            f"put{earning} for ever, and the intervals do not allow for that guess."
         )
     if rare.any():
         notes.warn(
@@ -77,6 +80,48 @@ def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -
             f"{RARE} steps seen: {naming.listing(log, rare, graph.visits)}. The "
             "intervals may cover too rarely, most of all for those states."
         )
+
+
+def review_stationary(log: TransitionLog, found: Stationary, notes: Notes) -> None:
+    """Name the states that get no share, and warn if the log was mostly in those."""
+    if len(found.dead_ends):
+        notes.add(
+            f"No step leads on from {naming.some_states(log, found.dead_ends)}, so the "
+            "steps that lead there are left out."
+        )
+    visits = found.model.graph.visits.sum(axis=1)
+    passing = np.setdiff1d(np.flatnonzero(visits), [*found.recurrent, *found.dead_ends])
+    if len(passing):
+        (
+            notes.warn
+            if visits[passing].sum() > _MOST_PASSING * visits.sum()
+            else notes.add
+        )(
+            f"Once in {naming.some_states(log, found.recurrent)}, the fitted chain "
+            f"never returns to {naming.some_states(log, passing)}, so those get a "
+            "share of 0. The intervals do not allow for a way back that was not seen."
+        )
+
+
+def review_absorption(log: TransitionLog, found: Absorption, notes: Notes) -> None:
+    """Name the ends that were not declared, and warn of those that may be none."""
+    graph = found.model.graph
+    taken = found.targets[~graph.terminal[found.targets]]
+    entered = np.bincount(graph.target, graph.counts, len(graph.terminal))[taken]
+    if len(taken):
+        (notes.warn if entered.min() < RARE else notes.add)(
+            f"No step was seen to leave {naming.some_states(log, taken)}, so paths are "
+            "taken to end there. Pass `terminal` to confirm that, or drop the steps "
+            "into a state that the log merely stopped in."
+        )
+
+
+def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -> None:
+    """Warn of the unseen pairs, rare pairs and near-ties that the values rest on."""
+    log, graph, used = valuation.log, valuation.graph, valuation.relied_on()
+    earning = "its reward" if valuation.known.any() else "nothing"
+    review_pairs(log, graph, used, f" and earn {earning}", notes)
+    noun = _noun(log)
     if choices is None:
         return
     barred = ~valuation.model.allowed & ~graph.terminal[:, None]

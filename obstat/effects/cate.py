@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from obstat.effects import review
-from obstat.effects.learners.cross_fitting import Learner, Predictor
-from obstat.effects.learners.effect_model import INNER_FOLDS, EffectModel
-from obstat.effects.projection import Projection, free_columns, welch_degrees
-from obstat.effects.pseudo_outcomes import PseudoOutcomes, scores
+from obstat.effects import fitting, review
+from obstat.effects.learners.cross_fitting import Learner
+from obstat.effects.projection import free_columns
 from obstat.effects.reading import TreatmentData, read
+from obstat.effects.results.arms import ArmEffects
 from obstat.effects.results.cate import CateResult
 from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
@@ -24,15 +23,17 @@ from obstat.frames.arguments.types import (
     Data,
     EvalEnv,
     NameOrValues,
+    NamesOrLabels,
     Seed,
     SklearnEstimator,
     Splitter,
 )
-from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
-from obstat.laws.student import StudentPivot
+from obstat.native import Floats
 
 METHODS = ("ramo", "modified")
+
+Known = float | NameOrValues
 
 
 @explaining_keywords
@@ -41,13 +42,17 @@ def cate(
     formula: str,
     data: Data,
     *,
-    propensity: float | NameOrValues | SklearnEstimator | None = None,
+    propensity: Known | Mapping[Hashable, Known] | SklearnEstimator | None = None,
     method: str = "ramo",
     outcome_model: SklearnEstimator | None = None,
     effect_model: SklearnEstimator | str | None = None,
     folds: int | NameOrValues | Splitter = 5,
     modifiers: str | Sequence[str] | None = None,
     treated: Hashable | None = None,
+    control: Hashable | None = None,
+    cluster: NamesOrLabels | None = None,
+    weights: NameOrValues | None = None,
+    shrink: bool = False,
     clip: str | float | tuple[float, float] = "auto",
     alpha: float = 0.05,
     alternative: str = "two-sided",
@@ -56,11 +61,11 @@ def cate(
     rng: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
-) -> CateResult:
+) -> CateResult | ArmEffects:
     """Estimate a treatment's average effect, and how it varies with covariates.
 
-    The rows must be independent, and the covariates must hold every common cause of
-    treatment and outcome, and nothing that the treatment affects.
+    The rows or their clusters must be independent, and the covariates must hold every
+    common cause of treatment and outcome, and nothing that the treatment affects.
 
     Parameters
     ----------
@@ -71,6 +76,7 @@ def cate(
     propensity : float, str, array, Series or classifier, optional
         The known probability of treatment, as a number, a column or one value a row; or
         a scikit-learn classifier to estimate it. By default a stack estimates it.
+        For several arms, a dict gives each its own number or column.
     method : {"ramo", "modified"}
         The modified outcome with regression adjustment, or the plain one.
     outcome_model : estimator, optional
@@ -80,13 +86,27 @@ def cate(
         A scikit-learn regressor of the pseudo-outcomes; by default a stack. With
         "linear" or ``LinearRegression()``, predictions have intervals.
     folds : int, str, array or splitter
-        The number of folds for cross-fitting, each with its share of both arms. Or each
-        row's fold, or a scikit-learn splitter.
+        The number of folds for cross-fitting, each with its share of every arm. Or each
+        row's fold, or a scikit-learn splitter; ``GroupKFold`` takes its groups from
+        ``cluster``.
     modifiers : str or list of str, optional
         What the effect may depend on, as a formula's right side or a list of columns;
         by default every covariate. They are adjusted for as well.
     treated : optional
-        The value of the treatment that counts as treated.
+        The value of the treatment that counts as treated. Of several arms, it picks
+        one.
+    control : optional
+        The value that the others are compared with. By default it is 0, a label such as
+        "control" or "placebo", or else the first.
+    cluster : str, list of str or array, optional
+        Rows that may depend on each other, such as those of one village. Folds keep
+        them whole, and every error and test allows for them. ``"firm + year"`` clusters
+        two ways, and ``"firm:year"`` by each combination.
+    weights : str or array, optional
+        Each row's sampling weight, for the models and for every average.
+    shrink : bool
+        Let the default effect model shrink the mean of its predictions toward zero, as
+        far as that is uncertain. Otherwise that mean is the average effect.
     clip : "auto", float or pair
         Estimated propensities are held within [clip, 1 - clip], or within the pair; 0
         turns that off. "auto" is 0.01, or a tenth of the smaller arm's share if less.
@@ -104,9 +124,10 @@ def cate(
 
     Returns
     -------
-    CateResult
-        The best linear projection of the effect, with ``ate``, ``predict()``,
-        ``groups()`` and ``calibration()``.
+    CateResult or ArmEffects
+        The best linear projection of the effect, with ``ate``, ``att``, ``atc``,
+        ``ato``, ``predict()``, ``groups()`` and ``calibration()``. For several arms,
+        each one's average effect, with such a result for each in ``arms``.
 
     %(raises)s
 
@@ -129,6 +150,8 @@ def cate(
        American Statistical Association 89.
     .. [3] Chernozhukov, V. and others (2018). Double/debiased machine learning for
        treatment and structural parameters. The Econometrics Journal 21.
+    .. [4] Li, F., Morgan, K. L. and Zaslavsky, A. M. (2018). Balancing covariates via
+       propensity score weighting. Journal of the American Statistical Association 113.
 
     Examples
     --------
@@ -157,14 +180,22 @@ def cate(
             "are known; drop it"
         )
     effect = _effect_learner(effect_model, seeds[0])
-    given = {"propensity": propensity, "folds": folds, "modifiers": modifiers}
-    study = read(
-        formula,
-        data,
-        given | {"treated": treated, "missing": missing, "eval_env": eval_env},
-        seeds[1],
-        notes,
-    )
+    if options.flag("shrink", shrink) and effect_model is not None:
+        raise ObstatError(
+            "`shrink` applies to the default `effect_model` only; drop one"
+        )
+    given = {
+        "propensity": propensity,
+        "folds": folds,
+        "modifiers": modifiers,
+        "treated": treated,
+        "control": control,
+        "cluster": cluster,
+        "weights": weights,
+        "missing": missing,
+        "eval_env": eval_env,
+    }
+    study = read(formula, data, given, seeds[1], notes)
     if effect is not None:
         effect = replace(effect, names=study.v_names)
     chooser = (
@@ -177,61 +208,35 @@ def cate(
         if method == "modified"
         else _outcome_learner(outcome_model, study, seeds[3])
     )
-    limits = _limits(clip, study)
+    floors = _floors(clip, study)
     kept = run_in_thread(lambda: _projected(study, effect is None, notes), study.v.size)
-
-    stacked = effect is not None and effect.model is None
-    fits = study.n_folds * (2 * bool(outcome) + bool(chooser)) + INNER_FOLDS * stacked
-
-    def fit() -> tuple[PseudoOutcomes, Projection, EffectModel, Predictor]:
-        found = scores(study, chooser, outcome, limits, work)
-        projection = Projection.fit(study.v, found.pseudo, kept)
-        modelling = EffectModel(
-            effect, study.v, found.pseudo, study.treated, study.fold
-        )
-        model = projection if effect is None else modelling.fit(slice(None), work)
-        return found, projection, modelling, model
-
-    # The user's models stay on the user's thread.
-    ours = all(
-        part is None or part.model is None for part in (chooser, outcome, effect)
-    )
-    with work.counting(fits, " fits"):
-        found, projection, modelling, model = run_in_thread(fit, study.x.size * ours)
-    review.review_overlap(study, found, limits, notes)
+    review.review_design(study, [chooser, outcome, effect], notes)
+    shared = {
+        "nobs": len(study.y),
+        "method": method,
+        "seed": seed,
+        "_spec": spec,
+        "_learners": (
+            chooser.name if chooser else "known",
+            outcome.name if outcome else "none",
+        ),
+        "_tie_seed": seeds[0],
+        "_work": (n_jobs, progress),
+    }
     if chooser and not outcome:
         notes.warn(
             "The plain modified outcome is right only if the propensity model is, and "
             "its errors treat the estimated propensities as known. Prefer "
             "method='ramo'."
         )
-    inherited = tuple(notes.lines)
-    review.review_projection(study, projection, notes)
-    review.review_model(model, notes)
+    arms = range(1, len(study.arms.labels))
+    if treated is not None and len(arms) > 1:
+        place = study.arms.labels.index(treated)
+        arms = range(place, place + 1)
+    models = fitting.Learners(chooser, outcome, effect, shrink)
+    result = fitting.fitted(study, arms, models, floors, kept, shared, work, notes)
     notes.issue()
-    spread, rows = projection.spread(), len(study.y)
-    degrees = min(welch_degrees(found.pseudo, study.treated), rows - len(kept) - 1)
-    return CateResult(
-        nobs=rows,
-        method=method,
-        notes=tuple(notes.lines),
-        seed=seed,
-        _names=("Intercept", *(study.v_names[j] for j in kept)),
-        _spread=spread,
-        _confidence=PivotInterval(spread, StudentPivot(degrees)),
-        _spec=spec,
-        _study=study,
-        _scores=found,
-        _modelling=modelling,
-        _model=model,
-        _learners=(
-            chooser.name if chooser else "known",
-            outcome.name if outcome else "none",
-        ),
-        _tie_seed=seeds[0],
-        _work=(n_jobs, progress),
-        _inherited=inherited,
-    )
+    return result
 
 
 def _effect_learner(model: Any, seed: int) -> Learner | None:
@@ -267,15 +272,18 @@ def _regressor(option: str, model: Any, binary: bool) -> Any:
     return estimators.checked(option, model, f"{wanted} or classifier", "predict_proba")
 
 
-def _limits(clip: Any, study: TreatmentData) -> tuple[float, float]:
+def _floors(clip: Any, study: TreatmentData) -> Floats:
+    """Return the least propensity of each arm."""
     if isinstance(clip, str) and clip == "auto":
-        share = study.treated.mean()
-        return min(0.01, share / 10), 1 - min(0.01, (1 - share) / 10)
+        weights = study.sampling.weights
+        return np.minimum(
+            0.01, np.bincount(study.arms.codes, weights) / len(study.y) / 10
+        )
     clip = 0 if clip is None else clip
     pair = (clip, 1 - clip) if options.is_number(clip) else clip
     is_pair = isinstance(pair, tuple | list) and len(pair) == 2
     if is_pair and all(map(options.is_number, pair)) and 0 <= pair[0] < pair[1] <= 1:
-        return float(pair[0]), float(pair[1])
+        return np.array([1 - pair[1], *[pair[0]] * (len(study.arms.labels) - 1)], float)
     wanted = "'auto', a number in [0, 0.5) or a rising pair within [0, 1]"
     raise options.refuse("clip", wanted, clip)
 

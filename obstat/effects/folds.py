@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obstat.effects.arms import Arms
+from obstat.effects.sampling import Sampling
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import folds, options
 from obstat.native import Floats, Ints
@@ -17,28 +19,35 @@ def are_labels(given: Any) -> bool:
     return isinstance(given, str | list | tuple | np.ndarray | pd.Series)
 
 
-def assigned(given: Any, x: Floats, treated: Any, seed: int, notes: Notes) -> Ints:
-    """Return folds from a count, labels or a scikit-learn splitter."""
+def assigned(
+    given: Any, x: Floats, arms: Arms, sampling: Sampling, seed: int, notes: Notes
+) -> Ints:
+    """Return folds from a count, labels or a splitter; they keep clusters whole."""
+    clusters = sampling.clusters[0] if sampling.clusters else None
     if isinstance(given, pd.Series):
         fold = pd.factorize(given)[0].astype(np.int64)
+        folds.check_whole(fold, clusters)
     elif hasattr(given, "split"):
-        fold = folds.from_splitter(given, x, treated, MAX_FOLDS, seed)
+        fold = folds.from_splitter(given, x, arms.codes, MAX_FOLDS, seed, clusters)
     else:
         remedy = "or pass a label for each row, or a scikit-learn splitter"
         count = options.whole("folds", given, 2, remedy)
         folds.check_count(count, MAX_FOLDS)
-        smaller = int(np.bincount(treated).min())
-        if smaller < count:
+        units = Sampling(None, sampling.clusters[:1])
+        least = min(units.count(arms.codes == k) for k in range(len(arms.labels)))
+        if least < count:
             notes.add(
-                f"The smaller arm has {smaller} rows, so there are {smaller} folds and "
-                f"not {count}."
+                f"The smaller arm has {least} "
+                f"{'rows' if clusters is None else 'clusters'}, so there are {least} "
+                f"folds and not {count}."
             )
-        return folds.stratified(treated, min(count, smaller), seed)
+        fold = folds.stratified(arms.codes, min(count, least), seed, clusters)
     folds.check_count(int(fold.max()) + 1, MAX_FOLDS)
-    for name, arm in ("treated", treated), ("untreated", ~treated):
-        if not np.ptp(fold[arm]):
+    for k, name in enumerate(arms.words):
+        if not np.ptp(own := fold[arms.codes == k]):
             raise ObstatError(
-                f"`folds` puts all {arm.sum():,} {name} rows in one fold, which leaves "
-                "none to fit that fold's models; spread them, or pass a number of folds"
+                f"`folds` puts all {len(own):,} {name} rows in one fold, which leaves "
+                "none to fit that fold's models; spread them, or pass another number "
+                "of folds"
             )
     return fold

@@ -1,13 +1,14 @@
 """Average effects within groups of rows."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from obstat.effects.projection import mean_and_error, welch_degrees
 from obstat.effects.reading import TreatmentData
+from obstat.effects.sampling import TREATED, UNTREATED, RatioOfSums
 from obstat.errors import Notes, ObstatError
 from obstat.execution.variables import caller_namespace
 from obstat.frames.arguments import options
@@ -92,53 +93,77 @@ def by_rank(scores: Floats, fold: Ints, count: int, seed: int) -> pd.Categorical
     )
 
 
-def group_means(
-    groups: pd.Categorical, by: str, pseudo: Floats, treated: Any, notes: Notes
-) -> pd.DataFrame:
-    """Return the sizes, mean, error and degrees of each group that has both arms."""
-    codes, count = groups.codes.astype(np.int64), len(groups.categories)
-    if (codes < 0).any():
-        notes.add(
-            f"Left out {options.plural(int((codes < 0).sum()), 'row')} with no `{by}`."
+@dataclass(frozen=True, eq=False)
+class GroupMeans:
+    """The mean pseudo-outcome of each group that has both arms, and its ``sizes``."""
+
+    sizes: pd.DataFrame
+    spread: Spread
+    degrees: Floats
+
+    @classmethod
+    def of(
+        cls,
+        groups: pd.Categorical,
+        by: str,
+        pseudo: Floats,
+        study: TreatmentData,
+        notes: Notes,
+    ) -> "GroupMeans":
+        """Estimate them, and name the groups that are too small."""
+        codes, side, sampling = (
+            groups.codes.astype(np.int64),
+            study.side,
+            study.sampling,
         )
-    arms = np.bincount(2 * codes[codes >= 0] + treated[codes >= 0], minlength=2 * count)
-    least = arms.reshape(count, 2).min(axis=1)
-    if least.max(initial=0) < 2:
-        raise ObstatError(
-            f"none of the {options.plural(count, 'group')} by `{by}` has 2 rows in "
-            "each arm; use fewer groups"
+        if (codes < 0).any():
+            left = options.plural(int((codes < 0).sum()), "row")
+            notes.add(f"Left out {left} with no `{by}`.")
+        places = pd.Series(codes).groupby(codes).indices
+        least = np.zeros(len(groups.categories), np.int64)
+        for g in places.keys() - {-1}:
+            arms = (places[g][side[places[g]] == k] for k in (UNTREATED, TREATED))
+            least[g] = min(map(sampling.count, arms))
+        units = "clusters" if sampling.clusters else "rows"
+        if least.max(initial=0) < 2:
+            raise ObstatError(
+                f"none of the {options.plural(len(least), 'group')} by `{by}` has 2 "
+                f"{units} in each arm; use fewer groups"
+            )
+        for faulty, text in [
+            (least < 2, f"Left out for having under 2 {units} in an arm"),
+            (
+                (least >= 2) & (least < FEW),
+                f"With under {FEW} {units} in an arm, these may cover too rarely",
+            ),
+        ]:
+            if faulty.any():
+                notes.warn(
+                    f"{text}: {options.listing(list(groups.categories[faulty]))}."
+                )
+        kept = np.flatnonzero(least >= 2)
+        ratios = [RatioOfSums.mean(pseudo, side, places[g]) for g in kept]
+        sizes = [(len(r.rows), int(np.sum(r.side == TREATED))) for r in ratios]
+        return cls(
+            pd.DataFrame(sizes, kept, ["rows", "treated"]), *sampling.estimate(ratios)
         )
-    for faulty, text in [
-        (least < 2, "Left out for having under 2 rows in an arm: {}."),
-        (
-            (least >= 2) & (least < FEW),
-            f"With under {FEW} rows in an arm, these may cover too rarely: {{}}.",
-        ),
-    ]:
-        if faulty.any():
-            notes.warn(text.format(options.listing(list(groups.categories[faulty]))))
-    places, rows = pd.Series(codes).groupby(codes).indices, {}
-    for g in np.flatnonzero(least >= 2):
-        y, w = pseudo[places[g]], treated[places[g]]
-        rows[g] = (len(y), int(w.sum()), *mean_and_error(y), welch_degrees(y, w))
-    names = ["rows", "treated", "estimate", "error", "df"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=names)
 
+    def confidence(self, quantiles: int | None = None) -> PivotInterval:
+        """Return their intervals and tests.
 
-def confidence(means: pd.DataFrame, quantiles: int | None = None) -> PivotInterval:
-    """Return the confidence of means that share no rows.
-
-    If they are of ``quantiles`` of cross-fitted scores, each fold's noise also sorts
-    the others. That can double the variance along the scores, so it is counted twice.
-    """
-    covariance = np.eye(len(means))
-    if quantiles is not None:
-        heights = np.exp(-(special.ndtri(np.linspace(0, 1, quantiles + 1)) ** 2) / 2)
-        along = -np.diff(heights)[means.index] * np.sqrt(quantiles / (2 * np.pi))
-        covariance += np.outer(along, along)
-    spread = Spread.of(
-        means["estimate"].to_numpy(), covariance, means["error"].to_numpy()
-    )
-    return PivotInterval(
-        spread, IndependentPivots(tuple(map(StudentPivot, means["df"])))
-    )
+        If the groups are ``quantiles`` of cross-fitted scores, each fold's noise also
+        sorts the others. That can double the variance along the scores, so it is
+        counted twice.
+        """
+        spread = self.spread
+        if quantiles is not None:
+            heights = np.exp(
+                -(special.ndtri(np.linspace(0, 1, quantiles + 1)) ** 2) / 2
+            )
+            along = -np.diff(heights)[self.sizes.index] * np.sqrt(
+                quantiles / (2 * np.pi)
+            )
+            covariance = spread.correlation + np.outer(along, along)
+            spread = Spread.of(spread.centre, covariance, spread.errors)
+        pivots = IndependentPivots(tuple(map(StudentPivot, self.degrees.tolist())))
+        return PivotInterval(spread, pivots)

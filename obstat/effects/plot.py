@@ -8,6 +8,7 @@ import pandas as pd
 from obstat.effects import groups
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
+from obstat.effects.sampling import UNTREATED
 from obstat.errors import Notes
 from obstat.frames.data import columns
 from obstat.native import Floats
@@ -32,12 +33,12 @@ def plot_effect(
     """Draw each row's prediction, and the mean pseudo-outcome in bins of ``values``."""
     name, numeric = str(values.name), columns.kind_of(values) == "number"
     count = int(
-        np.clip(np.bincount(study.treated).min() // _ROWS_PER_BIN, 2, _MOST_BINS)
+        np.clip(np.bincount(study.side)[:2].min() // _ROWS_PER_BIN, 2, _MOST_BINS)
     )
     bins = groups.by_value(
         values, count if numeric and values.nunique() > count else None
     )
-    means = groups.group_means(bins, name, pseudo, study.treated, Notes())
+    means = groups.GroupMeans.of(bins, name, pseudo, study, Notes())
     (ax,) = plots.panels(ax)
     x = np.where(bins.codes < 0, np.nan, bins.codes)
     if numeric:
@@ -58,11 +59,12 @@ def plot_effect(
         label="predicted",
     )
     ax.axhline(ate.params.item(), color=DETAIL, linewidth=1, label="average")
-    centres = pd.Series(x).groupby(bins.codes).mean().loc[means.index]
-    limits = groups.confidence(means).limits(ate.alpha / 2)
-    _draw_means(ax, centres, means["estimate"], limits, ate.alpha)
+    centres = pd.Series(x).groupby(bins.codes).mean().loc[means.sizes.index]
+    limits = means.confidence().limits(ate.alpha / 2)
+    _draw_means(ax, centres, means.spread.centre, limits, ate.alpha)
     ax.set(xlabel=plain(name), ylabel=plain(f"effect on {study.y_name}"))
-    return plots.head([ax], f"Effect of {study.treatment_name}, by {name}", 1)
+    flat = "" if np.ptp(predicted.to_numpy()) else " (the predictions are constant)"
+    return plots.head([ax], f"Effect of {study.treatment_name}, by {name}{flat}", 1)
 
 
 def plot_groups(
@@ -88,13 +90,25 @@ def plot_groups(
     return plots.head([ax], f"Effects by {by}", 1)
 
 
+def plot_flat(ate: Result, outcome: str, ax: "Axes | None") -> "Axes":
+    """Draw the average alone, where constant predictions give nothing to rank by."""
+    (ax,) = plots.panels(ax)
+    limits = ate._confidence.limits(ate.alpha / 2)
+    _draw_means(ax, [0], ate.params, limits, ate.alpha)
+    _label(ax, ["all rows"])
+    ax.set(xlabel="no groups can be ranked", ylabel=plain(f"effect on {outcome}"))
+    return plots.head(
+        [ax], "The predicted effect is constant: the same for all rows", 1
+    )
+
+
 def plot_overlap(
     study: TreatmentData, scores: PseudoOutcomes, ax: "Axes | None"
 ) -> "Axes":
     """Draw the histogram of each arm's propensities, before clipping."""
     (ax,) = plots.panels(ax)
     for label, arm, colour in (
-        ("untreated", ~study.treated, DETAIL),
+        ("untreated", study.side == UNTREATED, DETAIL),
         ("treated", study.treated, ESTIMATE),
     ):
         share = np.full(arm.sum(), 1 / arm.sum())
@@ -114,9 +128,7 @@ def plot_overlap(
     return plots.head([ax], f"Overlap of the arms of {study.treatment_name}", 1)
 
 
-def _draw_means(
-    ax: "Axes", x: Any, estimates: pd.Series, limits: Any, alpha: float
-) -> None:
+def _draw_means(ax: "Axes", x: Any, estimates: Any, limits: Any, alpha: float) -> None:
     ax.vlines(x, limits[0], limits[1], color=ESTIMATE, zorder=3)
     label = f"group's mean and {numbers.percent(alpha)} interval"
     ax.plot(x, estimates, "o", color=ESTIMATE, markersize=5, label=label, zorder=3)

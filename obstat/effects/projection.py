@@ -1,9 +1,10 @@
-"""The best linear projection of the pseudo-outcomes, with HC3 errors."""
+"""The best linear projection of the pseudo-outcomes, with the jackknife's errors."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from obstat.effects.sampling import Sampling
 from obstat.functionals.numerics.scale import Scale
 from obstat.functionals.regression.basis import independent
 from obstat.inference.pivot_interval import Spread
@@ -23,8 +24,8 @@ def free_columns(x: Floats) -> Ints:
 class Projection:
     """Least squares on a constant and the ``kept`` columns, in standard units.
 
-    ``root @ root.T`` is the covariance of ``slopes``. ``lone`` counts the rows that
-    alone determine a coefficient.
+    ``root @ root.T`` is the covariance of ``slopes``. ``lone`` counts the rows or
+    clusters that alone determine a coefficient.
     """
 
     kept: Ints
@@ -35,18 +36,32 @@ class Projection:
     lone: int
 
     @classmethod
-    def fit(cls, x: Floats, y: Floats, kept: Ints) -> "Projection":
+    def fit(cls, x: Floats, y: Floats, kept: Ints, sampling: Sampling) -> "Projection":
         """Fit to more rows than there are coefficients."""
         scale, y_scale = Scale.of(x[:, kept]), Scale.of(y)
-        q, r = np.linalg.qr(_with_constant(scale.apply(x[:, kept])))
-        y, inverse = y_scale.apply(y), np.linalg.inv(r)
-        leverage = np.square(q).sum(axis=1)
-        lone = leverage > _FULL_LEVERAGE
-        errors = (y - q @ (q.T @ y)) / np.where(lone, 1, 1 - leverage)
-        if lone.any() and not lone.all():
-            errors[lone] = np.sqrt(np.square(errors[~lone]).mean())
-        root = inverse @ np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
-        return cls(kept, scale, y_scale, inverse @ (q.T @ y), root, int(lone.sum()))
+        roots = np.sqrt(sampling.weights_of(len(y)))
+        q, r = np.linalg.qr(_with_constant(scale.apply(x[:, kept])) * roots[:, None])
+        y, inverse = y_scale.apply(y) * roots, np.linalg.inv(r)
+        errors, lone = y - q @ (q.T @ y), [0]
+        if sampling.clusters:
+
+            def one_way(labels: Ints | None) -> Floats:
+                assert labels is not None
+                moves, count = _cluster_moves(q, errors, labels)
+                lone.append(count)
+                return moves.T @ moves
+
+            values, vectors = np.linalg.eigh(sampling.covariance(one_way))
+            root = vectors * np.sqrt(np.maximum(values, 0))
+        else:
+            leverage = np.square(q).sum(axis=1)
+            full = leverage > _FULL_LEVERAGE
+            errors /= np.where(full, 1, 1 - leverage)
+            if full.any() and not full.all():
+                errors[full] = np.sqrt(np.square(errors[~full]).mean())
+            root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
+            lone.append(int(full.sum()))
+        return cls(kept, scale, y_scale, inverse @ (q.T @ y), inverse @ root, max(lone))
 
     def spread(self) -> Spread:
         """Return the intercept and the slopes in the data's own units."""
@@ -74,18 +89,19 @@ def _with_constant(z: Floats) -> Floats:
     return np.column_stack([np.ones(len(z)), z])
 
 
-def mean_and_error(values: Floats) -> tuple[float, float]:
-    """Return the mean and its standard error."""
-    scale = Scale.of(values)
-    return float(scale.shift), float(
-        scale.unit * scale.varies / np.sqrt(len(values) - 1)
-    )
+def _cluster_moves(q: Floats, errors: Floats, labels: Ints) -> tuple[Floats, int]:
+    """Return how leaving out each cluster moves the coefficients of the basis q.
 
-
-def welch_degrees(values: Floats, treated: Floats) -> float:
-    """Return the degrees of freedom of a mean's variance, from each arm's share."""
-    squares = np.square(Scale.of(values).apply(values))
-    sizes, sums = np.bincount(treated, minlength=2), np.bincount(treated, squares, 2)
-    if not sums.any():
-        return len(values) - 1.0
-    return float(sums.sum() ** 2 / (sums**2 / np.maximum(sizes - 1, 1)).sum())
+    Also count the clusters that alone determine some combination of them.
+    """
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    starts, moves, lone = np.cumsum(sizes) - sizes, [], 0
+    for size in np.unique(sizes).tolist():
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        left, values, right = np.linalg.svd(q[rows], full_matrices=False)
+        full = values**2 > _FULL_LEVERAGE
+        along = (errors[rows][:, None] @ left)[:, 0] * values
+        along /= np.where(full, np.inf, 1 - values**2)
+        moves.append((along[:, None] @ right)[:, 0])
+        lone += int(full.any(axis=1).sum())
+    return np.concatenate(moves) * (1 - 1 / len(sizes)) ** 0.5, lone

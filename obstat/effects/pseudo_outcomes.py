@@ -7,65 +7,142 @@ import numpy as np
 from obstat.effects.learners.cross_fitting import CrossFitTask, Learner, cross_fit
 from obstat.effects.learners.stack import blended
 from obstat.effects.reading import TreatmentData
+from obstat.effects.sampling import OTHER, TREATED, RatioOfSums
 from obstat.errors import ObstatError
 from obstat.execution.work import Work
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class PseudoOutcomes:
-    """Each row's pseudo-outcome, and its propensity before and after clipping."""
+    """What compares one arm with the control, for each row.
+
+    ``raw`` is the arm's propensity before clipping, and ``control`` is the control's
+    after it. ``m0`` and ``m1`` are the predicted outcomes in both.
+    """
 
     pseudo: Floats
     raw: Floats
     propensity: Floats
+    control: Floats
+    m0: Floats
+    m1: Floats
+    too_low: np.ndarray
+    too_high: np.ndarray
 
+    @property
+    def clipped(self) -> np.ndarray:
+        """Which rows' propensities were clipped."""
+        return self.too_low | self.too_high
 
-def pseudo_outcomes(y: Floats, w: Floats, p: Floats, m0: Floats, m1: Floats) -> Floats:
-    """Return (w - p) / (p (1 - p)) * (y - (1 - p) m1 - p m0), in its AIPW form."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return m1 - m0 + np.where(w, (y - m1) / p, (m0 - y) / (1 - p))
+    def average(self, kind: str, y: Floats, side: Ints) -> RatioOfSums:
+        """Return the efficient score of "ate", "att", "atc" or "ato"."""
+        if kind == "ate":
+            return RatioOfSums.mean(self.pseudo, side)
+        rows = np.flatnonzero(side != OTHER)
+        w, y, m0, m1 = side[rows] == TREATED, y[rows], self.m0[rows], self.m1[rows]
+        p, q = self.propensity[rows], self.control[rows]
+        if kind == "att":
+            factor = np.where(w, 1, -p / q)
+            top, bottom = factor * (y - m0), 1.0 * w
+        elif kind == "atc":
+            factor = np.where(w, q / p, -1)
+            top, bottom = factor * (y - m1), 1.0 * ~w
+        else:
+            factor = w - (share := p / (p + q))
+            top, bottom = factor * (y - m0 - share * (m1 - m0)), factor**2
+        return RatioOfSums(rows, top, bottom, side[rows], np.abs(factor))
 
 
 def scores(
     study: TreatmentData,
     propensity: Learner | None,
     outcome: Learner | None,
-    clip: tuple[float, float],
+    floors: Floats,
     work: Work,
-) -> PseudoOutcomes:
-    """Cross-fit what is not known; with no ``outcome``, nothing is adjusted for."""
-    y, w, fold = study.y, study.treated, study.fold
-    jobs = (
-        []
-        if outcome is None
-        else [CrossFitTask(outcome, y, ~w), CrossFitTask(outcome, y, w)]
-    )
-    if propensity is not None:
-        jobs.append(CrossFitTask(propensity, w.astype(np.float64), np.ones_like(w)))
-    fits = [values for values, _ in cross_fit(jobs, study.x, fold, work)]
-    raw = probabilities = study.known
+) -> list[PseudoOutcomes]:
+    """Return those of each treated arm; ``floors`` are the arms' least propensities.
+
+    What is not known is cross-fitted. With no ``outcome``, nothing is adjusted for.
+    """
+    y, codes, arms = study.y, study.arms.codes, range(len(study.arms.labels))
+    raw = used = study.known
     if raw is None:
-        raw = blended(fits[-1], None, jobs[-1].y, jobs[-1].used, fold)
-        probabilities = np.clip(raw, *clip)
-        certain = (probabilities <= 0) | (probabilities >= 1)
-        if certain.any():
+        assert propensity is not None
+        raw = _propensities(study, propensity, work)
+        used = np.maximum(raw, floors)
+        if len(arms) == 2:
+            used[:, 1] = np.clip(raw[:, 1], floors[1], 1 - floors[0])
+            used[:, 0] = 1 - used[:, 1]
+        if (certain := (used <= 0).any(axis=1)).any():
             raise ObstatError(
                 f"the estimated propensity is 0 or 1 in {certain.sum():,} of "
                 f"{len(y):,} rows, and `clip` is off; pass clip=0.01, or drop the rows "
                 "that could only have been in one arm"
             )
-    m0 = m1 = np.zeros(len(y))
-    if outcome is not None:
-        m0 = blended(fits[0], fits[1], y, ~w, fold)
-        m1 = blended(fits[1], fits[0], y, w, fold)
-        if outcome.binary and outcome.model is None:
-            m0, m1 = np.clip([m0, m1], 0, 1)
-    assert probabilities is not None
-    pseudo = pseudo_outcomes(y, w, probabilities, m0, m1)
-    if not np.abs(pseudo).max() < 1e300:
-        raise ObstatError(
-            f"`{study.y_name}` over the propensity is too large for a float; rescale "
-            "it, or drop the rows whose propensity is nearest 0 or 1"
-        )
-    return PseudoOutcomes(pseudo, raw, probabilities)
+    assert used is not None
+    m = (
+        np.zeros((len(arms), len(y)))
+        if outcome is None
+        else _outcomes(study, outcome, work)
+    )
+    out, clipped = [], (raw < floors) & (study.known is None)
+    with np.errstate(over="ignore", invalid="ignore"):
+        weighted = (y - m[codes, np.arange(len(y))]) / used[np.arange(len(y)), codes]
+        for k in arms[1:]:
+            pseudo = m[k] - m[0] + weighted * (1.0 * (codes == k) - (codes == 0))
+            if not np.abs(pseudo).max() < 1e300:
+                raise ObstatError(
+                    f"`{study.y_name}` over the propensity is too large for a float; "
+                    "rescale it, or drop the rows whose propensity is nearest 0 or 1"
+                )
+            fitted = raw[:, k], used[:, k], used[:, 0], m[0], m[k]
+            out.append(PseudoOutcomes(pseudo, *fitted, clipped[:, k], clipped[:, 0]))
+    return out
+
+
+def propensity_fits(learner: Learner, arms: int) -> int:
+    """Return the models in each fold: the default learners take one arm at a time."""
+    return arms if learner.model is None and arms > 2 else 1
+
+
+def _propensities(study: TreatmentData, learner: Learner, work: Work) -> Floats:
+    """Return each row's probability of each arm, out of fold."""
+    codes, every = study.arms.codes, np.ones(len(study.y), bool)
+    count, sampling = propensity_fits(learner, len(study.arms.labels)), study.sampling
+    targets = [codes] if count == 1 else [codes == k for k in range(count)]
+    jobs = [
+        CrossFitTask(learner, y.astype(float), every, sampling.weights) for y in targets
+    ]
+    found = [values for values, _ in cross_fit(jobs, study.x, study.fold, work)]
+    if learner.model is None:
+        weights = sampling.weights_of(len(codes))
+        pairs = zip(found, jobs, strict=True)
+        found = [
+            blended(f, None, job.y, every, study.fold, weights) for f, job in pairs
+        ]
+    table = np.column_stack(found)
+    if count > 1:
+        return np.asarray(table / table.sum(axis=1, keepdims=True))
+    return np.column_stack([1 - table.sum(axis=1), table])
+
+
+def _outcomes(study: TreatmentData, learner: Learner, work: Work) -> Floats:
+    """Return each arm's prediction for every row, out of fold."""
+    y, codes, sampling = study.y, study.arms.codes, study.sampling
+    sizes = np.bincount(codes)
+    jobs = [
+        CrossFitTask(learner, y, codes == k, sampling.weights)
+        for k in range(len(sizes))
+    ]
+    fits = [values for values, _ in cross_fit(jobs, study.x, study.fold, work)]
+    # An arm may borrow the control's shape, and the control that of the largest arm.
+    others = [fits[1 + np.argmax(sizes[1:])], *[fits[0]] * (len(sizes) - 1)]
+    weights = sampling.weights_of(len(y))
+    out = np.array(
+        [
+            blended(own, other, y, job.used, study.fold, weights)
+            for own, other, job in zip(fits, others, jobs, strict=True)
+        ]
+    )
+    return np.clip(out, 0, 1) if learner.binary and learner.model is None else out

@@ -1,5 +1,6 @@
 """From a formula and a frame to the arrays of one study."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,23 +8,26 @@ import numpy as np
 import pandas as pd
 
 from obstat.effects import folds as folding
+from obstat.effects.arms import KNOWN, Arms
+from obstat.effects.sampling import OTHER, TREATED, UNTREATED, Sampling
 from obstat.errors import Notes, ObstatError
-from obstat.frames import treatment
+from obstat.frames import outcomes, treatment
 from obstat.frames.arguments import options
-from obstat.frames.data import columns
+from obstat.frames.data import grouping
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula import binding
 from obstat.frames.formula.design_info import DesignInfo
 from obstat.frames.formula.parsing import Formula, quote, unquote
 from obstat.frames.reading import read_parsed, table_and_formula
-from obstat.frames.sample import Needs, Timing
+from obstat.frames.sample import Needs, Sample, Timing
 from obstat.native import Floats, Ints
 
 MAX_COLUMNS = 5_000
 _ON_PANEL = (
     "but are taken as independent. If the rows of a unit are alike, the intervals are "
-    "too narrow; give each unit one row."
+    "too narrow; pass cluster={units}."
 )
+_WAYS = ("cluster", "second cluster")
 _INSTEAD = "list the covariates: the effect may vary with each of them"
 
 
@@ -37,23 +41,43 @@ class TreatmentData:
         The columns to adjust for, and those that the effect may depend on; neither
         has an intercept. ``design_info`` makes the latter, with one.
     known
-        The propensities, if they were given.
+        Each row's probability of each arm, if that was given.
+    arm
+        The one that is compared with the control, as a place among ``arms``.
     table, places
         A copy of the data, and where these rows are in it.
     """
 
     y: Floats
-    treated: Any
+    arms: Arms
+    sampling: Sampling
     x: Floats
     v: Floats
     known: Floats | None
     fold: Ints
     y_name: str
-    treatment_name: str
     x_names: tuple[str, ...]
     design_info: DesignInfo
     table: Table
     places: Ints
+    arm: int = 1
+
+    @property
+    def treated(self) -> np.ndarray:
+        """Which rows are in that arm."""
+        return self.arms.codes == self.arm
+
+    @property
+    def side(self) -> Ints:
+        """Whether each row is a control, is in that arm, or is in another."""
+        others = np.where(self.arms.codes == 0, UNTREATED, OTHER)
+        return np.where(self.treated, TREATED, others)
+
+    @property
+    def treatment_name(self) -> str:
+        """The treatment, with its arm if there are several."""
+        name, labels = self.arms.name, self.arms.labels
+        return name if len(labels) == 2 else f"{name}[{labels[self.arm]}]"
 
     @property
     def rows(self) -> pd.Index:
@@ -83,14 +107,25 @@ def read(
     if not isinstance(formula, str):
         raise options.refuse("formula", "text such as 'y ~ treated + age'", formula)
     known, folds, raw = given["propensity"], given["folds"], {}
+    numbers, groups = {}, {}
+    if isinstance(known, pd.DataFrame):
+        known = dict(known.items())
     if data is not None:
         data = as_table(data, notes)
-        if known is not None and not options.is_number(known):
-            raw["propensity"] = _aligned("propensity", known, data)
+        each = {KNOWN: known}
+        if isinstance(known, Mapping):
+            each = {f"{KNOWN}[{label}]": values for label, values in known.items()}
+        for option, values in each.items():
+            if values is not None and not options.is_number(values):
+                raw[option] = _aligned(option, values, data)
+        if given["weights"] is not None:
+            numbers["weights"] = _aligned("weights", given["weights"], data)
+        groups = _clusters(_aligned("cluster", given["cluster"], data), data)
         if folding.are_labels(folds):
             raw["folds"] = _aligned("folds", folds, data)
+    needs = Needs(numbers, groups=groups, raw=raw, offset="subtract")
     table, parsed = table_and_formula(
-        formula, data, None, Needs(raw=raw, offset="subtract"), notes, given["eval_env"]
+        formula, data, None, needs, notes, given["eval_env"]
     )
     code, parsed = treatment.split(parsed, _INSTEAD)
     terms = _modifiers(given["modifiers"], parsed, table)
@@ -103,13 +138,15 @@ def read(
                 f"`{unquote(own)}` is the treatment or the outcome, so it cannot be a "
                 "covariate or a modifier as well; drop it there"
             )
-    needs = Needs(
-        {"row": np.arange(len(table))},
+    needs = replace(
+        needs,
+        numbers={**numbers, "row": np.arange(len(table))},
         raw={**raw, "treatment": code},
-        offset="subtract",
-        timing=Timing(on_panel=_ON_PANEL),
+        timing=Timing(on_panel="" if groups else _ON_PANEL),
     )
     sample = read_parsed(table, parsed, None, given["missing"], notes, needs, False)
+    if numbers:
+        sample = _weighted(sample, given["weights"], notes)
     x = np.empty((len(sample), 0)) if sample.x is None else sample.x[:, 1:]
     if len(sample.y) > 1:
         raise ObstatError(
@@ -120,20 +157,21 @@ def read(
             f"the covariates make {x.shape[1]:,} columns and the limit is "
             f"{MAX_COLUMNS:,}; drop some, or pool factor levels"
         )
-    treated = _arms(sample.raw["treatment"], given["treated"], notes)
+    arms = Arms.of(sample.raw["treatment"], given["treated"], given["control"], notes)
+    sampling = _sampling(sample, arms)
     places = sample.extras["row"].astype(np.int64)
     design_info, v = DesignInfo.learn(table, terms, places, parsed.environment)
     return TreatmentData(
         sample.y[0].copy(),
-        treated,
+        arms,
+        sampling,
         x,
         v[:, 1:],
-        None
-        if known is None
-        else _known(sample.raw.get("propensity", known), len(x), notes),
-        folding.assigned(sample.raw.get("folds", folds), x, treated, seed, notes),
+        None if known is None else arms.known(known, sample.raw, notes),
+        folding.assigned(
+            sample.raw.get("folds", folds), x, arms, sampling, seed, notes
+        ),
         sample.y_names[0],
-        str(sample.raw["treatment"].name),
         sample.x_names[1:],
         design_info,
         # A copy, since groups() and plot() read columns long after the fit.
@@ -172,35 +210,40 @@ def _modifiers(
     return ((), *(term for term in terms if term))
 
 
-def _arms(values: pd.Series, treated: Any, notes: Notes) -> Any:
-    dose = treatment.coded(values, treated, notes)
-    found, sizes = np.unique(dose, return_counts=True)
-    if len(found) > 2:
-        raise ObstatError(
-            f"the treatment `{values.name}` has {len(found):,} values "
-            f"({options.listing(found.tolist())}), and cate() compares two arms; keep "
-            f"two, or write a comparison such as I({quote(str(values.name))} > "
-            f"{found[0]:g})"
-        )
-    if sizes.min() < 2:
-        lone = values.iloc[int(np.argmax(dose == found[np.argmin(sizes)]))]
-        raise ObstatError(
-            f"the treatment `{values.name}` is {options.show(lone)} in one row only; "
-            "each arm needs at least 2 rows, and 20 or more to be trusted"
-        )
-    return dose == 1
+def _clusters(given: Any, table: Table) -> dict[str, Any]:
+    if given is None:
+        return {}
+    ways = grouping.ways(given, table)
+    if len(ways) > len(_WAYS):
+        raise options.refuse("cluster", "one kind of cluster or two", given)
+    return dict(zip(_WAYS, ways, strict=False))
 
 
-def _known(given: Any, rows: int, notes: Notes) -> Floats:
-    if not isinstance(given, pd.Series):
-        return np.full(rows, options.probability("propensity", given))
-    values = columns.as_numbers(given, str(given.name), notes)
-    outside = (values <= 0) | (values >= 1)
-    if outside.any():
-        where = columns.bad_rows(
-            str(given.name), given, outside, "a propensity not strictly between 0 and 1"
-        )
-        raise ObstatError(
-            f"{where}; a row that could only be in one arm shows no effect, so drop it"
-        )
-    return values.copy()
+def _weighted(sample: Sample, given: Any, notes: Notes) -> Sample:
+    """Return the rows that have any weight."""
+    name = given if isinstance(given, str) else "weights"
+    weights = sample.extras["weights"]
+    outcomes.refuse_negative(pd.Series(weights, sample.rows, name=name))
+    if not weights.any():
+        raise ObstatError(f"`{name}` is 0 in every row; give some rows a weight")
+    if (kept := weights / weights.max() > 1e-100).all():
+        return sample
+    notes.add(f"Dropped {options.plural(int(np.sum(~kept)), 'row')} with no weight.")
+    raw = {option: values[kept] for option, values in sample.raw.items()}
+    return replace(sample.subset(kept), raw=raw)
+
+
+def _sampling(sample: Sample, arms: Arms) -> Sampling:
+    weights = sample.extras.get("weights")
+    sampling = Sampling(
+        None if weights is None else weights / weights.max(),
+        tuple(group.codes.astype(np.int64) for group in sample.groups.values()),
+    ).take(slice(None))
+    for k, name in enumerate(arms.words):
+        if sampling.count(arms.codes == k) < 2:
+            raise ObstatError(
+                f"all {name} rows lie in one `cluster`, whose own level cannot be told "
+                "from the effect; each arm needs 2 clusters, and 10 or more to be "
+                "trusted"
+            )
+    return sampling

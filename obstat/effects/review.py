@@ -1,95 +1,165 @@
 """The overlap of the arms, and reasons to distrust the estimates."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from obstat.effects.learners.cross_fitting import Predictor
+from obstat.effects.learners.cross_fitting import Learner, Predictor
 from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
+from obstat.effects.sampling import OTHER, TREATED, UNTREATED
 from obstat.errors import Notes
+from obstat.frames.arguments.estimators import weight_keyword
 from obstat.frames.arguments.options import listing, plural
+from obstat.native import Floats
 
 #: An arm with fewer rows, or fewer effective rows, gives an unreliable error.
 FEW = 20
 #: Clipping more than this share of the propensities earns a warning.
 MANY_CLIPPED = 0.02
+FEW_CLUSTERS = 5
+# Weighting that leaves under this share of an arm's rows shows poor overlap too.
+_LEAST_LEFT = 0.25
 
 
-def overlap(treated: Any, scores: PseudoOutcomes) -> pd.DataFrame:
+def overlap(study: TreatmentData, scores: PseudoOutcomes) -> pd.DataFrame:
     """Describe each arm's propensities, and what weighting leaves of its rows."""
-    rows = {}
-    for name, arm in ("untreated", ~treated), ("treated", treated):
-        probability = np.where(treated, scores.propensity, 1 - scores.propensity)[arm]
-        weights, raw = probability.min() / probability, scores.raw[arm]
+    rows, counts = {}, study.sampling.weights_of(len(study.y))
+    for name, arm, probability in [
+        ("untreated", study.side == UNTREATED, scores.control),
+        ("treated", study.treated, scores.propensity),
+    ]:
+        raw = scores.raw[arm]
         rows[name] = {
             "rows": int(arm.sum()),
-            "effective_rows": weights.sum() ** 2 / (weights @ weights),
+            "effective_rows": _worth(counts[arm] / probability[arm]),
             "min": raw.min(),
             "median": np.median(raw),
             "max": raw.max(),
-            "clipped": int((raw != scores.propensity[arm]).sum()),
+            "clipped": int(scores.clipped[arm].sum()),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def review_overlap(
+def _worth(weights: Floats) -> float:
+    weights = weights / weights.max()
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def is_poor(study: TreatmentData, scores: PseudoOutcomes) -> bool:
+    """Tell whether the arms overlap so little that other averages are far surer."""
+    arms = (study.side == UNTREATED, scores.control), (study.treated, scores.propensity)
+    return bool(scores.clipped.mean() > MANY_CLIPPED) or any(
+        _worth(1 / probability[arm]) < _LEAST_LEFT * arm.sum()
+        for arm, probability in arms
+    )
+
+
+def review_average(
+    kind: str,
     study: TreatmentData,
     scores: PseudoOutcomes,
-    clip: tuple[float, float],
+    floors: Floats,
     notes: Notes,
 ) -> None:
-    """Report clipping, thin arms, and known propensities that the data contradicts."""
-    table, rows = overlap(study.treated, scores), len(study.y)
-    clipped = int(table["clipped"].sum())
-    text = (
-        f"{clipped:,} of {rows:,} estimated propensities were clipped to "
-        f"[{clip[0]:.4g}, {clip[1]:.4g}]"
-    )
+    """Report the clipping and the thin arms that bear on one kind of average."""
+    side, sampling, rows = study.side, study.sampling, len(study.y)
+    size = np.where(study.treated, 1 / scores.propensity, 1 / scores.control)
+    if kind != "ate":
+        size[side != OTHER] = scores.average(kind, study.y, side).size
+    if kind == "ate":
+        clipped, among = int(scores.clipped.sum()), f"{rows:,} estimated propensities"
+    else:
+        # Only a row that has no like in the other arm needs extrapolation.
+        own = side == (TREATED if kind == "att" else UNTREATED)
+        marks = scores.too_high if kind == "att" else scores.too_low
+        clipped, rows = int(marks[own].sum()) * (kind != "ato"), int(own.sum())
+        whose = "treated" if kind == "att" else "untreated"
+        among = f"the {rows:,} {whose} rows' propensities"
+    low, high = floors[study.arm], 1 - floors[0]
+    text = f"{clipped:,} of {among} were clipped to [{low:.4g}, {high:.4g}]"
     if clipped > MANY_CLIPPED * rows:
+        others = "`att`, `atc` or `ato`" if kind == "ate" else "`ato`"
         notes.warn(
             f"{text}. The arms overlap poorly: the effect on such rows is "
-            "extrapolated, and the intervals do not allow for that. Drop the rows "
-            "that could only have been in one arm, and any covariate that the "
-            "treatment determines."
+            f"extrapolated, and the intervals do not allow for that. Use {others}, or "
+            "drop the rows that could only have been in one arm, and any covariate "
+            "that the treatment determines."
         )
     elif clipped:
         notes.add(f"{text}; `clip` sets the range.")
-    for arm in table.itertuples():
-        if arm.effective_rows < FEW - 1e-6:
-            worth = f", worth {arm.effective_rows:.0f} after weighting"
+    words = study.arms.words
+    for name, arm in (words[0], side == UNTREATED), (words[study.arm], study.treated):
+        count, worth = (
+            int(arm.sum()),
+            _worth((size * sampling.weights_of(len(side)))[arm]),
+        )
+        if worth < FEW - 1e-6:
+            left = f", worth {worth:.0f} after weighting" * (worth < count - 1)
             notes.warn(
-                f"The {arm.Index} arm has {plural(arm.rows, 'row')}"
-                f"{worth * int(arm.effective_rows < arm.rows - 1)}. The intervals may "
+                f"The {name} arm has {plural(count, 'row')}{left}. The intervals may "
                 "cover too rarely."
             )
-    if study.known is not None:
-        expected, seen = study.known.sum(), int(study.treated.sum())
-        if abs(seen - expected) > 1 + 4.5 * np.sqrt(study.known @ (1 - study.known)):
+        elif sampling.clusters and sampling.count(arm) < FEW_CLUSTERS:
             notes.warn(
-                f"`propensity` expects {expected:,.0f} treated rows, and there are "
-                f"{seen:,}. It must be the probability of being treated, among the "
+                f"The {name} arm lies in only {sampling.count(arm)} clusters. The "
+                "intervals may cover too rarely."
+            )
+
+
+def review_design(
+    study: TreatmentData, learners: list[Learner | None], notes: Notes
+) -> None:
+    """Report known propensities that the data contradicts, and unused weights."""
+    sampling = study.sampling
+    for k, name in enumerate(
+        study.arms.words[1:] if study.known is not None else (), 1
+    ):
+        assert study.known is not None
+        p, weights = study.known[:, k], sampling.weights_of(len(study.y))
+        expected, seen = weights @ p, weights @ (study.arms.codes == k)
+        if abs(seen - expected) > 1 + 4.5 * sampling.norm(
+            weights * np.sqrt(p * (1 - p))
+        ):
+            notes.warn(
+                f"`propensity` expects {expected:,.0f} {name} rows, and there are "
+                f"{seen:,.0f}. It must be the probability of being treated, among the "
                 "rows used."
             )
+    for learner in learners if sampling.weights is not None else ():
+        if learner and learner.model is not None and not weight_keyword(learner.model):
+            notes.warn(
+                f"`{learner.option}`, a {learner.name}, takes no weights and is fitted "
+                "without them. That is sound only if they follow from the covariates."
+            )
+    if len(sampling.clusters) > 1:
+        notes.add(
+            "The errors allow for both kinds of cluster; the folds keep the first "
+            "whole."
+        )
 
 
 def review_projection(
     study: TreatmentData, projection: Projection, notes: Notes
 ) -> None:
     """Name the columns whose slopes the data says little about."""
-    if projection.lone:
+    if projection.lone and study.sampling.clusters:
+        notes.warn(
+            f"The projection has {plural(projection.lone, 'cluster')} that alone "
+            "determine a coefficient, so its error is too small. Leave the clusters' "
+            "own dummies out of the formula."
+        )
+    elif projection.lone:
         notes.warn(
             f"The projection has {plural(projection.lone, 'row')} that alone determine "
             "a coefficient; their variance is taken to be the others' mean."
         )
-    kept, thin = projection.kept, []
+    kept, side, thin = projection.kept, study.side, []
     for place, column in zip(kept, study.v.T[kept], strict=True):
         ones = column == 1
         if (ones | (column == 0)).all():
-            cells = np.bincount(2 * ones + study.treated, minlength=4)
+            cells = np.bincount(2 * side + ones, minlength=4)[:4]
             thin += [study.v_names[place]] if cells.min() < 2 else []
     if thin:
         notes.warn(
@@ -99,11 +169,11 @@ def review_projection(
         )
 
 
-def review_model(model: Predictor, notes: Notes) -> None:
+def review_model(model: Predictor, shrink: bool, notes: Notes) -> None:
     """Say if the default model predicts one effect for all."""
     if isinstance(model, EffectStack) and not model.share:
         notes.add(
             "The effect model found no variation that stands out from the noise, so "
-            f"predict() gives {model.level:z.4g} for every row: the average, shrunk "
-            "toward zero as far as it is uncertain."
+            f"predict() gives {model.level:z.4g} for every row: the average"
+            + (", shrunk toward zero as far as it is uncertain." if shrink else ".")
         )

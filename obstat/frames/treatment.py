@@ -26,7 +26,7 @@ _TREATED = {
     "y",
     "yes",
 }
-_UNTREATED = {
+UNTREATED = {
     "baseline",
     "before",
     "control",
@@ -104,7 +104,7 @@ def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
         return np.asarray(values, np.float64)
     if treated is None:
         words = [str(label).strip().casefold() for label in found]
-        backwards = words[0] in _TREATED or words[1] in _UNTREATED
+        backwards = words[0] in _TREATED or words[1] in UNTREATED
         treated = found[0 if backwards else 1]
         if found != [0, 1]:
             notes.add(

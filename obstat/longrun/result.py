@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 PRECISION, MAX_DERIVED_ENTRIES = 0.05, 500_000_000
 # A summary ranks no more draws of a parameter than this unasked, since it takes
 # seconds.
-_MOST_RANKED = 10_000_000
+_MOST_RANKED = 2_000_000
 
 Superchains = int | Sequence[int | str] | np.ndarray
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.model_selection import GroupKFold
+from sklearn.neighbors import KNeighborsClassifier
 from statsmodels.stats.proportion import proportion_confint
 
 import obstat
@@ -173,3 +175,37 @@ def test_bad_input(data, text, options, message):
 def test_bad_new_rows(data, change, message):
     with pytest.raises(ObstatError, match=message):
         obstat.bag("label ~ .", data, **QUICK).predict(change(data))
+
+
+@pytest.mark.filterwarnings("ignore::obstat.ObstatWarning")
+@pytest.mark.parametrize("folds", [5, "loo", GroupKFold(4)])
+def test_clusters_stay_whole(folds, rng):
+    """A patient's rows are alike, and say nothing of another patient's label."""
+    patient = np.repeat(np.arange(40), 5)
+    x = rng.normal(size=(40, 4))[patient] + 0.01 * rng.normal(size=(200, 4))
+    data = pd.DataFrame(x).add_prefix("x").assign(label=patient % 2, patient=patient)
+    options = {"classifier": KNeighborsClassifier(1), "blocks": 1, "n_resamples": 3}
+    fit = obstat.bag(
+        "label ~ .", data, cluster="patient", folds=folds, rng=0, **options
+    )
+    leaky = obstat.bag("label ~ . - patient", data, rng=0, **options)
+    assert fit.exog_names == leaky.exog_names
+    low, high = fit.conf_int().iloc[0]
+    assert leaky.params.item() < 0.05 < low < 0.5 < high
+    assert high - low > 0.3
+    model = obstat.BlockBaggingClassifier(
+        **options | {"blocks": [1, 2], "folds": folds}
+    )
+    assert model.fit(x, data.label, groups=patient).cv_error_[1] > 0.25
+
+
+@pytest.mark.filterwarnings("ignore::obstat.ObstatWarning")
+def test_the_headline_never_compares_a_fit_with_itself(rng):
+    chosen = set()
+    for _ in range(12):
+        data = pd.DataFrame({name: rng.choice([*"abc"], 60) for name in "uvw"})
+        fit = obstat.bag("w ~ u + v", data, blocks=[1, 2], n_resamples=3, rng=rng)
+        lead = " ".join(str(fit).split("\n\n")[0].split())
+        assert ("independent columns" in lead) == (fit.n_blocks == 1)
+        chosen.add(fit.n_blocks)
+    assert chosen == {1, 2}

@@ -37,7 +37,7 @@ def random_log(rng, states=4, actions=2, episodes=12, length=15, near=False):
     )
 
 
-def naive(log, policy, discount, weights=1.0):
+def naive(log, policy, discount, weights=1.0, unvisited="fitted"):
     """Dense estimates, and value iteration."""
     s, a, t, r = (
         log[n].to_numpy() for n in ["state", "action", "next_state", "reward"]
@@ -49,6 +49,12 @@ def naive(log, policy, discount, weights=1.0):
     np.add.at(counts, (s, a, t), weights)
     for array, values in [(earned, weights * r), (logged, 1), (total, r)]:
         np.add.at(array, (s, a), values)
+    shares = counts.sum(axis=2)
+    if unvisited == "fitted":
+        missed = shares[s, a] == 0
+        np.add.at(counts, (s[missed], a[missed], t[missed]), 1)
+        np.add.at(earned, (s[missed], a[missed]), r[missed])
+        shares = np.where(shares.any(axis=1, keepdims=True), shares, logged)
     visits = counts.sum(axis=2)
     unseen = visits == 0
     kernel = (counts + unseen[..., None] * np.eye(states)[:, None]) / (visits + unseen)[
@@ -57,7 +63,7 @@ def naive(log, policy, discount, weights=1.0):
     reward = np.where(unseen, total / np.maximum(logged, 1), earned / (visits + unseen))
     barred = np.where((logged == 0) & logged.any(axis=1, keepdims=True), np.inf, 0)
     if isinstance(policy, str) and policy == "behaviour":
-        policy = visits + unseen.all(axis=1, keepdims=True)
+        policy = shares + unseen.all(axis=1, keepdims=True)
         policy /= policy.sum(axis=1, keepdims=True)
     v = np.zeros(states)
     for _ in range(int(-30 / np.log(discount))):
@@ -112,21 +118,30 @@ def test_river_swim_moves_as_its_truth_says(behaviour):
 
 @pytest.mark.parametrize(("states", "near"), [(4, False), (130, False), (130, True)])
 @pytest.mark.parametrize("policy", ["behaviour", "optimal", "given"])
+@pytest.mark.parametrize("unvisited", ["fitted", "stay"])
 def test_values_and_episodic_replicates_match_value_iteration(
-    rng, states, near, policy
+    rng, states, near, policy, unvisited
 ):
     log = random_log(rng, states, 3, states // 2 + 3, 40, near)
     states = len({*log.state, *log.next_state})
     policy = rng.dirichlet([1, 1, 1], states) if policy == "given" else policy
     fit = obstat.markov(
-        FORMULA, log, episode="episode", method="episodic", n_resamples=39, rng=0
+        FORMULA,
+        log,
+        episode="episode",
+        method="episodic",
+        n_resamples=39,
+        rng=0,
+        unvisited=unvisited,
     )
     weights = fit._resamples._episodes(range(39))[[0, 38]][:, log.episode]
     for kind in "vq":
         value = fit.value(policy, reward="reward", discount=0.9, kind=kind)
         found = [value.params, *value.replicates.to_numpy()[[0, 38]]]
         for each, w in zip(found, [1.0, *weights], strict=True):
-            assert_allclose(each, naive(log, policy, 0.9, w)[kind], atol=1e-9)
+            assert_allclose(
+                each, naive(log, policy, 0.9, w, unvisited)[kind], atol=1e-9
+            )
 
 
 def test_a_slowly_mixing_line_with_a_discount_near_one():
@@ -338,3 +353,25 @@ def test_rewards_of_any_size(rng, method, scale):
     scaled = fit.value("optimal", reward="reward * scale", discount=0.9)
     assert_allclose(scaled.conf_int() / scale, plain.conf_int(), rtol=1e-9)
     assert_allclose(scaled.bse / scale, plain.bse, rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_a_repair_seen_once_always_leads_to_state_0(method, rng):
+    rows = []
+    for unit in range(37):
+        state = 0
+        for _ in range(117):
+            repair = int(rng.random() < 1 / (1 + np.exp(9 - 0.11 * state)))
+            rows.append((unit, state, repair))
+            state = 0 if repair else state + (rng.random() < 0.6)
+    log = pd.DataFrame(rows, columns=["unit", "state", "repair"])
+    options = {"episode": "unit", "method": method, "n_resamples": 199, "rng": 0}
+    kept, stayed = (
+        obstat.markov("~ state + repair", log, unvisited=rule, **options)
+        for rule in ("fitted", "stay")
+    )
+    assert (kept.transitions().query("action == 1").conf_low == 1).all()
+    assert stayed.transitions().query("action == 1").conf_low.min() == 0
+    cost = pd.DataFrame({0: -0.002 * kept.states, 1: -10.0})
+    value = kept.value(reward=cost, discount=0.9999, start=0)
+    assert value.conf_int().iloc[0, 0] > 1.2 * value.params.item()

@@ -192,7 +192,8 @@ def test_terminal_states_and_done_end_episodes():
         assert_allclose(
             [values["V(a)"], values["V(b)"], values.get("V(T)", 0)], [2, 5, 0]
         )
-    assert "never earned" in str(fits[0].value(reward={"T": 1}, discount=0.5))
+    on_arrival = fits[0].value(reward={"T": 5}, discount=0.5)
+    assert_allclose(on_arrival.params[["V(a)", "V(b)", "V(T)"]], [2, 5, 0])
 
 
 @pytest.mark.parametrize("prize", [0, 1])
@@ -279,7 +280,10 @@ def test_summaries_and_plots(rng, method, states):
         assert "<b>" not in summary.as_html()
         ax = result.plot()
         ax.figure.canvas.draw()
-        assert "interval" in ax.get_xlabel() + ax.get_ylabel()
+        is_matrix = result is fit and len(fit.params) > 40
+        assert (
+            ax.images if is_matrix else "interval" in ax.get_xlabel() + ax.get_ylabel()
+        )
 
 
 NOISE = np.random.default_rng(0).normal(size=len(LOG))
@@ -364,9 +368,10 @@ def test_a_bad_log(change, options, message):
         ({"policy": "optimum"}, "did you mean 'optimal'"),
         ({"policy": len}, "a frame, a dict or an array"),
         *[
-            ({"discount": d}, r"`discount` must be a number in \[0, 1\)")
-            for d in (1, -0.1, 95, np.nan, "0.9", True)
+            ({"discount": d}, r"`discount` must be a number in \[0, 1\]")
+            for d in (1 - 1e-12, -0.1, 95, np.nan, "0.9", True)
         ],
+        ({"discount": 1}, "needs every path to end"),
         ({"reward": "rewards"}, "did you mean 'reward'"),
         ({"reward": "action"}, "`action` holds text"),
         ({"reward": LOG.reward.mask(LOG.index == 9)}, "no finite number.*row 9"),

@@ -54,7 +54,7 @@ class Broken(DummyRegressor):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"formula": "y ~ g + x"}, "`g` has 3 labels"),
+        ({"formula": "y ~ g + x"}, "must sum to 1 with the control's"),
         ({"formula": "y ~ x"}, "`x` has 120 values.*two arms"),
         ({"formula": "y ~ I(0 * w) + x"}, "never switches"),
         ({"formula": "y ~ I(x == x.max()) + g"}, "in one row only"),

@@ -34,6 +34,7 @@ def test_inference_data_and_the_data_tree(package):
     )
     picked = obstat.lrvar("tau + theta ~ 1", data)
     assert list(picked.params.index[:3]) == ["tau", "theta[Choate]", "theta[Deerfield]"]
+    assert list(obstat.lrvar(". - theta ~ 1", data).params.index) == ["mu", "tau"]
     one = obstat.lrvar("theta[Choate] + `theta[St. Paul's]` + log(tau) ~ 1", data)
     assert_allclose(
         one.params.iloc[:2], fit.params[["theta[Choate]", "theta[St. Paul's]"]]

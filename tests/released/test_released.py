@@ -22,11 +22,14 @@ ITERATED = ("rdd gam", "poisson", "Poisson", "negbin", "binomial", "cate")
 
 def broken_calls(then, now):
     """Return what a call that suited the old parameters could trip on."""
+    # A required parameter may gain a default.
+    required = {p[0] for p in then if p[2] is None}
+    now = [[*p[:2], None] if p[0] in required else p for p in now]
     positional = [p for p in then if p[1].startswith("POSITIONAL")]
     changed = [p for p in then if p not in now]
     moved = [p for p, q in zip(positional, now, strict=False) if p != q]
-    required = [p for p in now if p not in then and p[2] is None and "VAR" not in p[1]]
-    return changed + moved + required
+    added = [p for p in now if p not in then and p[2] is None and "VAR" not in p[1]]
+    return changed + moved + added
 
 
 def check_members(then, now):
@@ -42,6 +45,8 @@ def test_the_comparison_tells_additions_from_breaks():
         return bool(broken_calls(then, calls.parameters(now)))
 
     assert not broken(lambda a, b=1, d=0, *, e=0, c=2: 0)
+    assert not broken(lambda a=0, b=1, *, c=2: 0)
+    assert broken(lambda a, b, *, c=2: 0)
     assert broken(lambda a, d=0, b=1, *, c=2: 0)
     assert broken(lambda a, b=1, *, c=3: 0)
     assert broken(lambda a, b=1, *, c=2, d: 0)

@@ -14,6 +14,8 @@ from obstat.native import Floats, Ints
 MOST_DENSE = 100
 #: Values that differ by less than this share of the largest are equal.
 TIE = 1e-11
+#: A share under this stands for none.
+NEGLIGIBLE = 1e-20
 _KRYLOV_STEPS, _RESIDUAL = 60, 1e-13
 
 
@@ -22,6 +24,7 @@ class Models:
     """A stack of models: probabilities by edge, and visits and mean rewards by pair.
 
     A pair with no visits stays where it is. The optimum may take ``allowed`` pairs.
+    Nothing follows the states that are ``ends``.
     """
 
     graph: Graph
@@ -30,6 +33,7 @@ class Models:
     probabilities: Floats
     visits: Floats
     rewards: Floats
+    ends: np.ndarray
 
     @classmethod
     def of(
@@ -51,16 +55,45 @@ class Models:
                 visits > 0, graph.by_pair(totals) / divisor, fallback
             )
         rewards = rewards * ~graph.terminal[:, None]
+        probabilities = counts / graph.on_edges(divisor)
         return cls(
-            graph, discount, allowed, counts / graph.on_edges(divisor), visits, rewards
+            graph, discount, allowed, probabilities, visits, rewards, graph.terminal
+        )
+
+    def resampled(
+        self, counts: Ints, known: Floats, totals: Floats | None, stay: bool
+    ) -> "Models":
+        """Return this fitted model's like for other counts.
+
+        A pair that they miss keeps its fitted row, or its reward alone if it is to
+        ``stay`` put. A state that they miss keeps its fitted shares of the actions.
+        """
+        own = (self.graph, self.discount, self.allowed, counts, known, totals)
+        models = replace(Models.of(*own, self.rewards - known), ends=self.ends)
+        if stay:
+            return models
+        return models.with_rows(self, models.visits == 0, NEGLIGIBLE**2)
+
+    def with_rows(
+        self, fitted: "Models", pairs: np.ndarray, weight: float = 1
+    ) -> "Models":
+        """Give some pairs their fitted rows, and their fitted visits by a weight."""
+        edges = self.graph.on_edges(pairs)
+        return replace(
+            self,
+            probabilities=np.where(edges, fitted.probabilities, self.probabilities),
+            visits=np.where(pairs, weight * fitted.visits, self.visits),
+            rewards=np.where(pairs, fitted.rewards, self.rewards),
         )
 
     def behaviour(self) -> Floats:
         """Return each action's share of a state's steps, or equal shares of none."""
-        totals = self.visits.sum(axis=-1, keepdims=True)
-        return np.where(
-            totals > 0, self.visits / np.maximum(totals, 1), 1 / self.graph.n_actions
-        )
+        visits = self.visits + ~self.visits.any(axis=-1, keepdims=True)
+        return np.asarray(visits / visits.sum(axis=-1, keepdims=True))
+
+    def moves(self, policy: Floats) -> Floats:
+        """Return the probability of each edge, given its state."""
+        return self.graph.on_edges(policy) * self.probabilities
 
     def system(self, policy: Floats) -> Any:
         """Return ``I - discount * P``, with a diagonal block for each model."""
@@ -76,16 +109,26 @@ class Models:
         return matrix + sparse.diags_array(diagonal.ravel())
 
     def _entries(self, policy: Floats) -> tuple[Floats, Floats]:
-        moves = -self.discount * self.graph.on_edges(policy) * self.probabilities
-        stays = (policy * (self.visits == 0)).sum(axis=-1) * ~self.graph.terminal
+        moves = -self.discount * ~self.ends[self.graph.state] * self.moves(policy)
+        stays = (policy * (self.visits == 0)).sum(axis=-1) * ~self.ends
         return moves, 1 - self.discount * stays
 
     def v(self, policy: Floats) -> Floats:
         """Return the value of each state under a policy."""
+        return self.solved(policy, (policy * self.rewards).sum(axis=-1)[..., None])[
+            ..., 0
+        ]
+
+    def solved(self, policy: Floats, right: Floats, transposed: bool = False) -> Floats:
+        """Solve the `system`, or its transpose, for (models, states, columns)."""
         graph, (count, states, _) = self.graph, self.visits.shape
-        rewards = (policy * self.rewards).sum(axis=-1)
         if states > MOST_DENSE:
-            return solve(self.system(policy), rewards)
+            system = (
+                self.system(policy).T.tocsr() if transposed else self.system(policy)
+            )
+            return np.stack(
+                [solve(system, b) for b in np.moveaxis(right, 2, 0)], axis=2
+            )
         moves, diagonal = self._entries(policy)
         entries = (
             graph.state * states + graph.target + states**2 * np.arange(count)[:, None]
@@ -94,9 +137,8 @@ class Models:
             entries.ravel(), moves.ravel(), count * states**2
         ).reshape(count, -1)
         matrix[:, :: states + 1] += diagonal
-        return np.linalg.solve(
-            matrix.reshape(count, states, states), rewards[..., None]
-        )[..., 0]
+        matrix = matrix.reshape(count, states, states)
+        return np.asarray(np.linalg.solve(matrix.mT if transposed else matrix, right))
 
     def q(self, v: Floats) -> Floats:
         """Return the value of each action, given that of the states it leads to."""

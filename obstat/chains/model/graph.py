@@ -31,14 +31,16 @@ class Graph:
         state: Ints,
         action: Ints,
         target: Ints,
+        counts: Ints | None = None,
     ) -> tuple["Graph", Ints]:
-        """Return the graph of some steps, and the edge of each."""
+        """Return the graph of some steps, perhaps counted, and the edge of each."""
         shape = len(terminal), n_actions, len(terminal)
         edge, keys = pd.factorize(
             np.ravel_multi_index((state, action, target), shape), sort=True
         )
         state, action, target = map(np.ascontiguousarray, np.unravel_index(keys, shape))
-        return cls(terminal, n_actions, state, action, target, np.bincount(edge)), edge
+        taken = np.bincount(edge, counts).astype(np.int64)
+        return cls(terminal, n_actions, state, action, target, taken), edge
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -82,10 +84,25 @@ class Graph:
         """Give each edge the value of its state and action."""
         return values.reshape(*values.shape[:-2], -1).take(self.pair, axis=-1)
 
-    def probabilities(self, counts: np.ndarray, edges: slice = slice(None)) -> Floats:
-        """Return each edge's share of its pair's count; a pair never seen stays put."""
+    def probabilities(
+        self, counts: np.ndarray, edges: slice = slice(None), stay: bool = False
+    ) -> Floats:
+        """Return each edge's share of its pair's count.
+
+        A pair with no count keeps the graph's own shares, unless it is to ``stay`` put.
+        """
         starts = np.flatnonzero(np.diff(self.pair[edges], prepend=-1))
         totals = np.add.reduceat(counts, starts, -1, np.float64)
         totals = totals.repeat(np.diff(starts, append=counts.shape[-1]), axis=-1)
-        loops = (self.state[edges] == self.target[edges]) & (totals == 0)
-        return np.asarray(counts / np.maximum(totals, 1, out=totals) + loops)
+        rest = self.counts[edges] / self.visits.ravel()[self.pair[edges]]
+        if stay:
+            rest = 1.0 * (self.state[edges] == self.target[edges])
+        missed = totals == 0
+        return np.where(missed, rest, counts / np.maximum(totals, 1, out=totals))
+
+    @functools.cached_property
+    def absorbing(self) -> np.ndarray:
+        """Which states no step was seen to leave."""
+        out = np.ones(len(self.terminal), bool)
+        out[self.state[self.state != self.target]] = False
+        return out

@@ -1,22 +1,26 @@
 """The values of policies, on the log and on each resample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
+from obstat.chains import naming
 from obstat.chains.model.bellman import MOST_DENSE, TIE, Models, solve
 from obstat.chains.model.graph import Graph
+from obstat.chains.model.reach import freed, trapped
 from obstat.chains.reading.decisions import BEHAVIOUR, OPTIMAL, Reward
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.uncertainty.delta import DeltaValues, Solved
 from obstat.chains.uncertainty.lazy_estimates import LazyEstimates, StoredReplicates
-from obstat.chains.uncertainty.resamples import Resamples, first_states
+from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import ObstatError
 from obstat.functionals.reductions.base import binary_unit
 from obstat.native import Floats, Ints
+
+_UNDISCOUNTED = "`discount`=1", ", or pass a discount under 1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,19 @@ class Choices:
     second: Ints
     gap: Floats
     agreement: Floats
+
+
+def check_ends(
+    log: TransitionLog, model: Models, policy: Floats | None, words: tuple[str, str]
+) -> None:
+    """Refuse a chain that can go on for ever; the ``words`` name the request."""
+    if (stuck := np.flatnonzero(trapped(model, policy)[0])).size:
+        who = "some policy never reaches" if policy is None else "no path seen leads to"
+        raise ObstatError(
+            f"{words[0]} needs every path to end, but {who} an end from "
+            f"{naming.some_states(log, stuck)}; name the states that end a path in "
+            f"`terminal`{words[1]}"
+        )
 
 
 class Valuation:
@@ -48,11 +65,10 @@ class Valuation:
     ) -> None:
         self.log, self.graph, self.edge = log, graph, edge
         self.policies, self.kind, self.start = policies, kind, start
-        self.starts = first_states(log) if isinstance(start, str) else None
-        if self.starts is not None:
-            self.start = np.bincount(self.starts, minlength=len(graph.terminal)) / len(
-                self.starts
-            )
+        # The number of episodes, if their first states are a sample.
+        self.sampled = log.n_episodes if isinstance(start, str) else 0
+        if isinstance(start, str):
+            self.start = log.first_shares()
         # In units of the largest reward, so that squares stay in range.
         by_step = np.zeros(1) if reward.by_step is None else reward.by_step
         self.unit = (
@@ -62,19 +78,26 @@ class Valuation:
             )
             or 1.0
         )
-        if not np.isfinite(8 * self.unit / (1 - discount)):
+        if not np.isfinite(8 * self.unit / max(1 - discount, 1e-9)):
             raise ObstatError("the values would overflow a float; rescale `reward`")
         self.known = reward.by_pair / self.unit
         self.by_step = None if reward.by_step is None else by_step / self.unit
         # An action with no reward on record cannot be recommended, unless none has one.
-        allowed = (graph.visits > 0) | (reward.by_step is None)
+        allowed = (graph.visits > 0) | (reward.by_step is None and discount < 1)
         allowed |= ~allowed.any(axis=1, keepdims=True)
-        totals: Any = (
-            None if self.by_step is None else np.bincount(edge, self.by_step)[None]
-        )
+        totals: Any = None
+        if self.by_step is not None:
+            totals = np.bincount(edge, self.by_step * log.step_counts)[None]
         self.model = Models.of(
             graph, discount, allowed, graph.counts[None], self.known, totals
         )
+        if discount == 1:
+            idle = graph.absorbing & ~self.model.rewards[0].any(axis=1)
+            self.model = replace(self.model, ends=graph.terminal | idle)
+            for given in policies:
+                check_ends(
+                    log, self.model, self._policy(self.model, given), _UNDISCOUNTED
+                )
         self.best = np.where(allowed, self.model.rewards[0], -np.inf).argmax(axis=1)
         self.optimal = any(isinstance(p, str) and p == OPTIMAL for p in policies)
         if self.optimal:
@@ -92,11 +115,19 @@ class Valuation:
         )[0]
         self.estimate = estimate * (np.abs(estimate) > 1e-3 * self.rounding)
 
-    def _evaluate(self, models: Models, policy: Floats | str) -> tuple[Floats, Floats]:
-        if isinstance(policy, str) and policy == OPTIMAL:
+    @staticmethod
+    def _policy(models: Models, given: Floats | str) -> Floats | None:
+        """Return each action's probability, or None for the optimum."""
+        if not isinstance(given, str):
+            return given
+        return None if given == OPTIMAL else models.behaviour()
+
+    def _evaluate(self, models: Models, given: Floats | str) -> tuple[Floats, Floats]:
+        if models.discount == 1 and models is not self.model:
+            models = freed(models, self.model, self._policy(models, given))
+        if (policy := self._policy(models, given)) is None:
             choices, v = models.optimum(self.best)
             return models.certain(choices), v
-        policy = models.behaviour() if isinstance(policy, str) else policy
         return policy, models.v(policy)
 
     def _read(self, models: Models, values: list[Floats], start: Any) -> Floats:
@@ -115,17 +146,9 @@ class Valuation:
         def run(numbers: range) -> tuple[Floats, Any]:
             counts = resamples.counts(numbers)
             sums = None if totals is None else totals(numbers, counts)
-            models = Models.of(
-                graph,
-                model.discount,
-                model.allowed,
-                counts,
-                self.known,
-                sums,
-                model.rewards,
-            )
+            models = model.resampled(counts, self.known, sums, resamples.stay)
             values = [self._evaluate(models, policy)[1] for policy in self.policies]
-            start = self.start if self.starts is None else resamples.starts(numbers)
+            start = resamples.starts(numbers) if self.sampled else self.start
             agree = 0
             if self.optimal:
                 agree = (models.regrets(values[self._optimum], self.best)[1] == 0).sum(
@@ -135,7 +158,7 @@ class Valuation:
 
         states, actions = graph.shape
         entries = max(len(graph), states * actions, states**2 * (states <= MOST_DENSE))
-        entries = max(entries, 0 if self.starts is None else len(self.starts))
+        entries = max(entries, len(self.log.first_states) * bool(self.sampled))
         values, agreed = (
             np.empty((resamples.count, len(self.estimate))),
             np.zeros(states),
@@ -155,7 +178,7 @@ class Valuation:
         if self.start is not None:
             reading = sparse.csr_array(np.atleast_2d(self.start))
         source = self._linear(
-            self.estimate * self.unit, self.solved, reading, self.starts
+            self.estimate * self.unit, self.solved, reading, self.sampled
         )
         if not self.optimal:
             return source, None
@@ -167,7 +190,7 @@ class Valuation:
             )
             gaps = pick[pairs + choices.best] - pick[pairs + choices.second]
             errors = self._linear(
-                choices.gap, [self.solved[self._optimum]], gaps, None
+                choices.gap, [self.solved[self._optimum]], gaps, 0
             ).errors
             unsure = (errors > 0) & np.isfinite(choices.gap)
             choices.agreement[unsure] = special.ndtr(
@@ -176,11 +199,12 @@ class Valuation:
         return source, choices
 
     def _linear(
-        self, centre: Floats, solved: list[Solved], reading: Any, starts: Ints | None
+        self, centre: Floats, solved: list[Solved], reading: Any, sampled: int
     ) -> LazyEstimates:
-        steps = self.edge, 0.0 if self.by_step is None else self.by_step
+        rewards = 0.0 if self.by_step is None else self.by_step
+        steps = self.edge, rewards, self.log.step_counts
         return DeltaValues(
-            centre, self.unit, self.model, solved, reading, steps, starts
+            centre, self.unit, self.model, solved, reading, steps, sampled
         )
 
     @property

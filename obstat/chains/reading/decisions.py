@@ -23,7 +23,7 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Reward:
-    """Known rewards by state and action, or else a reward for each step."""
+    """Known rewards by state and action, and perhaps a reward for each step."""
 
     by_pair: Floats
     by_step: Floats | None = None
@@ -87,10 +87,15 @@ def reward(given: Any, log: TransitionLog, notes: Notes) -> Reward:
     places, values = _entries("reward", given, log, choices=False)
     if len(places) < 3:
         table = _table("reward", (places, values), log)
+        if table[log.terminal].any() and len(places) == 1:
+            notes.add(
+                "A terminal state's reward is paid on the step that arrives there."
+            )
+            return Reward(table, (table[:, 0] * log.terminal)[log.target])
         if table[log.terminal].any():
             notes.warn(
-                "Rewards in a terminal state are never earned. To reward reaching one, "
-                "give `reward` by next state, or as a column of the log."
+                "No action is taken in a terminal state, so its rewards by action are "
+                "never earned. To reward reaching one, give `reward` by state."
             )
         return Reward(table)
     shape = (*zeros.shape, len(zeros))
@@ -101,6 +106,11 @@ def reward(given: Any, log: TransitionLog, notes: Notes) -> Reward:
 
 def start(given: Any, log: TransitionLog) -> Floats | str | None:
     """Return the probability of starting in each state, or "observed"."""
+    if isinstance(given, str) and given == OBSERVED and not log.ordered:
+        raise ObstatError(
+            "counted steps do not show where episodes begin, so `start` cannot be "
+            "'observed'; pass a state, or the probability of each"
+        )
     if given is None or (isinstance(given, str) and given == OBSERVED):
         return given
     out = np.zeros(len(log.terminal))

@@ -1,5 +1,6 @@
 """A log of states and actions, as steps in episodes."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.chains.reading import labels
+from obstat.chains.reading import counted, labels
 from obstat.chains.reading.episodes import Episodes
 from obstat.chains.reading.labels import Labels
 from obstat.errors import Notes, ObstatError
@@ -18,7 +19,7 @@ from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula import binding
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.series import looks_back
-from obstat.native import Ints
+from obstat.native import Floats, Ints
 
 MAX_PAIRS = 5_000_000
 
@@ -41,6 +42,10 @@ class TransitionLog:
         The first step of each unbroken run of steps, then their total.
     unfinished
         The rows that close an episode and have no next state, above their states.
+    counts, repeats
+        How often each step was taken, and each episode, where the rows have weights.
+    ordered
+        Whether the steps of each episode follow on from each other.
     """
 
     names: tuple[str, str | None, str]
@@ -55,11 +60,29 @@ class TransitionLog:
     runs: Ints
     unfinished: Ints
     table: Table
+    counts: Ints | None = None
+    repeats: Ints | None = None
+    ordered: bool = True
 
     @property
     def n_episodes(self) -> int:
         """The number of episodes."""
-        return int(self.episode[-1]) + 1
+        return int(self.episode[-1] + 1 if self.repeats is None else self.repeats.sum())
+
+    @property
+    def step_counts(self) -> Ints | int:
+        """How often each step was taken."""
+        return 1 if self.counts is None else self.counts
+
+    @functools.cached_property
+    def first_states(self) -> Ints:
+        """The state in which each different episode begins."""
+        return self.state[np.flatnonzero(np.diff(self.episode, prepend=-1))]
+
+    def first_shares(self) -> Floats:
+        """Return the share of the episodes that begin in each state."""
+        starts = np.bincount(self.first_states, self.repeats, len(self.terminal))
+        return starts / self.n_episodes
 
 
 def read_log(
@@ -69,6 +92,9 @@ def read_log(
     options.choice("missing", given["missing"], ("drop", "raise"))
     table, variables = as_table(data, notes), binding.environment(given["eval_env"])
     following, *terms = _terms(formula, table, variables)
+    weighted = given["weights"] is not None
+    if weighted and following and given["episode"] is None:
+        given = given | {"episode": range(len(table))}  # counted steps have no order
     episodes, gaps = Episodes.of(table, given, variables, notes), MissingRows()
     order, episode = episodes.order, episodes.episode
     scope = Scope(table, order, variables)
@@ -112,8 +138,13 @@ def read_log(
         chosen[0].name if chosen else None,
         held[-1].name if logged else "next_state",
     )
-    if logged:
+    joins = not ((target != after) & (target >= 0) & (after >= 0)).any()
+    if not (joins or weighted):
         _check_joins(target, after, scope, states, names)
+    counts = counted.of_column(given["weights"], scope) if weighted else None
+    if counts is not None:
+        # A step that was never taken is no step, and may leave a terminal state.
+        target, stepless = np.where(counts > 0, target, -1), stepless | (counts == 0)
     target = np.where(done > 0, len(states), target)
     _check_terminal(
         ends[state] & ~ends[target] & (target >= 0), held[0].parts[0], names[0]
@@ -140,15 +171,15 @@ def read_log(
     at_gap = ~begins & (
         np.diff(np.cumsum(np.append(False, cut[:-1]))[steps], prepend=0) > 0
     )
-    if (breaks & ~at_gap).any():
+    if (breaks & ~at_gap).any() and not weighted:
         notes.add(
             "Missing values cut the episodes in "
             f"{options.plural(int((breaks & ~at_gap).sum()), 'place')}. No step is "
             "taken across a gap."
         )
-    closing = stops & (target < 0) & (state >= 0)
+    closing = stops & (target < 0) & (state >= 0) & (counts is None or counts > 0)
     cut_short = int((closing & ~ends[state]).sum())
-    if cut_short > 1:
+    if cut_short > 1 and not (weighted and logged):
         notes.add(
             f"{cut_short:,} episodes close on a row with no next state, and are taken "
             "as cut short. If the task ends there, pass `done` or `terminal`."
@@ -168,6 +199,9 @@ def read_log(
         np.array([places[closing], state[closing]]),
         # A copy, since a reward column is read long after the fit.
         table.copy(),
+        None if counts is None else counts[steps],
+        None if counts is None else counted.repeats(counts[steps], begins),
+        joins and not (weighted and logged and begins.all()),
     )
 
 
@@ -219,7 +253,7 @@ def _check_joins(
             f"{options.show(known[target[first]])} and then "
             f"{options.show(known[after[first]])}); pass `episode` to mark where "
             "episodes end, or `time` to sort the rows. If the rows are unrelated "
-            "steps, pass episode=range(len(data))"
+            "steps, pass episode=range(len(data)), or their counts as `weights`"
         )
 
 

@@ -16,6 +16,7 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.types import Hypothesis
 from obstat.inference.order_statistics import resample_count
 from obstat.native import Ints
+from obstat.report import numbers
 from obstat.report.result import Result
 from obstat.report.wald import WaldTest
 
@@ -41,6 +42,7 @@ class ChainResult(Result):
     _spread: LazyEstimates
     _log: TransitionLog
     _graph: Graph
+    _subject: str
 
     @property
     def states(self) -> pd.Index:
@@ -128,6 +130,14 @@ class ChainResult(Result):
     def _shown(self) -> Ints:
         return np.arange(min(len(self._names), MOST_SHOWN))
 
+    def _title(self) -> str:
+        return self._subject
+
+    def _tables(self, alpha: float) -> list[list[list[str]]]:
+        # A test of zero says nothing about a state that was reached.
+        rows = numbers.table_rows(self._tidy_of(self._shown, alpha))
+        return [[[*row[:3], *row[5:]] for row in (self._head(alpha), *rows)]]
+
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
         details = ChainResult._details(self)
         return [("Interval type", self.interval)] + [
@@ -141,7 +151,7 @@ class ChainResult(Result):
 
     def _details(self) -> dict[str, Any]:
         return {
-            "n_episodes": self.n_episodes,
+            "n_episodes": self.n_episodes if self._log.ordered else None,
             "n_states": len(self._log.states),
             "n_actions": len(self._log.actions) if self._log.names[1] else None,
             "interval": self.interval,

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from obstat.chains import naming, review
+from obstat.chains.model.long_run import Absorption, LongRun, Stationary
 from obstat.chains.model.valuation import Valuation
 from obstat.chains.reading import decisions
 from obstat.chains.results.base import ChainResult
+from obstat.chains.results.long_run import AbsorptionResult, StationaryDistribution
 from obstat.chains.results.values import ValueResult
+from obstat.chains.uncertainty.lazy_estimates import LazyEstimates
 from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
@@ -20,7 +23,7 @@ from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import ByState
 from obstat.inference.order_statistics import resample_count
 from obstat.inference.spec import IntervalSpec
-from obstat.native import Ints
+from obstat.native import Floats, Ints
 from obstat.report import numbers
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 #: The delta method factorises a matrix of states, which may fill in.
 MOST_CLT_STATES = 5_000
+MOST_ENTRIES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,9 +103,10 @@ class MarkovResult(ChainResult):
         reward : str, DataFrame, dict, Series or array
             A column of the log, whose noise then counts in the intervals. Or known
             rewards by state, by state and action, or by state, action and next
-            state; those left out are 0.
+            state; those left out are 0. A terminal state's is paid on arrival.
         discount : float
-            In [0, 1): a reward k steps ahead counts ``discount ** k``.
+            In [0, 1]: a reward k steps ahead counts ``discount ** k``. It may be 1 if
+            every path ends.
         kind : {"v", "q"}
             The value of each state, or of each first action in each state.
         start : label, dict, Series, array or "observed", optional
@@ -141,23 +146,174 @@ class MarkovResult(ChainResult):
         """
         return self.value("optimal", reward=reward, discount=discount).choices
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the first 40 probabilities with their intervals, and the visits.
+    def stationary(self, policy: ByState = "behaviour") -> StationaryDistribution:
+        """Estimate the share of its time that the chain spends in each state.
+
+        Parameters
+        ----------
+        policy : str, DataFrame, dict, Series or array
+            As for `value`, but not "optimal"; pass what `optimal_policy` returns.
+
+        Returns
+        -------
+        StationaryDistribution
+            A result with a parameter for each state.
+        """
+        log, notes = self._log, Notes()
+        found = Stationary(log, self._graph, self._given(policy))
+        review.review_stationary(log, found, notes)
+        names = tuple(map(str, log.states.places))
+        fields = self._long_run(found, names, "Stationary distribution", policy, notes)
+        return StationaryDistribution(**fields, _spec=self._spec)
+
+    def absorption(
+        self, policy: ByState = "behaviour", *, start: ByState | None = None
+    ) -> AbsorptionResult:
+        """Estimate where the chain ends, and the expected steps until it does.
+
+        The ends are the ``terminal`` states, and any that no step was seen to leave.
+
+        Parameters
+        ----------
+        policy : str, DataFrame, dict, Series or array
+            As for `stationary`.
+        start : label, dict, Series, array or "observed", optional
+            As for `value`. By default every state that is no end is a start.
+
+        Returns
+        -------
+        AbsorptionResult
+            With the parameters ``P(end | state)`` and ``steps(state)``, which
+            ``probabilities`` and ``steps`` lay out by state.
+        """
+        log, notes = self._log, Notes()
+        first = decisions.start(start, log)
+        found = Absorption(log, self._graph, self._given(policy), first)
+        review.review_absorption(log, found, notes)
+        labels = pd.Index(
+            naming.state_labels(log), name=log.names[0], tupleize_cols=False
+        )
+        sources = labels[found.sources] if start is None else pd.Index(["start"])
+        targets = labels[found.targets].rename("end")
+        resample_count(
+            self.n_resamples or 1, len(labels) * (len(targets) + 1), "values"
+        )
+        names = tuple(
+            name
+            for state in sources
+            for name in (*(f"P({end} | {state})" for end in targets), f"steps({state})")
+        )
+        return AbsorptionResult(
+            **self._long_run(found, names, "Absorption", policy, notes),
+            _spec=replace(self._spec, bounds=(0, np.inf)),
+            _sources=sources,
+            _targets=targets,
+        )
+
+    def transition_matrix(self) -> pd.DataFrame:
+        """Return the probabilities with a row for each state and a column for the next.
+
+        With actions, the rows are indexed by action and state, so ``.loc[action]`` is
+        square. A terminal state, or one with no step seen, stays where it is.
+        """
+        graph, log = self._graph, self._log
+        states, actions = graph.shape
+        if actions * states**2 > MOST_ENTRIES:
+            raise ObstatError(
+                f"the matrix would have {actions * states**2:,} entries and the limit "
+                f"is {MOST_ENTRIES:,}; use transitions(), which lists those that were "
+                "seen"
+            )
+        out = np.zeros((actions, states, states))
+        out[graph.action, graph.state, graph.target] = self._spread.centre
+        state, action = np.nonzero(graph.visits == 0)
+        out[action, state, state] = 1
+        labels = pd.Index(
+            naming.state_labels(log), name=log.names[0], tupleize_cols=False
+        )
+        rows = (
+            pd.MultiIndex.from_product([self.actions, labels])
+            if log.names[1]
+            else labels
+        )
+        return pd.DataFrame(out.reshape(-1, states), rows, labels.rename(log.names[2]))
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "auto") -> Axes:
+        """Draw the probabilities with their intervals, or as a heat map.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw the probabilities alone.
+            Where to draw the probabilities alone. A heat map there mixes the actions
+            as the log did; by default each action has a panel.
+        kind : {"auto", "intervals", "matrix"}
+            "intervals" shows the first 40 transitions, above the visits. "auto" draws
+            the matrix if there are more.
 
         Returns
         -------
         matplotlib.axes.Axes
-            The probabilities' panel.
+            The first panel.
         """
-        from obstat.chains.plot import plot_probabilities
+        from obstat.chains import plot
 
+        if options.choice("kind", kind, ("auto", "intervals", "matrix")) == "auto":
+            kind = "intervals" if len(self._shown) == len(self._names) else "matrix"
+        if kind == "matrix":
+            return plot.plot_matrix(self._log, self._graph, ax)
         tidy = self._tidy_of(self._shown, None)
-        return plot_probabilities(tidy, len(self._names), self.visits, self.alpha, ax)
+        return plot.plot_probabilities(
+            tidy, len(self._names), self.visits, self.alpha, ax
+        )
+
+    def _given(self, policy: Any) -> Floats | None:
+        """Return each action's probability, or None for the log's own policy."""
+        read = decisions.policy("policy", policy, self._log)
+        if isinstance(read, str) and read == decisions.OPTIMAL:
+            raise ObstatError(
+                "`policy`='optimal' needs rewards; pass what optimal_policy() returns"
+            )
+        return None if isinstance(read, str) else read
+
+    def _long_run(
+        self,
+        found: LongRun,
+        names: tuple[str, ...],
+        title: str,
+        policy: Any,
+        notes: Notes,
+    ) -> dict[str, Any]:
+        if self._log.names[1]:
+            title += f" under {naming.policy_names(self._log, {'policy': policy})[0]}"
+        self._check_size(names)
+        source = found.estimated(self._resamples)
+        review.review_pairs(self._log, self._graph, found.relied_on(), "", notes)
+        return self._fields(names, source, title, notes)
+
+    def _check_size(self, names: tuple[str, ...]) -> None:
+        states = len(self._log.states)
+        if self._resamples is not None:
+            resample_count(self._resamples.count, len(names), "values")
+        elif states > MOST_CLT_STATES:
+            raise ObstatError(
+                f"under method='clt' values are limited to {MOST_CLT_STATES:,} states, "
+                f"and the log has {states:,}; fit again with method='model'"
+            )
+
+    def _fields(
+        self, names: tuple[str, ...], source: LazyEstimates, title: str, notes: Notes
+    ) -> dict[str, Any]:
+        """Issue the warnings, and return what every result that follows has."""
+        review.review_length(len(names), notes)
+        notes.issue()
+        shared = ("nobs", "method", "interval", "n_resamples", "seed", "_log", "_graph")
+        return {name: getattr(self, name) for name in shared} | {
+            "notes": (*self._inherited, *notes.lines),
+            "_names": names,
+            "_spread": source,
+            "_confidence": source.confidence(self.interval),
+            "_subject": title,
+        }
 
     def _valued(
         self,
@@ -177,13 +333,7 @@ class MarkovResult(ChainResult):
             )
         discount, start = options.discount(discount), decisions.start(start, log)
         names = ("V(start)",) if start is not None else naming.value_names(log, kind)
-        if self._resamples is not None:
-            resample_count(self._resamples.count, len(names), "values")
-        elif len(log.states) > MOST_CLT_STATES:
-            raise ObstatError(
-                f"under method='clt' values are limited to {MOST_CLT_STATES:,} states, "
-                f"and the log has {len(log.states):,}; fit again with method='model'"
-            )
+        self._check_size(names)
         read = [decisions.policy(name, given, log) for name, given in policies.items()]
         rewards = decisions.reward(reward, log, notes)
         valuation = Valuation(
@@ -194,31 +344,17 @@ class MarkovResult(ChainResult):
         else:
             source, choices = valuation.resampled(self._resamples)
         review.review_values(valuation, choices, notes)
-        review.review_length(len(names), notes)
-        notes.issue()
         return ValueResult(
-            nobs=self.nobs,
-            method=self.method,
-            notes=(*self._inherited, *notes.lines),
-            interval=self.interval,
-            n_resamples=self.n_resamples,
-            seed=self.seed,
+            **self._fields(
+                names, source, naming.subject(log, policies, discount), notes
+            ),
             kind=kind,
             discount=discount,
-            _names=names,
-            _spread=source,
-            _confidence=source.confidence(self.interval),
             _spec=IntervalSpec(self.alpha, self.alternative),
-            _log=log,
-            _graph=self._graph,
-            _subject=naming.subject(log, policies),
             _policy=valuation.solved[0].policy,
             _choices=choices,
             _at_start=start is not None,
         )
-
-    def _title(self) -> str:
-        return "Transition probabilities"
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:
         # A test of zero says nothing about a transition that was seen.

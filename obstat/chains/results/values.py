@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ValueResult(ChainResult):
-    """Expected discounted rewards, or their difference between two policies.
+    """Expected sums of rewards, or their difference between two policies.
 
     Attributes
     ----------
@@ -39,7 +39,6 @@ class ValueResult(ChainResult):
 
     kind: str
     discount: float
-    _subject: str
     _policy: Floats
     _choices: Choices | None
     _at_start: bool
@@ -98,11 +97,8 @@ class ValueResult(ChainResult):
             first.set_title(self._title().replace("$", r"\$"))
             return first
         return plot_values(
-            self.tidy(), self.visits, self._title(), self.kind, self.alpha, ax
+            self.tidy(), self.visits, self._title(), self.kind.upper(), self.alpha, ax
         )
-
-    def _title(self) -> str:
-        return self._subject
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
         return [("Discount", f"{self.discount:.10g}"), *super()._facts(alpha)]

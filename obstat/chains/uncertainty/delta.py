@@ -1,7 +1,7 @@
 """The delta method: estimates as linear in independent sources of noise."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +58,57 @@ class DeltaProbabilities(DeltaMethod):
         )
 
 
+class DeltaFunctions(DeltaMethod):
+    """Functions of the chain that one policy makes.
+
+    ``slopes`` maps weights on the parameters to their derivatives by the probability of
+    each edge given its state, and to their loadings on any other unit noise. An
+    ``estimated`` policy makes each state's edges one multinomial, and not each pair's.
+    """
+
+    def __init__(
+        self,
+        centre: Floats,
+        model: Models,
+        policy: Floats,
+        estimated: bool,
+        slopes: Callable[[Any], tuple[Floats, Floats]],
+    ) -> None:
+        super().__init__(centre)
+        graph, moves, visits = model.graph, model.moves(policy)[0], model.visits[0]
+        group, shares = graph.pair, model.probabilities[0]
+        if estimated:
+            group, shares, visits = graph.state, moves, visits.sum(axis=1)
+        self._slopes, self._group = slopes, group
+        self._means = sparse.csr_array((shares, (np.arange(len(graph)), group)))
+        self._roots = moves / np.sqrt(np.maximum(shares * visits.ravel()[group], 1))
+
+    @functools.cached_property
+    def errors(self) -> Floats:
+        """The standard errors."""
+        size, every = (
+            ENTRIES_PER_BLOCK // len(self._group) + 1,
+            np.arange(len(self.centre)),
+        )
+        blocks = (self.some(every[i : i + size]) for i in every[::size])
+        return np.concatenate(
+            [np.linalg.norm(self._loadings(b), axis=1) for b in blocks]
+        )
+
+    def spread(self, weights: Any) -> Spread:
+        """Return the spread of ``weights @ centre``."""
+        loadings = self._loadings(weights)
+        units = np.ones(len(loadings))
+        return Spread.of(weights @ self.centre, loadings @ loadings.T, units)
+
+    def _loadings(self, weights: Any) -> Floats:
+        slopes, others = self._slopes(weights)
+        centred = slopes - (slopes @ self._means)[:, self._group]
+        out = np.hstack([centred * self._roots, others])
+        floor = TIE * (abs(weights) @ np.maximum(np.abs(self.centre), 1e-3))
+        return np.asarray(out * (np.abs(out).max(axis=1) > floor)[:, None])
+
+
 @dataclass(frozen=True, eq=False)
 class Solved:
     """A policy with its values; ``estimated`` if it is the log's own shares."""
@@ -74,7 +125,7 @@ class DeltaValues(DeltaMethod):
     To first order, Q moves by ``e + discount * P dV`` and V by ``(I - discount *
     P_pi)^-1 (pi e + h)``. Here e is each pair's mean error in reward plus discounted
     next value, and h comes from an estimated policy. ``reading`` maps V, or Q, to the
-    parameters. ``starts`` are the first states, if those are a sample.
+    parameters. ``sampled`` counts the episodes, if their first states are a sample.
     """
 
     def __init__(
@@ -84,8 +135,8 @@ class DeltaValues(DeltaMethod):
         model: Models,
         solved: Sequence[Solved],
         reading: Any,
-        steps: tuple[Ints, Floats | float],
-        starts: Ints | None,
+        steps: tuple[Ints, Floats | float, Ints | int],
+        sampled: int,
     ) -> None:
         super().__init__(centre)
         self._unit, self._model, self._solved = unit, model, solved
@@ -93,9 +144,10 @@ class DeltaValues(DeltaMethod):
         self._roots = _pair_roots(model, solved, *steps)
         self._floor = TIE * max(np.abs(each.v).max() for each in solved)
         self._start_error = 0.0
-        if starts is not None:
+        if sampled:
             v = sum(sign * each.v for sign, each in zip((1, -1), solved, strict=False))
-            self._start_error = float(np.std(np.take(v, starts))) / len(starts) ** 0.5
+            variance = (reading @ np.square(v - (reading @ v).item())).item()
+            self._start_error = (variance / sampled) ** 0.5
 
     @functools.cached_property
     def errors(self) -> Floats:
@@ -169,14 +221,18 @@ def _kernel(model: Models) -> Any:
 
 
 def _pair_roots(
-    model: Models, solved: Sequence[Solved], edge: Ints, rewards: Floats | float
+    model: Models,
+    solved: Sequence[Solved],
+    edge: Ints,
+    rewards: Floats | float,
+    counts: Ints | int,
 ) -> Floats:
     """Return Cholesky roots of the covariance of e: (policies, sources, pairs)."""
     graph, visits = model.graph, np.maximum(model.visits.ravel(), 1)
     pair, target = graph.pair[edge], graph.target[edge]
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(pair, values, len(visits)) / visits
+        return np.bincount(pair, values * counts, len(visits)) / visits
 
     roots, units = np.zeros((len(solved), len(solved), len(visits))), list[Floats]()
     for i, each in enumerate(solved):

@@ -164,7 +164,7 @@ class ResampledProbabilities(Resampled):
         out = np.empty((self.count, edges.stop - edges.start))
         for rows, probabilities in resamples.each(
             lambda numbers: graph.probabilities(
-                resamples.counts(numbers, states), edges
+                resamples.counts(numbers, states), edges, resamples.stay
             ),
             resamples.per_task(
                 max(out.shape[1], len(graph.terminal)), graph.counts[edges].sum()

@@ -22,7 +22,10 @@ Totals = Callable[[range, Ints], Floats]
 
 
 class Resamples(ABC):
-    """``count`` resamples, each of which depends on the seed and its number alone."""
+    """``count`` resamples, each of which depends on the seed and its number alone.
+
+    A pair that one of them misses keeps its fitted row, unless it is to ``stay`` put.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,9 @@ class Resamples(ABC):
         count: int,
         seeds: Any,
         work: Work,
+        stay: bool,
     ) -> None:
+        self.stay = stay
         self.log, self.graph, self.edge = log, graph, edge
         self.count, self.seeds, self.work = count, seeds, work
         self.kept: np.ndarray | None = None
@@ -71,22 +76,37 @@ class Resamples(ABC):
 
     def starts(self, numbers: range) -> Floats:
         """Return the share of resampled episodes that begin in each state."""
-        first = first_states(self.log)
+        first, count = self.log.first_states, self.log.n_episodes
         return np.array(
             [
-                np.bincount(first, weights, len(self.graph.terminal)) / len(first)
+                np.bincount(first, weights, len(self.graph.terminal)) / count
                 for weights in self._episodes(numbers)
             ]
         )
 
     def _episodes(self, numbers: range) -> Floats:
         """Return how often each episode is drawn."""
+        if (repeats := self.log.repeats) is not None:
+            total, shares = self.log.n_episodes, repeats / repeats.sum()
+            draws = (self._generator(1, r).multinomial(total, shares) for r in numbers)
+            return np.array(list(draws), np.float64)
         if self.log.n_episodes == 1:
             return np.ones((len(numbers), 1))
         scheme = native.Scheme(
             "draws", self.seeds[1], np.array([0, self.log.n_episodes])
         )
         return np.array(list(scheme.weights(np.array(numbers))))
+
+    def _generator(self, purpose: int, number: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seeds[purpose], number])
+
+    def _keep(self, keep: bool) -> None:
+        if keep:
+            kind = np.uint32 if self.log.counts is None else np.int64
+            held = np.empty((self.count, len(self.graph)), kind)
+            for rows, counts in self.each(self.counts, self.per_task(len(self.graph))):
+                held[rows] = counts
+            self.kept = held
 
     @abstractmethod
     def totals(self, values: Floats) -> Totals:
@@ -152,18 +172,17 @@ class Episodic(Resamples):
 
     def _prepare(self, keep: bool) -> None:
         self._taken = self._by_episode(np.ones(len(self.edge)))
-        if keep:
-            held = np.empty((self.count, len(self.graph)), np.uint32)
-            for rows, counts in self.each(self.counts, self.per_task(len(self.graph))):
-                held[rows] = counts
-            self.kept = held
+        self._keep(keep)
 
     def per_task(self, entries: int, steps: int = 0) -> int:
         """Count the episodes' weights among the entries."""
-        return super().per_task(max(entries, self.log.n_episodes), steps)
+        return super().per_task(max(entries, len(self.log.first_states)), steps)
 
     def _by_episode(self, values: Floats) -> Any:
-        return sparse.csr_array((values, (self.edge, self.log.episode)))
+        log = self.log
+        if log.repeats is None:
+            values = values * log.step_counts
+        return sparse.csr_array((values, (self.edge, log.episode)))
 
     def _counts(self, numbers: range, states: range) -> Ints:
         part = self._taken[self.graph.edges(states)]
@@ -175,6 +194,53 @@ class Episodic(Resamples):
         return lambda numbers, _: (sums @ self._episodes(numbers).T).T
 
 
-def first_states(log: TransitionLog) -> Ints:
-    """Return the state in which each episode begins."""
-    return log.state[np.flatnonzero(np.diff(log.episode, prepend=-1))]
+class Counted(Resamples):
+    """The model-based bootstrap of counts: each state's steps are drawn anew."""
+
+    def _prepare(self, keep: bool) -> None:
+        self._edges = _Multinomials(self.graph.first, self.graph.counts)
+        self._keep(keep)
+
+    def per_task(self, entries: int, steps: int = 0) -> int:
+        """Count every edge, as all are drawn together, and none of the steps."""
+        return super().per_task(max(entries, len(self.graph)), 1)
+
+    def _counts(self, numbers: range, states: range) -> Ints:
+        totals, edges = self.graph.visits.sum(axis=1), self.graph.edges(states)
+        draws = (self._edges.drawn(self._generator(0, r), totals) for r in numbers)
+        return np.array([counts[edges] for counts in draws])
+
+    def totals(self, values: Floats) -> Totals:
+        """Share each edge's count among its rows, whose values may differ."""
+        kinds, kind = np.unique([self.edge, values], axis=1, return_inverse=True)
+        edge, first = (
+            kinds[0].astype(np.int64),
+            kinds[0].searchsorted(range(len(self.graph) + 1)),
+        )
+        rows = _Multinomials(first, np.bincount(kind.ravel(), self.log.step_counts))
+
+        def totals(numbers: range, taken: Ints) -> Floats:
+            pairs = zip(numbers, taken, strict=True)
+            draws = (rows.drawn(self._generator(2, r), own) for r, own in pairs)
+            return np.array([np.bincount(edge, n * kinds[1]) for n in draws])
+
+        return totals
+
+
+class _Multinomials:
+    """Group g has the weighted cells from ``first[g]`` to ``first[g + 1]``."""
+
+    def __init__(self, first: Ints, weights: np.ndarray) -> None:
+        sizes, self._cells, self._blocks = np.diff(first), len(weights), []
+        for size in np.unique(sizes[sizes > 0]).tolist():
+            groups = np.flatnonzero(sizes == size)
+            cells = first[groups, None] + np.arange(size)
+            shares = weights[cells] / weights[cells].sum(axis=1, keepdims=True)
+            self._blocks.append((groups, cells, shares))
+
+    def drawn(self, rng: np.random.Generator, totals: np.ndarray) -> Ints:
+        """Share out each group's total."""
+        out = np.empty(self._cells, np.int64)
+        for groups, cells, shares in self._blocks:
+            out[cells] = rng.multinomial(totals[groups].astype(np.int64), shares)
+        return out

@@ -26,8 +26,8 @@ class Predictor(Protocol):
 class Learner:
     """The user's ``model``, or the default learners if it is None.
 
-    ``binary`` says that the target holds zeros and ones. ``names`` are those of the
-    columns.
+    ``binary`` says that the target holds zeros and ones, or the numbers of several
+    arms. ``names`` are those of the columns.
     """
 
     option: str
@@ -41,31 +41,34 @@ class Learner:
         """The model in a word."""
         return "stack" if self.model is None else type(self.model).__name__
 
-    def fit(self, x: Floats, y: Floats) -> Predictor:
+    def fit(self, x: Floats, y: Floats, weights: Floats | None = None) -> Predictor:
         """Fit a fresh copy."""
+        weights = None if weights is None else weights / weights.mean()
         if self.model is None:
-            members = BaseLearners.fit(x, y, self.binary, self.seed)
+            members = BaseLearners.fit(x, y, weights, self.binary, self.seed)
             return (
                 members
                 if self.option == "effect_model"
-                else LinearSplineLearner.fit(members, x, y)
+                else LinearSplineLearner.fit(members, x, y, weights)
             )
         if not x.shape[1] or not np.ptp(y):
-            return _Constant(float(y.mean()))
+            several = self.binary and y.max() > 1
+            marks = y[:, None] == np.arange(1, y.max() + 1) if several else y[:, None]
+            return _Constant(np.average(marks, axis=0, weights=weights))
         probabilities = self.binary and hasattr(self.model, "predict_proba")
         with estimators.blamed(self.option, self.model, len(y)):
             model = estimators.seeded(self.model, self.seed)
         y = y.astype(np.int64 if probabilities else np.float64)
-        model = estimators.fitted(self.option, model, x, y, self.names)
+        model = estimators.fitted(self.option, model, x, y, self.names, weights)
         return _Given(self.option, model, probabilities)
 
 
 @dataclass(frozen=True)
 class _Constant:
-    value: float
+    values: Floats
 
     def predict(self, x: Floats) -> Floats:
-        return np.full((len(x), 1), self.value)
+        return np.tile(self.values, (len(x), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +80,10 @@ class _Given:
     def predict(self, x: Floats) -> Floats:
         with estimators.blamed(self.option, self.model, len(x)):
             if self.probabilities:
-                values = np.asarray(self.model.predict_proba(x.copy()))[:, 1]
+                values = np.asarray(self.model.predict_proba(x.copy()))[:, 1:]
             else:
-                values = self.model.predict(x.copy())
-            out = np.asarray(values, np.float64).reshape(len(x), 1)
+                values = np.reshape(self.model.predict(x.copy()), (len(x), 1))
+            out = np.asarray(values, np.float64).reshape(len(x), -1)
         if not np.isfinite(out).all():
             kind = type(estimators.unwrapped(self.model)).__name__
             raise ObstatError(
@@ -98,6 +101,7 @@ class CrossFitTask:
     learner: Learner
     y: Floats
     used: Any
+    weights: Floats | None = None
 
 
 def cross_fit(
@@ -124,5 +128,6 @@ def _one_fold(
 ) -> tuple[Floats, Predictor]:
     job, k = task
     train = job.used & (fold != k)
-    model = job.learner.fit(x[train], job.y[train])
+    weights = None if job.weights is None else job.weights[train]
+    model = job.learner.fit(x[train], job.y[train], weights)
     return model.predict(x[fold == k]), model

@@ -37,11 +37,13 @@ class BaseLearners:
     binary: bool
 
     @classmethod
-    def fit(cls, x: Floats, y: Floats, binary: bool, seed: int) -> "BaseLearners":
-        """Fit them all; a ``binary`` y holds zeros and ones."""
+    def fit(
+        cls, x: Floats, y: Floats, weights: Floats | None, binary: bool, seed: int
+    ) -> "BaseLearners":
+        """Fit them all; a ``binary`` y holds zeros and ones, and weights average 1."""
         y_scale = Scale.of(np.array([-1.0, 1.0]) if binary else y)
         y = y_scale.apply(y)
-        scale, mean, trees = Scale.of(x), float(y.mean()), None
+        scale, mean, trees = Scale.of(x), float(np.average(y, weights=weights)), None
         z, slopes = scale.apply(x), np.zeros((x.shape[1], 3))
         levels = np.full(3, special.logit(mean) if binary else mean)
         size = 2 * min(y.sum(), len(y) - y.sum()) if binary else len(y)
@@ -49,18 +51,22 @@ class BaseLearners:
             return cls(scale, y_scale, levels, slopes, None, binary)
         # A fit that stops early is still a predictor, and is scored as one.
         with capture_warnings(ConvergenceWarning):
-            slopes[:, 1:] = penalised(z, y - mean)
+            found, slopes[:, 1:] = penalised(z, y, weights)
+            levels[1:] = levels[0] if binary else found
             if binary:
                 for j, used in (1, z.any(axis=0)), (2, slopes[:, 2] != 0):
                     if used.any():
-                        fit = linear_model.LogisticRegression().fit(z[:, used], y)
+                        fit = linear_model.LogisticRegression().fit(
+                            z[:, used], y, weights
+                        )
                         levels[j], slopes[used, j] = fit.intercept_[0], fit.coef_[0]
         if size >= _LEAST_FOR_TREES:
             line, trees = levels[2] + z @ slopes[:, 2], _trees(size, binary, seed)
             # Trees are poor at straight lines, so they are handed the lasso's.
             with _threads_for(len(y)):
                 trees.fit(
-                    *((np.column_stack([z, line]), y) if binary else (z, y - line))
+                    *((np.column_stack([z, line]), y) if binary else (z, y - line)),
+                    sample_weight=weights,
                 )
         return cls(scale, y_scale, levels, slopes, trees, binary)
 
@@ -87,8 +93,18 @@ def _threads_for(rows: int) -> Any:
     )
 
 
-def penalised(z: Floats, y: Floats) -> Floats:
-    """Return centred data's ridge and lasso slopes, by generalised cross-validation."""
+def penalised(z: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Return the levels and the slopes of ridge and the lasso; z is centred."""
+    mean = np.average(y, weights=weights)
+    if weights is None:
+        return np.full(2, mean), _slopes(z, y - mean)
+    centre, roots = weights @ z / weights.sum(), np.sqrt(weights)
+    slopes = _slopes((z - centre) * roots[:, None], (y - mean) * roots)
+    return mean - centre @ slopes, slopes
+
+
+def _slopes(z: Floats, y: Floats) -> Floats:
+    """Return those of centred data, tuned by generalised cross-validation."""
     (rows, width), gram, products = z.shape, z.T @ z, z.T @ y
     top = np.abs(products).max() / rows
     if top < 1e-12:

@@ -14,6 +14,7 @@ from obstat.effects.learners.cross_fitting import (
 )
 from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection, free_columns
+from obstat.effects.sampling import Sampling
 from obstat.execution.work import Work
 from obstat.frames.arguments import folds
 from obstat.native import Floats, Ints
@@ -32,8 +33,10 @@ class EffectModel:
     learner: Learner | None
     v: Floats
     pseudo: Floats
-    treated: Any
+    side: Ints
     fold: Ints
+    sampling: Sampling
+    shrink: bool
 
     @property
     def name(self) -> str:
@@ -43,13 +46,17 @@ class EffectModel:
     def fit(self, rows: Any, work: Work) -> Predictor:
         """Fit the model to some rows."""
         v, y, learner = self.v[rows], self.pseudo[rows], self.learner
+        sampling = self.sampling.take(rows)
         if learner is None or len(y) < 2:
-            return Projection.fit(v, y, free_columns(v))
+            return Projection.fit(v, y, free_columns(v), Sampling(sampling.weights))
         if learner.model is not None:
-            return learner.fit(v, y)
-        inner = folds.stratified(self.treated[rows], INNER_FOLDS, learner.seed)
-        job = CrossFitTask(learner, y, np.ones(len(y), bool))
-        return EffectStack.of(*cross_fit([job], v, inner, work)[0], y)
+            return learner.fit(v, y, sampling.weights)
+        # One cluster cannot be cut into folds, though its rows can.
+        whole = next((labels for labels in sampling.clusters[:1] if labels.any()), None)
+        inner = folds.stratified(self.side[rows], INNER_FOLDS, learner.seed, whole)
+        job = CrossFitTask(learner, y, np.ones(len(y), bool), sampling.weights)
+        fits = cross_fit([job], v, inner, work)[0]
+        return EffectStack.of(*fits, v, y, sampling, self.shrink)
 
     def held_out(self, in_turn: bool, work: Work) -> Floats:
         """Return each row's prediction and score from a model of other folds.

@@ -31,7 +31,9 @@ class LinearSplineLearner:
     slopes: Floats
 
     @classmethod
-    def fit(cls, members: BaseLearners, x: Floats, y: Floats) -> "LinearSplineLearner":
+    def fit(
+        cls, members: BaseLearners, x: Floats, y: Floats, weights: Floats | None
+    ) -> "LinearSplineLearner":
         """Let the lasso choose the bends; without any, this is the sparse line."""
         none = np.zeros(0, np.int64)
         straight = cls(members, none, none / 1, members.levels[2], members.slopes[:, 2])
@@ -47,11 +49,11 @@ class LinearSplineLearner:
         scale = Scale.of(wide)
         wide = scale.apply(wide)
         with capture_warnings(ConvergenceWarning):
-            used = penalised(wide, y - y.mean())[:, 1] != 0
+            used = penalised(wide, y, weights)[1][:, 1] != 0
             if not used[z.shape[1] :].any():
                 return straight
             # The lasso shrinks too, so the terms that it chose are fitted again.
-            level, found = _refitted(wide[:, used], y, members.binary)
+            level, found = _refitted(wide[:, used], y, weights, members.binary)
         slopes = np.zeros(len(used))
         slopes[used] = found / scale.unit[used]
         return cls(members, columns, knots, float(level - scale.shift @ slopes), slopes)
@@ -70,8 +72,11 @@ def _widened(z: Floats, columns: Ints, knots: Floats) -> Floats:
     return np.column_stack([z, np.abs(z[:, columns] - knots)])
 
 
-def _refitted(z: Floats, y: Floats, binary: bool) -> tuple[float, Floats]:
+def _refitted(
+    z: Floats, y: Floats, weights: Floats | None, binary: bool
+) -> tuple[float, Floats]:
     if binary:
-        fit = LogisticRegression().fit(z, y)
+        fit = LogisticRegression().fit(z, y, weights)
         return fit.intercept_[0], fit.coef_[0]
-    return y.mean(), penalised(z, y - y.mean())[:, 0]
+    levels, slopes = penalised(z, y, weights)
+    return levels[0], slopes[:, 0]

@@ -1,21 +1,25 @@
 """Weighing learners by their errors out of fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
 from obstat.effects.learners.cross_fitting import Predictor
+from obstat.effects.sampling import Sampling
 from obstat.native import Floats, Ints
 
 #: Variation in the effect is kept only as far as its t ratio passes this.
 LEAST_T_RATIO = 2.0
 
 
-def convex_weights(predictions: Floats, y: Floats) -> Floats:
+def convex_weights(
+    predictions: Floats, y: Floats, counts: Floats | None = None
+) -> Floats:
     """Return the weights, none negative and summing to 1, of least squared error."""
     errors = predictions - y[:, None]
+    errors = errors if counts is None else errors * np.sqrt(counts)[:, None]
     count, unit = errors.shape[1], np.abs(errors).max()
     if not unit:
         return np.eye(count)[0]
@@ -31,7 +35,12 @@ def convex_weights(predictions: Floats, y: Floats) -> Floats:
 
 
 def blended(
-    own: Floats, other: Floats | None, y: Floats, used: Floats, fold: Ints
+    own: Floats,
+    other: Floats | None,
+    y: Floats,
+    used: Floats,
+    fold: Ints,
+    counts: Floats,
 ) -> Floats:
     """Blend out-of-fold predictions, with weights learnt on the other folds.
 
@@ -44,9 +53,11 @@ def blended(
     for k in range(int(fold.max()) + 1):
         train, columns = used & (fold != k), own
         if other is not None:
-            moved = other[:, 1:] + (y[train, None] - other[train, 1:]).mean(axis=0)
+            gaps = y[train, None] - other[train, 1:]
+            moved = other[:, 1:] + np.average(gaps, axis=0, weights=counts[train])
             columns = np.column_stack([own, moved])
-        out[fold == k] = columns[fold == k] @ convex_weights(columns[train], y[train])
+        weights = convex_weights(columns[train], y[train], counts[train])
+        out[fold == k] = columns[fold == k] @ weights
     return out
 
 
@@ -64,19 +75,35 @@ class EffectStack:
 
     @classmethod
     def of(
-        cls, predictions: Floats, models: Sequence[Predictor], y: Floats
+        cls,
+        predictions: Floats,
+        models: Sequence[Predictor],
+        x: Floats,
+        y: Floats,
+        sampling: Sampling,
+        shrink: bool,
     ) -> "EffectStack":
-        """Weigh cross-fitted models, of which the first is the constant."""
-        weights, mean = convex_weights(predictions, y), float(y.mean())
+        """Weigh cross-fitted models, of which the first is the constant.
+
+        The predictions for x average as y does, unless that level is to ``shrink``.
+        """
+        counts = sampling.weights_of(len(y))
+        weights = convex_weights(predictions, y, counts)
+        mean = float(np.average(y, weights=counts))
         unit = np.abs(y - mean).max() or 1.0
         shape = (predictions - predictions[:, :1]) @ weights / unit
         rest = (y - predictions[:, 0]) / unit
-        gain, noise = shape @ rest, np.linalg.norm(shape * (rest - shape))
-        error = unit * (rest - shape).std() / np.sqrt(len(y))
-        level = mean * _kept(abs(mean), error)
-        return cls(
-            models, weights, level, _kept(float(gain), float(LEAST_T_RATIO * noise))
+        gain, noise = (
+            counts * shape @ rest,
+            sampling.norm(counts * shape * (rest - shape)),
         )
+        stack = cls(models, weights, 0, _kept(float(gain), LEAST_T_RATIO * noise))
+        if shrink:
+            left = rest - shape - np.average(rest - shape, weights=counts)
+            error = unit * sampling.norm(counts * left) / len(y)
+            return replace(stack, level=mean * _kept(abs(mean), error))
+        own = np.average(stack.predict(x)[:, 0], weights=counts) if stack.share else 0
+        return replace(stack, level=mean - float(own))
 
     def predict(self, x: Floats) -> Floats:
         """Return the predicted effects and, beside them, scores that rank the rows."""

@@ -1,28 +1,63 @@
-"""The average effect."""
+"""Average effects: on all rows, on one arm, and where the arms overlap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from obstat.effects.pseudo_outcomes import PseudoOutcomes
+from obstat.effects.reading import TreatmentData
+from obstat.inference.pivot_interval import PivotInterval
+from obstat.laws.student import IndependentPivots, StudentPivot
 from obstat.report import numbers
 from obstat.report.result import Result
+
+#: Each kind of average, with its title and how a sentence on it begins.
+KINDS = {
+    "ate": ("Average treatment effect", "On average"),
+    "att": ("Average effect on the treated", "On average among the treated"),
+    "atc": ("Average effect on the controls", "On average among the controls"),
+    "ato": ("Overlap-weighted average effect", "On average where the arms overlap"),
+}
+
+
+def average_fields(
+    kind: str, arms: Sequence[tuple[TreatmentData, PseudoOutcomes]]
+) -> dict[str, Any]:
+    """Return the fields of an `AverageEffect` with a parameter for each arm."""
+    study = arms[0][0]
+    ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
+    spread, degrees = study.sampling.estimate(ratios)
+    pivots = tuple(map(StudentPivot, degrees.tolist()))
+    pivot = pivots[0] if len(arms) == 1 else IndependentPivots(pivots)
+    return {
+        "nobs": len(study.y),
+        "df": float(degrees.min()),
+        "_names": tuple(own.treatment_name for own, _ in arms),
+        "_spread": spread,
+        "_confidence": PivotInterval(spread, pivot),
+        "_kind": kind,
+        "_outcome": study.y_name,
+        "_binary": study.binary,
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AverageEffect(Result):
-    """The mean of the pseudo-outcomes, named after the treatment.
+    """A doubly robust average effect, named after the treatment or after each arm.
 
     Attributes
     ----------
     df : float
-        The degrees of freedom of its t ratio.
+        The degrees of freedom of its t ratio; with several arms, the fewest.
     """
 
     df: float
+    _kind: str
     _outcome: str
     _binary: bool
 
     def _title(self) -> str:
-        return f"Average treatment effect: {self._outcome}"
+        return f"{KINDS[self._kind][0]}: {self._outcome}"
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
         return [("Degrees of freedom", numbers.count(self.df))]
@@ -31,6 +66,8 @@ class AverageEffect(Result):
         return {"df": self.df}
 
     def _lead(self, alpha: float) -> str:
+        if len(self._names) > 1:
+            return ""
         row = self.tidy(alpha).iloc[0]
         size, low, high = (
             numbers.resolved(value, 10 * row.std_error)
@@ -39,7 +76,7 @@ class AverageEffect(Result):
         subject = ("the probability of " if self._binary else "") + self._outcome
         caveat = "" if row.p_value < alpha else " The interval includes no effect."
         return (
-            f"On average, {row.term} {'changes' if row.estimate < 0 else 'raises'} "
-            f"{subject} by {size} ({numbers.percent(alpha)} interval {low} to {high})."
-            f"{caveat}"
+            f"{KINDS[self._kind][1]}, {row.term} "
+            f"{'changes' if row.estimate < 0 else 'raises'} {subject} by {size} "
+            f"({numbers.percent(alpha)} interval {low} to {high}).{caveat}"
         )

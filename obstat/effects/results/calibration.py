@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from obstat.effects.sampling import Sampling
 from obstat.functionals.numerics.scale import Scale
 from obstat.native import Floats, Ints
 from obstat.report import numbers
@@ -12,29 +13,39 @@ from obstat.report.result import Result
 
 
 def gains(
-    pseudo: Floats, held_out: Floats, fold: Ints
+    pseudo: Floats, held_out: Floats, fold: Ints, sampling: Sampling
 ) -> tuple[float, float, float, int]:
     """Regress on scores that are standardised within each fold that has any.
 
-    Returns the slope of the pseudo-outcomes, its HC3 error, the slope of the
+    Returns the slope of the pseudo-outcomes, its robust error, the slope of the
     predictions, and the number of rows that were ranked.
     """
     unit = float(Scale.of(pseudo).unit)
     z, y, predicted, leverage = np.zeros((4, len(fold)))
+    weights = sampling.weights_of(len(fold))
     for k in np.unique(fold[~np.isnan(held_out[:, 1])]):
         rows = fold == k
-        score = Scale.of(held_out[rows, 1])
+        score, shares = Scale.of(held_out[rows, 1]), weights[rows] / weights[rows].sum()
         if rows.sum() > 2 and score.varies:
-            z[rows], leverage[rows] = score.apply(held_out[rows, 1]), 1 / rows.sum()
-            y[rows] = (pseudo[rows] - pseudo[rows].mean()) / unit
+            own = score.apply(held_out[rows, 1])
+            own -= shares @ own
+            z[rows], leverage[rows] = own / np.sqrt(shares @ own**2), shares
+            y[rows] = (pseudo[rows] - shares @ pseudo[rows]) / unit
             predicted[rows] = held_out[rows, 0] - held_out[rows, 0][0]
     count = int(np.count_nonzero(leverage))
     if not count:
         return 0.0, 0.0, 0.0, 0
-    slope = z @ y / count
-    errors = (y - slope * z) / np.maximum(1 - leverage - z**2 / count, 0.05)
-    error = np.linalg.norm(z * errors) / count
-    return float(unit * slope), float(unit * error), float(z @ predicted / count), count
+    along = weights * z / weights[leverage > 0].sum()
+    slope, leverage = along @ y, leverage + along * z
+    for labels in sampling.clusters[:1]:
+        # A cluster is left out whole, though its rows need not move together.
+        totals = np.bincount(labels, along), np.bincount(labels, np.abs(along))
+        together = np.abs(totals[0]) / np.maximum(totals[1], 1e-300)
+        leverage = np.maximum(
+            leverage, (np.bincount(labels, leverage) * together)[labels]
+        )
+    error = sampling.norm(along * (y - slope * z) / np.maximum(1 - leverage, 0.05))
+    return float(unit * slope), unit * error, float(along @ predicted), count
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -13,10 +13,11 @@ from obstat.effects import groups as grouped
 from obstat.effects import review
 from obstat.effects.learners.cross_fitting import Predictor
 from obstat.effects.learners.effect_model import EffectModel
-from obstat.effects.projection import Projection, mean_and_error, welch_degrees
+from obstat.effects.learners.stack import EffectStack
+from obstat.effects.projection import Projection
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
-from obstat.effects.results.average import AverageEffect
+from obstat.effects.results.average import KINDS, AverageEffect, average_fields
 from obstat.effects.results.calibration import Calibration, gains
 from obstat.effects.results.groups import GroupEffects
 from obstat.errors import Notes, ObstatError
@@ -58,23 +59,29 @@ class CateResult(Result):
     _learners: tuple[str, str]
     _tie_seed: int
     _work: tuple[int | None, bool | str]
+    _floors: Floats
+    _on_design: tuple[str, ...]
     _inherited: tuple[str, ...]
 
     @functools.cached_property
     def ate(self) -> AverageEffect:
         """The average effect, as a result of its own."""
-        study, pseudo = self._study, self._scores.pseudo
-        degrees = welch_degrees(pseudo, study.treated)
-        return AverageEffect(
-            nobs=self.nobs,
-            method=self.method,
-            notes=self._inherited,
-            df=degrees,
-            _outcome=study.y_name,
-            _binary=study.binary,
-            _spec=self._spec,
-            **_single(study.treatment_name, *mean_and_error(pseudo), degrees),
-        )
+        return self._average("ate")
+
+    @functools.cached_property
+    def att(self) -> AverageEffect:
+        """The average effect on the treated, which needs controls like each of them."""
+        return self._warned("att")
+
+    @functools.cached_property
+    def atc(self) -> AverageEffect:
+        """The average effect on the controls, which needs treated rows like them."""
+        return self._warned("atc")
+
+    @functools.cached_property
+    def ato(self) -> AverageEffect:
+        """The average effect with the overlap weights, p (1 - p)."""
+        return self._warned("ato")
 
     @property
     def pseudo_outcomes(self) -> pd.Series:
@@ -99,12 +106,12 @@ class CateResult(Result):
     @property
     def overlap(self) -> pd.DataFrame:
         """Each arm's rows, their worth after weighting, and propensities unclipped."""
-        return review.overlap(self._study.treated, self._scores)
+        return review.overlap(self._study, self._scores)
 
     @property
     def n_clipped(self) -> int:
         """The number of estimated propensities that were clipped."""
-        return int(np.sum(self._scores.raw != self._scores.propensity))
+        return int(self._scores.clipped.sum())
 
     @property
     def exog_names(self) -> list[str]:
@@ -191,24 +198,31 @@ class CateResult(Result):
             values = grouped.column(study, by, notes)
             name, labels = str(values.name), grouped.by_value(values, n_groups)
             misread.review_labels(name, labels.categories, notes)
-            if name in (study.y_name, study.treatment_name):
+            if name in (study.y_name, study.arms.name):
                 raise ObstatError(
                     f"`by`={name!r} is the outcome or the treatment, and groups must "
                     "be fixed before either; pass a covariate"
                 )
-        means = grouped.group_means(
-            labels, name, self._scores.pseudo, study.treated, notes
-        )
-        about = means[["rows", "treated"]].copy()
-        about.insert(0, "group", labels.categories[means.index])
+        means = grouped.GroupMeans.of(labels, name, self._scores.pseudo, study, notes)
+        about = means.sizes.copy()
+        about.insert(0, "group", labels.categories[about.index])
         if by is None:
-            about["predicted"] = self.out_of_fold.groupby(labels.codes).mean()
+            weights = study.sampling.weights_of(self.nobs)
+            sums = (
+                np.bincount(labels.codes, weights * v) for v in (self.out_of_fold, 1)
+            )
+            about["predicted"] = next(sums)[about.index] / next(sums)[about.index]
+            if self._is_flat:
+                notes.add(
+                    "The effect model predicts one effect for all rows, so this "
+                    "ranking rests on variation that it took for noise."
+                )
             notes.add(
                 "Each fold is ranked by a model of the others, and the errors are "
                 "widened for that. To test for any heterogeneity, use calibration()."
             )
         notes.issue()
-        confidence = grouped.confidence(means, (n_groups or 4) if by is None else None)
+        confidence = means.confidence((n_groups or 4) if by is None else None)
         names = list(map(str, about["group"]))
         return GroupEffects(
             nobs=int(about["rows"].sum()),
@@ -224,6 +238,7 @@ class CateResult(Result):
             _outcome=study.y_name,
             _about=about.reset_index(drop=True),
             _labels=self._by_row(labels, name),
+            _average=self.ate if by is None and self._is_flat else None,
         )
 
     def calibration(self) -> Calibration:
@@ -238,7 +253,9 @@ class CateResult(Result):
             With ``pvalue``, ``statistic`` and ``slope``.
         """
         study, pseudo = self._study, self._scores.pseudo
-        gain, error, predicted, rows = gains(pseudo, self._in_turn, study.fold)
+        gain, error, predicted, rows = gains(
+            pseudo, self._in_turn, study.fold, study.sampling
+        )
         note = "Each fold after the first is predicted from the folds before it."
         if not rows:
             note = "The model predicts one effect for all rows, so nothing was tested."
@@ -281,6 +298,8 @@ class CateResult(Result):
             raise options.refuse("ax", "one matplotlib Axes or None", ax, remedy)
         study = self._study
         if options.choice("kind", kind, PLOTS) == "groups":
+            if by is None and self._is_flat:
+                return plot.plot_flat(self.ate, study.y_name, ax)
             return self.groups(by).plot(ax)
         if kind == "overlap":
             return plot.plot_overlap(study, self._scores, ax)
@@ -290,6 +309,28 @@ class CateResult(Result):
         return plot.plot_effect(
             study, self._scores.pseudo, values, self.predict(), self.ate, ax
         )
+
+    def _average(self, kind: str, notes: Notes | None = None) -> AverageEffect:
+        notes = notes or Notes()
+        review.review_average(kind, self._study, self._scores, self._floors, notes)
+        return AverageEffect(
+            method=self.method,
+            notes=(*self._on_design, *notes.lines),
+            _spec=self._spec,
+            **average_fields(kind, [(self._study, self._scores)]),
+        )
+
+    def _warned(self, kind: str) -> AverageEffect:
+        notes = Notes()
+        result = self._average(kind, notes)
+        notes.issue()
+        return result
+
+    @functools.cached_property
+    def _is_flat(self) -> bool:
+        if isinstance(self._model, EffectStack):
+            return not self._model.share
+        return not np.ptp(self.predict().to_numpy())
 
     def _strongest(self) -> Any:
         """Return the column, or else the term, behind the slope of largest t ratio."""
@@ -335,11 +376,18 @@ class CateResult(Result):
         return f"Effects of {self._study.treatment_name} on {self._study.y_name}"
 
     def _lead(self, alpha: float) -> str:
-        return self.ate._lead(alpha)
+        if not review.is_poor(self._study, self._scores):
+            return self.ate._lead(alpha)
+        return (
+            f"{self.ate._lead(alpha)} But the arms overlap poorly, so that average "
+            "rests on a few rows or on extrapolation. The effects on the treated "
+            "(att), on the controls (atc) and where the arms overlap (ato) are below; "
+            "a * marks those with a warning of their own."
+        )
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
         return [
-            ("Folds", str(self._study.n_folds)),
+            *sampling_facts(self._study),
             ("Propensity", self._learners[0]),
             ("Outcome model", self._learners[1]),
             ("Effect model", self._modelling.name),
@@ -358,6 +406,12 @@ class CateResult(Result):
     def _tables(self, alpha: float) -> list[list[list[str]]]:
         (projection,), (average,) = super()._tables(alpha), self.ate._tables(alpha)
         projection[0][0], average[0][0] = "Projection", "Average"
+        if review.is_poor(self._study, self._scores):
+            for kind in list(KINDS)[1:]:
+                result = self._average(kind, notes := Notes())
+                (row,) = result._tables(alpha)[0][1:]
+                warned = any(line.startswith("Warning") for line in notes.lines)
+                average.append([kind + " *" * warned, *row[1:]])
         overlap = [
             ["Overlap", "rows", "effective", "least p", "median p", "most p", "clipped"]
         ]
@@ -367,6 +421,16 @@ class CateResult(Result):
                 [arm, f"{rows:,}", numbers.count(worth), *shown, f"{clipped:,}"]
             )
         return [projection, average, overlap]
+
+
+def sampling_facts(study: TreatmentData) -> list[tuple[str, str]]:
+    """Return what a summary says of the clusters, the weights and the folds."""
+    counts = " and ".join(f"{labels.max() + 1:,}" for labels in study.sampling.clusters)
+    return [
+        *([("Clusters", counts)] if counts else []),
+        *([] if study.sampling.weights is None else [("Weights", "yes")]),
+        ("Folds", str(study.n_folds)),
+    ]
 
 
 def _single(name: str, estimate: float, error: float, degrees: float) -> dict[str, Any]:

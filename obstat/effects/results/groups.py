@@ -29,6 +29,7 @@ class GroupEffects(Result):
     _outcome: str
     _about: pd.DataFrame
     _labels: pd.Series
+    _average: Result | None
 
     @property
     def effect(self) -> pd.DataFrame:
@@ -53,9 +54,11 @@ class GroupEffects(Result):
         return self.wald_test(np.eye(count)[1:] - np.eye(count)[0])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each group's effect with its interval."""
-        from obstat.effects.plot import plot_groups
+        """Draw each group's effect, or the average if the predictions are constant."""
+        from obstat.effects.plot import plot_flat, plot_groups
 
+        if self._average is not None:
+            return plot_flat(self._average, self._outcome, ax)
         return plot_groups(self.effect, self.by, self._outcome, self.alpha, ax)
 
     def _title(self) -> str:

@@ -64,7 +64,27 @@ def unwrapped(model: Any) -> Any:
     return model.model if isinstance(model, ByName) else model
 
 
-def fitted(option: str, model: Any, x: Floats, y: Any, names: Sequence[str]) -> Any:
+def weight_keyword(model: Any) -> str | None:
+    """Return the keyword by which a model's ``fit`` takes weights, if it does."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if steps := getattr(model, "steps", None):
+        inner = weight_keyword(steps[-1][1])
+        return inner and f"{steps[-1][0]}__{inner}"
+    if has_fit_parameter(model, "sample_weight"):
+        return "sample_weight"
+    # A search over settings hands its keywords on.
+    return weight_keyword(model.estimator) if hasattr(model, "refit") else None
+
+
+def fitted(
+    option: str,
+    model: Any,
+    x: Floats,
+    y: Any,
+    names: Sequence[str],
+    weights: Floats | None = None,
+) -> Any:
     """Fit a copy to an array, or to a frame of ``names`` if the model needs those.
 
     Arrays come first, since a model may index its input as one, or refuse a name.
@@ -73,7 +93,10 @@ def fitted(option: str, model: Any, x: Floats, y: Any, names: Sequence[str]) -> 
 
     def fit(data: Any) -> Any:
         fresh = clone(model, safe=False)
-        fresh.fit(data.copy(), y.copy())
+        keywords = {}
+        if weights is not None and (keyword := weight_keyword(model)):
+            keywords[keyword] = weights.copy()
+        fresh.fit(data.copy(), y.copy(), **keywords)
         return fresh
 
     selected, failure = _selected_names(model), None

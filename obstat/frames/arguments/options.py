@@ -155,12 +155,12 @@ def batch_share(value: Any) -> float:
 
 
 def discount(value: Any) -> float:
-    """Return the discount, if it lies in [0, 1)."""
-    if is_number(value) and 0 <= value <= _MOST_DISCOUNT:
+    """Return the discount, if it lies in [0, 1]."""
+    if is_number(value) and (0 <= value <= _MOST_DISCOUNT or value == 1):
         return float(value)
-    remedy = "for nearly undiscounted sums pass 0.999999, or at most 1 - 1e-9"
-    near = is_number(value) and _MOST_DISCOUNT < value <= 1
-    raise refuse("discount", "a number in [0, 1)", value, remedy if near else "")
+    remedy = "so near to 1 the values lose their digits: pass 1, or at most 1 - 1e-9"
+    near = is_number(value) and _MOST_DISCOUNT < value < 1
+    raise refuse("discount", "a number in [0, 1]", value, remedy if near else "")
 
 
 def bounds(value: Any, option: str = "bounds") -> tuple[float, float]:

@@ -196,7 +196,7 @@ def _read(asked: DrawsRequest, notes: Notes) -> tuple[Sample, WideColumns | None
     is_bare = stacked is None and text is None and asked.chain_axis is not None
     if is_bare and len(table) >= LEAST_DRAWS:
         arrays.review_shape(table, True, _TRANSPOSED, notes)
-    parsed = parsed if text is None else with_elements(parsed, table)
+    parsed = parsed if text is None else with_elements(parsed, text, table)
     if (wide := WideColumns.of(parsed, table)) is not None:
         numbers = {**needs.numbers, "row": np.arange(len(table), dtype=np.float64)}
         parsed, needs = wide.pilot, replace(needs, numbers=numbers)

@@ -16,22 +16,27 @@ from obstat.native import Floats
 
 # An element of a vector or a matrix, as ArviZ and Stan's files name it.
 _ELEMENT = re.compile(r"(.+?)(\[.*\]|(\.\d+)+)")
+_DROPPED = re.compile(r"-\s*(\w+)\s*(?=[-+]|$)")
 _TILE = 64
 
 
-def with_elements(parsed: Formula, table: Table) -> Formula:
+def with_elements(parsed: Formula, text: str, table: Table) -> Formula:
     """Let the name of a vector or a matrix stand for all its elements."""
-    absent = {name for name in map(unquote, parsed.responses) if name not in table}
+    dropped = set(_DROPPED.findall(text.partition("~")[0]))
+    absent = {n for n in (*map(unquote, parsed.responses), *dropped) if n not in table}
     elements: dict[str, list[str]] = {}
     for name in table.names if absent else ():
         if (match := _ELEMENT.fullmatch(name)) and match[1] in absent:
             elements.setdefault(match[1], []).append(quote(name))
+    if not elements:
+        return parsed
+    gone = {code for name in dropped for code in elements.get(name, ())}
     codes = (
         c for code in parsed.responses for c in elements.get(unquote(code), [code])
     )
-    return (
-        replace(parsed, responses=tuple(dict.fromkeys(codes))) if elements else parsed
-    )
+    if not (kept := tuple(code for code in dict.fromkeys(codes) if code not in gone)):
+        raise ObstatError(f"the formula {text!r} leaves no column; drop fewer")
+    return replace(parsed, responses=kept)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import VarianceEstimator
 from obstat.longrun.variance.joint import (
     MAX_JOINT,
-    Covariances,
     JointEstimate,
-    WideCovariances,
+    MatrixEstimates,
+    WideEstimates,
     lugsail,
 )
 from obstat.native import Floats, Ints
@@ -47,7 +47,7 @@ class Analysis:
     def joint_of(self, chains: Chains, names: tuple[str, ...]) -> JointEstimate:
         """Return the long-run covariance matrix of wide draws."""
         sizes = [self.size, self.short] if self.short else [self.size]
-        found = Covariances(chains, self.estimator, sizes, self.ignored)
+        found = MatrixEstimates(chains, self.estimator, sizes, self.ignored)
         return found.estimate(bool(self.short), names, Notes())
 
     def covariance_among(self, chains: Chains, columns: Ints) -> Floats:
@@ -97,7 +97,7 @@ def analyse(
             f"`batch_size`={math.ceil(3 * estimator.least_size * rows)} or more, or "
             "lugsail=False"
         )
-    kind = WideCovariances if chains.is_wide else Covariances
+    kind = WideEstimates if chains.is_wide else MatrixEstimates
     found = kind(chains, estimator, sizes, ignored)
     if estimator.method == "tukey" and found.is_negative():
         notes.add("Tukey's window gave a negative variance, so Bartlett's is used.")
@@ -110,7 +110,7 @@ def analyse(
     batches, iact = estimator.batches(chains.lengths, size), found.iact(bool(short))
     _review(iact, counted, names, capped, notes)
     joint = None
-    if isinstance(found, Covariances):
+    if isinstance(found, MatrixEstimates):
         joint = found.estimate(bool(short), names, notes)
     return Analysis(estimator, iact, size, short, batches, degrees, ignored, joint)
 

@@ -33,7 +33,7 @@ class JointEstimate:
     dimension: int
 
 
-class Covariances:
+class MatrixEstimates:
     """An estimator's matrices at the batch size, and perhaps at lugsail's other one."""
 
     def __init__(
@@ -102,7 +102,7 @@ class Covariances:
         return float(np.linalg.eigvalsh(whitened).min(initial=math.inf))
 
 
-class WideCovariances:
+class WideEstimates:
     """The same answers from the variances, and from no more of a matrix than it takes.
 
     Draws too wide for a matrix are judged a column at a time.
@@ -116,7 +116,7 @@ class WideCovariances:
         ignored: np.ndarray,
     ) -> None:
         self._chains, self._ignored = chains, ignored
-        self._of = functools.partial(Covariances, estimator=estimator, sizes=sizes)
+        self._of = functools.partial(MatrixEstimates, estimator=estimator, sizes=sizes)
         self._variances = estimator.variances(chains, sizes) * chains.varying
 
     def is_negative(self) -> bool:
@@ -138,7 +138,7 @@ class WideCovariances:
             plain = plain | (2 * long - short < long / 2)
         return np.where(plain, long, 2 * long - short)
 
-    def _leading(self) -> Iterator[Covariances]:
+    def _leading(self) -> Iterator[MatrixEstimates]:
         """Yield ever more first columns: if those are not definite, all are not."""
         width, count = len(self._ignored), NARROW // 2
         while count < width <= MAX_JOINT:

@@ -1,0 +1,72 @@
+# %% [markdown]
+# # How many visitors will buy?
+#
+# A shop logs the pages that each visitor sees, until they buy or leave. The visits here
+# are simulated. A third of them were cut off when the log was taken, so the share of
+# visitors who were seen to buy is too low.
+
+# %%
+import numpy as np
+import pandas as pd
+
+import obstat
+
+pages = ["home", "product", "cart", "buy", "leave"]
+moves = np.array(
+    [[0.2, 0.35, 0, 0, 0.45], [0.15, 0.1, 0.4, 0, 0.35], [0, 0.15, 0.05, 0.5, 0.3]]
+)
+rng, rows = np.random.default_rng(0), []
+for visitor in range(3000):
+    page, limit = 0, 2 if visitor % 3 == 0 else 100
+    rows.append((visitor, "home"))
+    while page < 3 and (limit := limit - 1) >= 0:
+        page = rng.choice(5, p=moves[page])
+        rows.append((visitor, pages[page]))
+log = pd.DataFrame(rows, columns=["visitor", "page"])
+
+truth = np.linalg.solve(np.eye(3) - moves[:, :3], moves[:, 3])[0]
+seen = (log.page == "buy").sum() / 3000
+print(f"True probability of buying: {truth:.3f}. Share seen to buy: {seen:.3f}.")
+
+# %% [markdown]
+# ## The chain
+#
+# Each row's next state is the following row's page. A visit that was cut off still
+# shows the steps that it took.
+
+# %%
+fit = obstat.markov(
+    "~ page", log, episode="visitor", states=pages, terminal=["buy", "leave"], rng=0
+)
+print(fit.transition_matrix().round(2))
+ax = fit.plot(kind="matrix")
+
+# %% [markdown]
+# ## Where visits end, and when
+
+# %%
+ends = fit.absorption()
+print(ends)
+ax = ends.plot()
+
+# %% [markdown]
+# ## What a visitor is worth
+#
+# A sale earns 40, and each page costs 0.05 to serve. Every visit ends, so nothing needs
+# to be discounted.
+
+# %%
+reward = {"home": -0.05, "product": -0.05, "cart": -0.05, "buy": 40}
+print(fit.value(reward=reward, discount=1, start="home").conf_int().round(2))
+
+# %% [markdown]
+# ## From a table of counts
+#
+# Counts are all that the chain needs. In this simulated table, subscribers move between
+# three plans from month to month. `stationary()` gives the share on each in the long
+# run.
+
+# %%
+plans = ["free", "basic", "premium"]
+counts = pd.DataFrame([[900, 80, 20], [60, 400, 40], [10, 30, 160]], plans, plans)
+print(obstat.markov(counts, rng=0).stationary())
