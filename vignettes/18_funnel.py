@@ -2,8 +2,8 @@
 # # How many visitors will buy?
 #
 # A shop logs the pages that each visitor sees, until they buy or leave. The visits here
-# are simulated. A third of them were cut off when the log was taken, so the share of
-# visitors who were seen to buy is too low.
+# are simulated. A third of the visitors are followed for only two steps, so the
+# share who are seen to buy is too low.
 
 # %%
 import numpy as np

@@ -11,11 +11,13 @@ from obstat.datasets.series import (
     persistent_regression,
     queue_waits,
 )
+from obstat.datasets.studies.catalogue import coverage_studies
 from obstat.datasets.traffic import traffic_cohort
 
 __all__ = [
     "ar1",
     "correlated_classes",
+    "coverage_studies",
     "flipping_state",
     "garch_returns",
     "hard_processes",

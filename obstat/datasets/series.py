@@ -50,7 +50,7 @@ def ar1(n: int = 1000, phi: float = 0.9, *, rng: Seed = 0) -> pd.DataFrame:
     >>> round(float(obstat.datasets.ar1(100_000, 0.5).y.autocorr()), 2)
     0.5
     """
-    return _labelled(_ar1(_rows(n), phi, options.generator(rng)), 0.0)
+    return _labelled(ar1_values(_rows(n), phi, options.generator(rng)), 0.0)
 
 
 @with_shared_docs
@@ -222,7 +222,7 @@ def persistent_regression(
     {'Intercept': 1.0, 'x': 2.0}
     """
     n, generator = _rows(n), options.generator(rng)
-    x, errors = _ar1(n, phi, generator), _ar1(n, phi, generator)
+    x, errors = ar1_values(n, phi, generator), ar1_values(n, phi, generator)
     out = pd.DataFrame({"y": 1 + 2 * x + errors, "x": x})
     out.attrs["truth"] = {"Intercept": 1.0, "x": 2.0}
     return out
@@ -241,7 +241,8 @@ def _rows(n: Any) -> int:
     return int(n)
 
 
-def _ar1(n: int, phi: Any, rng: np.random.Generator) -> Floats:
+def ar1_values(n: int, phi: Any, rng: np.random.Generator) -> Floats:
+    """Return the values of `ar1`."""
     from scipy import signal
 
     phi = options.correlation("phi", phi)

@@ -17,7 +17,7 @@ from obstat.native import Floats, Ints
 MAX_ARMS = 20
 #: What starts the name of an arm's propensity among a sample's further inputs.
 KNOWN = "propensity"
-_SLACK = 1e-6
+_SLACK, _SHORT = 1e-6, {"cont", "ctl", "ctrl"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def _labels(values: pd.Series) -> list[Any]:
 def _control(name: str, found: list[Any], notes: Notes) -> Any:
     def is_untreated(label: Any) -> bool:
         words = str(label).casefold().replace("_", " ").split()
-        return label == 0 or (bool(words) and words[0] in treatment.UNTREATED)
+        return label == 0 or any(w in treatment.UNTREATED | _SHORT for w in words[:1])
 
     control = next(filter(is_untreated, found), found[0])
     notes.add(

@@ -1,33 +1,35 @@
-"""Measure the default interval of obstat.rdd where the running variable is time.
+"""obstat.rdd, beside the GAM and the local fit that mgcv and rdrobust would give."""
 
-Name the tables to run (development, further, placebos, default_speed), or none for all.
-A number sets the runs. The method was chosen on the first table's cases, and the
-second's were written afterwards. All data are simulated.
-"""
-
-import sys
-import warnings
+import math
 from collections.abc import Callable
 from functools import partial
-from unittest import mock
 
 import numpy as np
 import pandas as pd
-from calibration import ar1
 from scipy import signal, special
-from studies import main, means, outcomes
-from timing import duration, print_head, print_row, race
 
 import obstat
-from obstat.discontinuity import methods
+from benchmarks.calibration.runs import FEWER, beside_peers, means, outcomes, rates
+from benchmarks.pages import print_head, print_row
+from benchmarks.samples import COVARIATES, DESIGN, ludwig_miller_sample
+from obstat.datasets import coverage_studies
+from obstat.datasets.studies.cutoffs import EFFECT
+from obstat.datasets.studies.study import Rng, Study, ar1
 from obstat.results import Discontinuity as Fit
 
-RUNS = next((int(word) for word in sys.argv if word.isdigit()), 2000)
-DAY, EFFECT = np.arange(-21, 91), -0.3
-STRAIGHT = 0.002 * np.minimum(DAY, 0) - 0.001 * np.maximum(DAY, 0)
-BEND = 0.15 * np.tanh(DAY / 20) - 0.0015 * DAY
-Rng = np.random.Generator
-Case = Callable[[Rng], Fit]
+
+def peer_of(name: str, study: Study) -> tuple:
+    method = "gam" if "exposure" in study.options else "local"
+
+    def named(data: pd.DataFrame) -> np.ndarray:
+        fit = obstat.rdd(study.formula, data, **study.options, method=method)
+        return fit.conf_int().loc[next(iter(study.truth))].to_numpy()
+
+    return f'`method="{method}"`', named
+
+
+def cutoffs() -> None:
+    beside_peers(coverage_studies("cutoffs"), peer_of, FEWER)
 
 
 def counts(
@@ -38,12 +40,6 @@ def counts(
     return obstat.rdd("y ~ on", data, running="t", exposure="n", **options)
 
 
-def daily(trend: np.ndarray, weather: float, donut: int) -> Case:
-    return lambda r: counts(
-        DAY, trend + weather * ar1(r, len(DAY), 0.6), r, donut=donut
-    )
-
-
 def readings(
     before: int, y: np.ndarray, formula: str = "y ~ on", **options: object
 ) -> Fit:
@@ -52,15 +48,7 @@ def readings(
     return obstat.rdd(formula, data, running="t", **options)
 
 
-def districts(rng: Rng) -> Fit:
-    x, g = rng.uniform(-1, 1, 1000), rng.integers(200, size=1000)
-    y = x + EFFECT * (x > 0) + rng.normal(size=200)[g] + rng.normal(size=1000)
-    return obstat.rdd(
-        "y ~ on + C(g)", {"x": x, "on": x > 0, "g": g, "y": y}, running="x"
-    )
-
-
-def one_run(case: Case, rng: Rng) -> list[float]:
+def one_run(case: Callable[[Rng], Fit], rng: Rng) -> list[float]:
     fit = case(rng)
     row, own = fit.effect.iloc[0], np.nan
     if fit.interval == "honest":
@@ -75,37 +63,20 @@ def one_run(case: Case, rng: Rng) -> list[float]:
     ]
 
 
-def table(cases: dict[str, Case]) -> None:
-    print_head("case", "default", "half-width", "over the oracle's", "GAM or local")
+def table(cases: dict[str, Callable[[Rng], Fit]]) -> None:
+    print_head("study", "obstat", "width", "the GAM or the local fit")
     for name, case in cases.items():
-        covered, half, error, own = outcomes(partial(one_run, case), RUNS).T
+        covered, half, error, own = outcomes(partial(one_run, case), FEWER).T
         own, width = own[np.isfinite(own)], np.median(half) / np.quantile(error, 0.95)
         named = f"{own.mean():.3f}" if len(own) else ""
         print_row(
             [
                 name,
                 f"{covered.mean():.3f}",
-                f"{np.median(half):.3f}",
                 f"{width:.2f}",
                 named,
             ]
         )
-
-
-def development() -> None:
-    table(
-        {
-            "straight": daily(STRAIGHT, 0, 0),
-            "straight, donut": daily(STRAIGHT, 0, 3),
-            "bend": daily(BEND, 0, 0),
-            "bend, donut": daily(BEND, 0, 3),
-            "straight, weather": daily(STRAIGHT, 0.04, 0),
-            "straight, weather, donut": daily(STRAIGHT, 0.04, 3),
-            "bend, weather, donut": daily(BEND, 0.04, 3),
-            "730 readings, AR 0.7": lambda r: readings(365, ar1(r, 730, 0.7)),
-            "200 district effects in 1,000 rows": districts,
-        }
-    )
 
 
 def shares(rng: Rng) -> Fit:
@@ -120,7 +91,7 @@ def shares(rng: Rng) -> Fit:
     return obstat.rdd("y ~ on", data, running="t", exposure="n", family="binomial")
 
 
-def further() -> None:
+def further_cutoffs() -> None:
     t = np.arange(-60, 60)
     months = np.resize([3, 1, 0, -1, -2, -2, 0, 1, 0, 1, 2, 5], 96)
     table(
@@ -173,34 +144,48 @@ def is_flagged(rng: Rng) -> list[bool]:
 
 
 def placebos() -> None:
-    print(f"The placebo check flags {means(is_flagged, RUNS // 4).item():.3f}.")
-
-
-def default_speed() -> None:
-    warnings.simplefilter("ignore", obstat.ObstatWarning)
-    y = np.random.default_rng(0).poisson(1900 * np.exp(BEND))
-    series = pd.DataFrame(
-        {"day": DAY, "notified": DAY >= 0, "drivers": 1e6, "crashes": y}
+    print_head("design", "flagged by the placebo check")
+    print_row(
+        ["a sound one, with 400 clusters", f"{means(is_flagged, 500).item():.0%}"]
     )
-    print_head("rows", "default", "the GAM alone", "ratio")
-    for formula, data in (
-        ("crashes ~ notified", series),
-        ("crashes ~ notified + age", obstat.datasets.traffic_cohort()),
-    ):
-        fit = partial(
-            obstat.rdd, formula, data, running="day", exposure="drivers", donut=3
-        )
-        # A named GAM makes the honest fit too, for its warnings, which would flatter.
-        alone = mock.patch.object(methods, "_honest", side_effect=obstat.ObstatError)
-        times = race(
-            lambda f=fit: f().conf_int(),
-            alone(lambda _, f=fit: f(method="gam").conf_int()),
-            rounds=15,
-        )
-        print_row(
-            [f"{len(data):,}", *map(duration, times), f"{times[0] / times[1]:.1f}"]
-        )
 
 
-if __name__ == "__main__":
-    main(development, further, placebos, default_speed)
+def covers(truth: float, fit: object) -> bool:
+    row = fit.effect.iloc[0]
+    return row.conf_low <= truth <= row.conf_high
+
+
+def one_cohort(rng: np.random.Generator) -> list:
+    daily = obstat.datasets.traffic_cohort(rng=rng)
+    offences = obstat.rdd(f"offences ~ notified + {COVARIATES}", daily, **DESIGN)
+    crashes = obstat.rdd("crashes ~ notified + age", daily, **DESIGN)
+    ratios = [math.exp(fit.params["notified"]) for fit in (offences, crashes)]
+    return [
+        ratios[0],
+        covers(math.log(0.75), offences),
+        ratios[1],
+        covers(math.log(0.94), crashes),
+    ]
+
+
+def cohort() -> None:
+    print_head(
+        "study", "offences: mean ratio", "coverage", "crashes: mean ratio", "coverage"
+    )
+    rates(["traffic cohort"], one_cohort, 300)
+
+
+def one_bend(n: int, rng: np.random.Generator) -> list:
+    fit = partial(
+        obstat.rdd, "y ~ t", ludwig_miller_sample(rng, n), running="x", cutoff=0
+    )
+    choices = ({}, {"bandwidth": "coverage"}, {"method": "gam"}, {"interval": "honest"})
+    return [covers(-3.45, fit(**options)) for options in choices]
+
+
+def ludwig_miller() -> None:
+    print_head(
+        "n", "local, MSE-optimal", "local, coverage-optimal", "gam, separate", "honest"
+    )
+    for n in (500, 5000):
+        rates([str(n)], partial(one_bend, n), 1000)

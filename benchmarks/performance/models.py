@@ -1,4 +1,4 @@
-"""Time fits of models beside R and statsmodels; `speed.py models` runs this."""
+"""Fits of models, beside R and statsmodels."""
 
 import subprocess
 import tempfile
@@ -8,14 +8,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from race import call, normal
-from timing import duration, peak_bytes, print_head, print_row, published, race, seconds
 
 import obstat
+from benchmarks.pages import print_head, print_row
+from benchmarks.performance.race import call, normal
+from benchmarks.performance.timing import duration, peak_bytes, race, seconds
 from obstat import functionals
 
 RESAMPLES = 999
+
+
 R_SETUP = "d <- read.csv(commandArgs(TRUE)[1]); x <- cbind(1, as.matrix(d[1:4]))"
+
+
 R_CALLS = {
     "logistic": "boot::boot(d, function(d, i) "
     f"glm.fit(x[i, ], d$won[i], family = binomial())$coefficients, {RESAMPLES})",
@@ -56,7 +61,6 @@ def one_arima(data: pd.DataFrame) -> float:
     return seconds(lambda: sm.tsa.ARIMA(data.y, order=(1, 0, 1)).fit().conf_int())
 
 
-@published
 def models() -> None:
     resampled = partial(
         call, obstat.bootstrap, n_resamples=RESAMPLES, interval="percentile", rng=0

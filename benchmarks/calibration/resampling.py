@@ -1,7 +1,4 @@
-"""Measure how often bootstrap and pivot intervals cover a simulated truth.
-
-Name the tables to run (independent, regressions, blocks, few, pivots), or none for all.
-"""
+"""The named intervals of obstat.bootstrap, and obstat.pivot."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +6,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from calibration import ar1, holds
 from scipy import stats
-from studies import main, rates
-from timing import print_head
 
 import obstat
+from benchmarks.calibration.runs import FEWER, holds, rates
+from benchmarks.pages import print_head
+from obstat.datasets.studies.study import ar1
 
 B = 999
+
+
 INTERVALS = ("percentile", "basic", "normal", "studentized", "bca", "cheap")
 
 
@@ -28,7 +27,7 @@ def each_interval(
     return [holds(truth, fit, interval=name)[0] for name in INTERVALS]
 
 
-def independent() -> None:
+def bootstrap_intervals() -> None:
     print_head("data", "statistic", "n", *INTERVALS)
     for name, distribution, statistic, n in [
         ("normal", stats.norm(), "mean", 20),
@@ -59,11 +58,11 @@ def slope(clusters: int, size: int, rng: np.random.Generator) -> list:
     ]
 
 
-def regressions() -> None:
-    print_head("data", "iid, BCa", "iid, studentized", "wild", "residual")
+def bootstrap_slopes() -> None:
+    print_head("data", "iid, BCa", "iid, studentized", "wild, studentized", "residual")
     for clusters, size in [(50, 1), (500, 1), (10, 20), (40, 20)]:
         name = f"{clusters} rows" if size == 1 else f"{clusters} clusters of {size}"
-        rates([name], partial(slope, clusters, size))
+        rates([name], partial(slope, clusters, size), FEWER)
 
 
 def series(phi: float, n: int, case: str, scheme: str, rng: Any) -> list:
@@ -89,7 +88,7 @@ def blocks() -> None:
         (0.0, 1000, "mean", "stationary"),
         (0.99, 1000, "mean", "stationary"),
     ]:
-        rates(list(map(str, row)), partial(series, *row))
+        rates(list(map(str, row)), partial(series, *row), FEWER)
 
 
 def with_few(options: dict[str, Any], rng: np.random.Generator) -> list:
@@ -97,7 +96,7 @@ def with_few(options: dict[str, Any], rng: np.random.Generator) -> list:
     return [fit.attained_level(), holds(1, fit)[0]]
 
 
-def few() -> None:
+def few_resamples() -> None:
     print_head("interval", "resamples", "side", "level attained", "coverage")
     for interval, count, side in [
         ("studentized", 19, "less"),
@@ -130,8 +129,4 @@ def pivots() -> None:
         ("lognormal", draws.lognormal, math.exp(0.5), 20),
         ("lognormal", draws.lognormal, math.exp(0.5), 640),
     ]:
-        rates([name, str(n)], partial(pivot_and_t, draw, truth, n), 100_000)
-
-
-if __name__ == "__main__":
-    main(independent, regressions, blocks, few, pivots)
+        rates([name, str(n)], partial(pivot_and_t, draw, truth, n), 20_000)

@@ -1,31 +1,14 @@
-"""Time obstat.Stream, and measure the accuracy of obstat.lrvar, on simulated draws.
-
-Name the tables to run (stream, accuracy, diagnosis, stopping), or none for all.
-"""
+"""obstat.lrvar, its checks, and obstat.run_until."""
 
 from functools import partial
 
 import numpy as np
-from calibration import ar1, holds
 from scipy import signal
-from studies import main, means, rates
-from timing import peak_bytes, print_head, print_row, seconds
 
 import obstat
-
-
-def streamed(chunk: np.ndarray, count: int) -> object:
-    stream = obstat.Stream()
-    for _ in range(count):
-        stream.update(chunk)
-    return stream.lrvar().bse
-
-
-def stream() -> None:
-    chunk = ar1(np.random.default_rng(0), 1_000_000, 0.9)
-    call = partial(streamed, chunk, 1000)
-    size = (peak_bytes(call) + chunk.nbytes) / 1e6
-    print(f"1e9 streamed values: {seconds(call):.1f} s, {size:.0f} MB with the chunk")
+from benchmarks.calibration.runs import FEWER, holds, means, rates
+from benchmarks.pages import print_head, print_row
+from obstat.datasets.studies.study import ar1
 
 
 def under_noise(phi: float, share: float, n: int, rng: np.random.Generator) -> tuple:
@@ -52,7 +35,7 @@ def accuracy() -> None:
         ("AR(1) 0.99 of variance 0.05, plus noise", 0.99, 0.05, 50_000),
         ("AR(1) 0.998 of variance 0.02, plus noise", 0.998, 0.02, 50_000),
     ]:
-        rates([name, f"{n:,}"], partial(one_series, phi, share, n), 2000)
+        rates([name, f"{n:,}"], partial(one_series, phi, share, n), FEWER)
 
 
 def flagged(
@@ -62,11 +45,20 @@ def flagged(
     draws[0] += {"drift of 0.5": np.linspace(0, 0.5, n), "one shifted by 0.5": 0.5}.get(
         fault, 0
     )
-    return [bool(obstat.lrvar(draws[..., None]).diagnose().flagged)]
+    found = {*obstat.lrvar(draws[..., None]).diagnose().flagged}
+    ranks = {"R-hat", "bulk ESS", "tail ESS"}
+    return [bool(found & ranks), bool(found - ranks)]
 
 
 def diagnosis() -> None:
-    print_head("chains", "draws each", "AR(1)", "fault", "flagged")
+    print_head(
+        "chains",
+        "draws each",
+        "AR(1)",
+        "fault",
+        "by R-hat or an ESS",
+        "by another check",
+    )
     for row in [
         (1, 1000, 0, "none"),
         (1, 5000, 0.9, "none"),
@@ -75,7 +67,7 @@ def diagnosis() -> None:
         (1, 2000, 0.5, "drift of 0.5"),
         (4, 1000, 0.5, "one shifted by 0.5"),
     ]:
-        rates(list(map(str, row)), partial(flagged, *row), 1000)
+        rates(list(map(str, row)), partial(flagged, *row), FEWER)
 
 
 def one_run(half_width: float, rng: np.random.Generator) -> list:
@@ -94,7 +86,7 @@ def one_run(half_width: float, rng: np.random.Generator) -> list:
 def stopping() -> None:
     print_head("half-width", "coverage", "draws / draws needed")
     for half_width in (0.2, 0.1, 0.05):
-        rates([str(half_width)], partial(one_run, half_width), 2000)
+        rates([str(half_width)], partial(one_run, half_width), FEWER)
 
 
 OUTPUTS = {
@@ -120,9 +112,5 @@ def replications() -> None:
     goals = (2, 0.6, 0.35)
     print_head("output", *(f"half-width {goal} sd" for goal in goals))
     for output in OUTPUTS:
-        each = (means(partial(few, output, goal), 2000) for goal in goals)
+        each = (means(partial(few, output, goal), FEWER) for goal in goals)
         print_row([output, *(f"{rate:.3f} ({count:.0f})" for rate, count in each)])
-
-
-if __name__ == "__main__":
-    main(stream, accuracy, diagnosis, stopping, replications)

@@ -1,35 +1,22 @@
-"""Time whole public calls beside their peers, and write docs/performance.md's tables.
-
-Name the tables to run (peers, models, shapes, distributions), or none for all. The
-peers of the models need Rscript with boot and quantreg.
-"""
+"""Whole public calls beside their peers, and the cost of awkward series."""
 
 import math
 import statistics
 import subprocess
 import sys
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from models import models
-from studies import main
-from timing import (
-    duration,
-    peak_bytes,
-    print_head,
-    print_row,
-    print_setting,
-    published,
-    race,
-    seconds,
-)
 
 import obstat
+from benchmarks.pages import print_head, print_row
+from benchmarks.performance.timing import duration, peak_bytes, race, seconds
 
 FIRST_CALL = "import obstat; obstat.ci('y ~ 1', {'y': [3, 1, 4, 1, 5] * 9}).conf_int()"
-RACE_SECONDS = 10
+
+
+RACE_SECONDS = 4
 
 
 def verdict(ratio: float, goal: float | None) -> list[str]:
@@ -39,9 +26,8 @@ def verdict(ratio: float, goal: float | None) -> list[str]:
     return [shown, f"{goal:.2g}" + (" (missed)" if ratio < goal else "")]
 
 
-@published
 def peers() -> None:
-    from races import RACES
+    from benchmarks.performance.races import RACES
 
     print_head(
         *("call", "rows", "time", "peak", "peer", "its time", "times faster", "goal"),
@@ -80,7 +66,6 @@ def peers() -> None:
     )
 
 
-@published
 def shapes() -> None:
     makers = {
         "random": lambda n: np.random.default_rng(0).normal(size=n),
@@ -104,7 +89,6 @@ def critical_value(method: str, beta: float, batches: float) -> float:
     return obstat.ob_t(method, beta, batches).ppf(0.975)
 
 
-@published
 def distributions() -> None:
     print_head("batches", "beta", "new: median", "new: slowest", "repeated: median")
     critical_value("OB-I", 0.5, 2)  # imports
@@ -122,20 +106,3 @@ def distributions() -> None:
         new, repeated = ([1e3 * seconds(call) for call in calls] for _ in range(2))
         figures = statistics.median(new), max(new), statistics.median(repeated)
         print_row([str(batches), str(beta), *(f"{ms:.2g} ms" for ms in figures)])
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    print_setting(
-        *("numpy", "pandas", "scipy", "statsmodels", "scikit-learn", "bottleneck"),
-        *(
-            "polars",
-            "tsbootstrap",
-            "arch",
-            "arviz",
-            "arviz-stats",
-            "rdrobust",
-            "econml",
-        ),
-    )
-    main(peers, models, shapes, distributions)

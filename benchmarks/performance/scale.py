@@ -1,28 +1,22 @@
-"""Measure obstat on billions of simulated rows, and write docs/performance.md's tables.
-
-Name the tables to run (mapped, cluster), or none for both. The first writes 18 GB to
-the temporary folder, and the second 3 GB.
-"""
+"""Billions of simulated rows; this writes 18 GB to the temporary folder."""
 
 import tempfile
 import threading
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
-from studies import main
-from timing import duration, peak_bytes, print_head, print_row, published, seconds
 
 import obstat
+from benchmarks.pages import print_head, print_row
+from benchmarks.performance.timing import duration, peak_bytes, seconds
 
 ROWS, PART = 2**31 + 10**8, 10**7
 
 
-@published
 def mapped() -> None:
     """Only the rows past 2^31 have mean 1, so a wrapped index would show."""
     print_head("call", "time", "peak", "estimate less the exact mean")
@@ -89,8 +83,7 @@ CALLS = [
 ]
 
 
-@published
-def cluster() -> None:
+def dask() -> None:
     import os
 
     import dask.dataframe as dd
@@ -122,8 +115,3 @@ def cluster() -> None:
                     f"{fit.params.iloc[-1]:.5f} ({fit.bse.iloc[-1]:.5f})",
                 ]
             )
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", obstat.ObstatWarning)
-    main(mapped, cluster)

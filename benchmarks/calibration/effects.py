@@ -1,7 +1,4 @@
-"""Race obstat.cate against econml, and measure its coverage on simulated studies.
-
-Name the tables to run (errors, speed, coverage, defaults), or none for all.
-"""
+"""obstat.cate, beside econml and DoubleML."""
 
 import warnings
 from functools import partial
@@ -10,29 +7,36 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from studies import main, means, outcomes, rates
-from timing import print_head, print_row, print_setting, seconds
 
 import obstat
+from benchmarks.calibration import peers
+from benchmarks.calibration.runs import FEWER, beside_peers, outcomes, rates
+from benchmarks.pages import print_head, print_row
+from benchmarks.samples import meta_learners
+from obstat.datasets import coverage_studies
+from obstat.datasets.studies.study import Study
+
+
+def effects() -> None:
+    def peer_of(name: str, study: Study) -> tuple | None:
+        if "cluster" not in study.options:
+            return None
+        return "statsmodels' clustered errors", lambda d: peers.sandwich(
+            d.y, d[["x", "w"]], d.g
+        )
+
+    beside_peers(coverage_studies("effects"), peer_of)
+
+
+def covered(result: object, truth: float) -> np.ndarray:
+    limits = result.conf_int().to_numpy()
+    return (limits[:, 0] <= truth) & (truth <= limits[:, 1])
+
 
 FORMULA = "y ~ treated + ."
-
-
-def peers(data: pd.DataFrame, which: str, n_jobs: int | None = None) -> list:
-    from econml.metalearners import SLearner, TLearner, XLearner
-
-    forest = RandomForestRegressor(random_state=0, n_jobs=n_jobs)
-    learners = {
-        "S": SLearner(overall_model=forest),
-        "T": TLearner(models=forest),
-        "X": XLearner(models=forest),
-    }
-    x = data.filter(like="x").to_numpy()
-    return [learners[name].fit(data.y, data.treated, X=x) for name in which]
 
 
 def one_race(setting: int, n: int, design: dict, rng: np.random.Generator) -> list:
@@ -44,13 +48,13 @@ def one_race(setting: int, n: int, design: dict, rng: np.random.Generator) -> li
         for shrink in (False, True)
     ]
     predictions += [
-        p.effect(test.filter(like="x").to_numpy()) for p in peers(train, "STX")
+        p.effect(test.filter(like="x").to_numpy()) for p in meta_learners(train, "STX")
     ]
     truth = data.eval(data.attrs["truth"]["effect"])[n:]
     return [np.mean((each - truth) ** 2) for each in predictions]
 
 
-def errors() -> None:
+def predictions() -> None:
     print_head(
         "rows",
         "covariates",
@@ -66,7 +70,7 @@ def errors() -> None:
     for n, p, concentration in [(300, 20, None), (1000, 20, 0.3), (100, 50, 0.3)]:
         for setting in (1, 2, 3, 4):
             # Only the second setting is close.
-            runs = {300: 100, 1000: 20, 100: 40}[n] if setting == 2 else 6
+            runs = {300: 60, 1000: 10, 100: 30}[n] if setting == 2 else 4
             design = {"p": p, "concentration": concentration}
             found = outcomes(partial(one_race, setting, n, design), runs)
             mean = found.mean(axis=0)
@@ -93,16 +97,6 @@ def errors() -> None:
             )
 
 
-def speed() -> None:
-    print_setting("scikit-learn", "econml")
-    data = obstat.datasets.treatment_effects(2, 100_000, p=20)
-    warnings.simplefilter("ignore", obstat.ObstatWarning)
-    ours = seconds(lambda: obstat.cate(FORMULA, data, rng=0).predict())
-    theirs = seconds(lambda: peers(data, "X", n_jobs=-1))
-    print_head("obstat", "X-learner", "times faster")
-    print_row([f"{ours:.1f} s", f"{theirs:.0f} s", f"{theirs / ours:.0f}"])
-
-
 def confounded(
     n: int, rng: np.random.Generator, curved: bool = False, slope: float = 0.0
 ) -> pd.DataFrame:
@@ -114,13 +108,8 @@ def confounded(
     return pd.DataFrame(x).add_prefix("x").assign(y=y, treated=treated)
 
 
-def holds(result: object, truth: float) -> np.ndarray:
-    limits = result.conf_int().to_numpy()
-    return (limits[:, 0] <= truth) & (truth <= limits[:, 1])
-
-
 def checks(fit: object) -> list:
-    groups = holds(fit.groups(), 1)
+    groups = covered(fit.groups(), 1)
     return [fit.calibration().pvalue < 0.05, (groups[0] + 1 * groups[-1]) / 2]
 
 
@@ -130,13 +119,13 @@ def one_study(n: int, models: dict, rng: np.random.Generator) -> list:
     )
     return [
         fit.ate.params.item(),
-        *holds(fit.ate, 1),
-        holds(fit, 0)[1:].mean(),
+        *covered(fit.ate, 1),
+        covered(fit, 0)[1:].mean(),
         *checks(fit),
     ]
 
 
-def coverage() -> None:
+def wrong_models() -> None:
     right = {"propensity": LogisticRegression(), "outcome_model": LinearRegression()}
     wrong = {"propensity": DummyClassifier(), "outcome_model": DummyRegressor()}
     print_head(
@@ -157,7 +146,7 @@ def coverage() -> None:
     ]:
         models = right | {name: wrong[name] for name in names}
         rates(
-            [str(n), " and ".join(names) or "none"], partial(one_study, n, models), 1000
+            [str(n), " and ".join(names) or "none"], partial(one_study, n, models), 500
         )
 
 
@@ -165,26 +154,7 @@ def one_default(rng: np.random.Generator) -> list:
     fit = obstat.cate(
         FORMULA, confounded(1000, rng, curved=True), modifiers="1", rng=rng
     )
-    return [fit.ate.params.item(), *holds(fit.ate, 1)]
-
-
-def one_default_test(slope: float, rng: np.random.Generator) -> list:
-    fit = obstat.cate(FORMULA, confounded(400, rng, True, slope), rng=rng)
-    return [fit.calibration().pvalue < 0.05] if slope else checks(fit)
-
-
-def defaults() -> None:
-    mean, covered = means(one_default, 400)
-    print(
-        f"Curved confounding: mean estimate {mean:.3f}, covered {covered:.3f}",
-        flush=True,
-    )
-    size, groups = means(partial(one_default_test, 0), 300)
-    print(f"Test's size {size:.3f}; end groups covered {groups:.3f}", flush=True)
-    print(
-        "Its power at a slope of 0.5: "
-        f"{means(partial(one_default_test, 0.5), 40)[0]:.2f}"
-    )
+    return [fit.ate.params.item(), *covered(fit.ate, 1)]
 
 
 def one_trial(count: int, chosen: int, stack: bool, rng: np.random.Generator) -> list:
@@ -198,7 +168,7 @@ def one_trial(count: int, chosen: int, stack: bool, rng: np.random.Generator) ->
     options = {} if stack else {"propensity": chosen / count, **models}
     fit = obstat.cate(FORMULA, data, cluster="village", **options, rng=rng)
     tests = [fit.calibration().pvalue, fit.groups("x").difference_test().pvalue]
-    return [*holds(fit.ate, 0), holds(fit, 0)[1], *np.less(tests, 0.05)]
+    return [*covered(fit.ate, 0), covered(fit, 0)[1], *np.less(tests, 0.05)]
 
 
 def clustered() -> None:
@@ -213,10 +183,10 @@ def clustered() -> None:
         (40, 20, True),
     ]:
         names = [str(count), str(chosen), "default" if stack else "linear"]
-        rates(names, partial(one_trial, count, chosen, stack), 400 if stack else 2000)
+        rates(names, partial(one_trial, count, chosen, stack), 200 if stack else FEWER)
 
 
-def treated() -> None:
+def lalonde() -> None:
     """Estimate LaLonde's effect with the survey's controls, beside DoubleML."""
     import causaldata
     import doubleml
@@ -252,5 +222,6 @@ def treated() -> None:
         print_row([name, f"{estimate.item():,.0f}", interval])
 
 
-if __name__ == "__main__":
-    main(errors, speed, coverage, defaults, clustered, treated)
+def default_models() -> None:
+    print_head("study", "mean estimate", "average covered")
+    rates(["a bend that the propensity and the outcome share"], one_default, 300)

@@ -10,21 +10,21 @@ import contextlib
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import psutil
-from timing import Call, duration, print_head, print_row, published
 
 import obstat
+from benchmarks.pages import print_head, print_row
+from benchmarks.performance.timing import Call, duration
 from obstat import datasets
 
-SECONDS = 10
+SECONDS = 4
 # The moments of Ctrl-C, as shares of the time for which a call was watched.
-MOMENTS = (0.15, 0.35, 0.6, 0.85)
+MOMENTS = (0.15, 0.5)
 
 
 def longest_gap(call: Call, seconds: float) -> tuple[float, float]:
@@ -105,7 +105,6 @@ def calls() -> Iterator[tuple[str, Call]]:
     yield "`coverage`", partial(obstat.coverage, obstat.ci, simulate, 0, n_sims=10**6)
 
 
-@published
 def interrupts() -> None:
     print_head("call", "watched for", "longest wait", "longest until all work stops")
     for name, call in calls():
@@ -114,8 +113,3 @@ def interrupts() -> None:
         for moment in np.multiply(MOMENTS, min(whole, SECONDS)):
             stops.append(longest_gap(call, moment)[1] - moment + time_to_rest())
         print_row([name, duration(whole), duration(gap), duration(max(stops))])
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    interrupts()

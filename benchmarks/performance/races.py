@@ -14,16 +14,15 @@ import statsmodels.formula.api as smf
 import tsbootstrap
 import xarray as xr
 from arch.bootstrap import IIDBootstrap
-from discontinuity import ludwig_miller_sample
-from effects import peers as meta_learners
-from markov import FORMULA, numpy_by_table
-from race import Race, call, normal
 from scipy import signal, stats
 from sklearn.ensemble import BaggingClassifier
 from sklearn.naive_bayes import GaussianNB
 from statsmodels.regression.rolling import RollingOLS
 
 import obstat
+from benchmarks.performance.families import FORMULA, numpy_by_table
+from benchmarks.performance.race import Race, call, normal
+from benchmarks.samples import ludwig_miller_sample, meta_learners
 from obstat import datasets
 
 

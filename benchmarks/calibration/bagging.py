@@ -1,22 +1,19 @@
-"""Measure block bagging's error on simulated and real data, and where its time goes.
+"""The error of block bagging, on simulated and on real data."""
 
-Name the tables to run (thesis, choice, meats, speed), or none for all.
-"""
-
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from studies import main, means, outcomes
-from timing import print_head, print_row, print_setting, race, seconds
 
 import obstat
-from obstat.bagging.ensemble import Training
+from benchmarks.calibration.runs import means, outcomes, rates
+from benchmarks.pages import print_head, print_row
 from obstat.datasets import correlated_classes
 
 GRID = [1, 2, 5, 10, 25, 100, 500]
+
+
 # Walter (2019), Table 2.1: the percentage by which the best blocks cut the error of
 # ordinary bagging, with its interval, and then that of independent columns.
 PUBLISHED = {
@@ -93,9 +90,11 @@ def choice() -> None:
     for rho in (0.6, 0.9):
         found = means(partial(simulated, rho, 100, [1, 10, 500, "cv"]), 10)
         print_row([str(rho), *(f"{error:.3f}" for error in found)])
-    print(
-        f"\nThe interval covers the error on new rows {means(one_interval, 400)[0]:.3f}"
-    )
+
+
+def error_interval() -> None:
+    print_head("classifier", "the interval holds the error on new rows")
+    rates(["10 blocks, from 100 rows of 100 columns"], one_interval, 400)
 
 
 def meats() -> None:
@@ -111,56 +110,10 @@ def meats() -> None:
             shuffled, 100, blocks, rng, classifier=classifier, n_resamples=15
         )
 
-    print_head("members", *map(str, blocks))
+    print_head("members", "1 block", "2", "10", "100", "chosen by cross-validation")
     for name, classifier in [("default", None), ("LDA", LinearDiscriminantAnalysis())]:
         found = outcomes(partial(one, classifier), 10)
         cells = zip(
             found.mean(axis=0), found.std(axis=0, ddof=1) / 10**0.5, strict=True
         )
         print_row([name, *(f"{mean:.3f} ({error:.3f})" for mean, error in cells)])
-
-
-def speed() -> None:
-    print_setting("scikit-learn")
-    print_head("rows", "columns", "blocks", "fit", "resampling", "share")
-    for n, p, blocks in [
-        (100, 500, 10),
-        (100, 500, 500),
-        (500, 500, 500),
-        (100, 20_000, 100),
-        (100, 20_000, 20_000),
-    ]:
-        data = correlated_classes(n, p=p)
-        x, y = data.drop(columns="label").to_numpy(), data.label.to_numpy()
-        model = obstat.BlockBaggingClassifier(blocks=blocks, random_state=0)
-        training = Training(model._plan(p, [0, 1]), x, y, np.arange(p))
-
-        def draw(training: Training = training, blocks: int = blocks) -> None:
-            for first in range(0, 60, 15):  # as the tasks of a fit do
-                spare = None
-                for number in range(first, first + 15):
-                    spare = training.resample(blocks, number, spare)[0]
-
-        whole, part = race(partial(model.fit, x, y), draw, rounds=3)
-        print_row(
-            [
-                f"{n:,}",
-                f"{p:,}",
-                f"{blocks:,}",
-                f"{whole:.2f} s",
-                f"{1e3 * part:.0f} ms",
-                f"{part / whole:.1%}",
-            ]
-        )
-    start = time.perf_counter()
-    fit = obstat.bag("label ~ .", data, blocks=100, folds=None, rng=0)
-    print(f"\n20,000 columns from a formula: {time.perf_counter() - start:.1f} s")
-    print(f"Predicting their 100 rows: {seconds(lambda: fit.predict(data)):.2f} s")
-    print(
-        "Choosing the blocks on two cores: "
-        f"{seconds(lambda: obstat.bag('label ~ .', data, n_jobs=2, rng=0)):.0f} s"
-    )
-
-
-if __name__ == "__main__":
-    main(thesis, choice, meats, speed)

@@ -1,7 +1,4 @@
-"""Measure how often nominal 95% intervals cover a simulated truth.
-
-Name the tables to run (series, models, subsampling), or none for all.
-"""
+"""The named methods of obstat.ci."""
 
 import math
 import warnings
@@ -12,36 +9,31 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import signal, stats
-from studies import main
-from timing import print_head, print_row
 
 import obstat
+from benchmarks.calibration.runs import FEWER, RUNS, holds
+from benchmarks.pages import print_head, print_row
+from obstat.datasets.studies.study import ar1
 from obstat.functionals import ARMA
 
 Options = dict[str, Any]
+
+
 Simulator = Callable[[np.random.Generator], Any]
+
+
 Check = Callable[[Any], Sequence[bool]]
 
+
 OVERLAPPING = {method: {"method": method} for method in ("OB-I", "OB-II", "OB-III")}
+
+
 SUBSAMPLING = {
     "equal-tailed": {},
     "symmetric": {"symmetric": True},
     "studentized": {"studentize": True},
     "studentized, symmetric": {"studentize": True, "symmetric": True},
 }
-
-
-def ar1(rng: np.random.Generator, n: int, phi: float) -> np.ndarray:
-    """Simulate a stationary AR(1) series of unit variance."""
-    noise = rng.normal(size=n) * math.sqrt(1 - phi**2)
-    noise[0] = rng.normal()
-    return signal.lfilter([1], [1, -phi], noise)
-
-
-def holds(truth: float | Sequence[float], fit: Any, **options: bool) -> np.ndarray:
-    """Tell whether the intervals of the last parameters hold their true values."""
-    low, high = fit.conf_int(**options).to_numpy()[-np.size(truth) :].T
-    return (low <= truth) & (truth <= high)
 
 
 def one_run(seed: int, simulate: Simulator, check: Check, fits: list[Options]) -> list:
@@ -82,15 +74,15 @@ def normal_series(
     study([name.strip()], runs, simulate, check, statistic=statistic, q=q, **more)
 
 
-def series() -> None:
+def overlapping() -> None:
     print_head("process and statistic", *OVERLAPPING, "Monte Carlo error")
-    normal_series(0, 1000, 40_000)
+    normal_series(0, 1000, 10_000)
     for phi, n in [(0.9, 1000), (0.9, 200), (0.99, 2000)]:
-        normal_series(phi, n, 4000)
-    normal_series(0.5, 5000, 4000, "quantile", 0.5)
-    normal_series(0.9, 1000, 4000, "quantile", 0.9)
+        normal_series(phi, n, RUNS)
+    normal_series(0.5, 5000, RUNS, "quantile", 0.5)
+    normal_series(0.9, 1000, RUNS, "quantile", 0.9)
     for phi, n in [(0.5, 5000), (0.5, 1000), (0, 400), (0, 160)]:
-        normal_series(phi, n, 4000, "cvar", 0.95)
+        normal_series(phi, n, RUNS, "cvar", 0.95)
 
 
 def regression(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -111,14 +103,14 @@ def arma(rng: np.random.Generator) -> np.ndarray:
     return signal.lfilter([1, 0.4], [1, -0.6], rng.normal(size=5200))[200:]
 
 
-def models() -> None:
+def overlapping_models() -> None:
     quadratic = {"method": "OB-III", "weight": "quadratic"}
     methods = OVERLAPPING | {"OB-III, quadratic": quadratic}
     print_head("process and parameter", *methods, "Monte Carlo error")
     for phi in (0.5, 0.9):
         study(
             [f"AR(1) {phi}: its coefficient, by `y ~ lag(y)`"],
-            4000,
+            FEWER,
             lambda rng, phi=phi: {"y": ar1(rng, 5000, phi)},
             partial(holds, phi),
             methods,
@@ -130,19 +122,15 @@ def models() -> None:
         "all three coefficients at once",
     ]
     names = [f"regression: {name}" for name in names]
-    study(names, 4000, regression, check_regression, methods, formula="y ~ a + b")
+    study(names, FEWER, regression, check_regression, methods, formula="y ~ a + b")
     # With its default 101 batches, OB-III would refit 1,616 times a run.
     for name in ("OB-III", "OB-III, quadratic"):
         methods[name] = methods[name] | {"batches": 11}
     names = ["ARMA(1, 1): ar = 0.6", "ARMA(1, 1): ma = 0.4"]
-    study(names, 1000, arma, partial(holds, [0.6, 0.4]), methods, statistic=ARMA(1, 1))
+    study(names, FEWER, arma, partial(holds, [0.6, 0.4]), methods, statistic=ARMA(1, 1))
 
 
 def subsampling() -> None:
     print_head("process and statistic", *SUBSAMPLING, "Monte Carlo error")
     for phi, n in [(0, 1000), (0.5, 1000), (0.9, 1000), (0.5, 50_000)]:
-        normal_series(phi, n, 4000, methods=SUBSAMPLING, method="subsampling")
-
-
-if __name__ == "__main__":
-    main(series, models, subsampling)
+        normal_series(phi, n, RUNS, methods=SUBSAMPLING, method="subsampling")

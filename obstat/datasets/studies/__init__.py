@@ -1,0 +1,1 @@
+"""Simulated studies with known answers, one file for each kind of data."""
