@@ -3,7 +3,12 @@ project(obstat LANGUAGES C)
 
 option(OBSTAT_WERROR "Treat compiler warnings as errors" OFF)
 option(OBSTAT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
-find_package(Python REQUIRED COMPONENTS Interpreter Development.SABIModule)
+# scikit-build-core names the stable ABI only where the interpreter has one.
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module
+             ${SKBUILD_SABI_COMPONENT})
+if(SKBUILD_SABI_COMPONENT)
+  set(abi USE_SABI ${SKBUILD_SABI_VERSION})
+endif()
 
 # cffi reads the header itself, less the preprocessor lines that it cannot parse.
 set(header "${CMAKE_CURRENT_SOURCE_DIR}/obstat.h")
@@ -21,7 +26,7 @@ add_custom_command(
   VERBATIM)
 
 file(GLOB kernels CONFIGURE_DEPENDS "*.c")
-python_add_library(_obstat_native MODULE USE_SABI 3.11 WITH_SOABI
+python_add_library(_obstat_native MODULE ${abi} WITH_SOABI
                    "${CMAKE_CURRENT_BINARY_DIR}/binding.c" ${kernels})
 target_include_directories(_obstat_native PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
 set_target_properties(_obstat_native PROPERTIES
@@ -30,7 +35,7 @@ set_target_properties(_obstat_native PROPERTIES
 if(NOT MSVC)
   # Fused multiply-adds would make results depend on the processor.
   target_compile_options(_obstat_native PRIVATE
-    -Wall -Wextra -ffp-contract=off -fno-math-errno -fopenmp-simd
+    -Wall -Wextra -Wvla -ffp-contract=off -fno-math-errno -fopenmp-simd
     $<$<BOOL:${OBSTAT_WERROR}>:-Werror>)
   target_link_libraries(_obstat_native PRIVATE m)
 endif()

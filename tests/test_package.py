@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+import tomllib
 import typing
 from collections import Counter
 from pathlib import Path
@@ -132,3 +133,15 @@ print(*heavy & {*sys.modules})
 
 def test_unknown_names_are_attribute_errors():
     assert not hasattr(obstat, "nothing")
+
+
+def test_the_reference_lists_every_public_name():
+    page = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
+    listed = {*re.findall(r"^   (\w+)$", page, re.M)}
+    assert listed == {public.__name__ for public in PUBLIC + RESULTS}
+
+
+def test_the_citation_has_the_packages_version():
+    root = Path(__file__).parents[1]
+    version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (root / "CITATION.cff").read_text()
