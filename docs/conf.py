@@ -1,6 +1,7 @@
 """How Sphinx builds the site; `tox -e docs` runs it."""
 
-from importlib import metadata
+import tomllib
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -9,14 +10,16 @@ from latex2mathml.converter import convert
 import obstat
 
 project, author = "obstat", "the obstat developers"
-copyright, release = f"2026, {author}", metadata.version("obstat")
+copyright = f"2026, {author}"
+settings = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+release = settings["project"]["version"]
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 templates_path, default_role = ["_templates"], "py:obj"
 autodoc_typehints, autodoc_member_order = "none", "alphabetical"
 numpydoc_show_class_members = False
-highlight_language = "none"
+highlight_language, smartquotes = "none", False
 
 html_theme, html_title = "pydata_sphinx_theme", f"obstat {release}"
 html_static_path, html_css_files = ["_static"], ["obstat.css"]

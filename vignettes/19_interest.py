@@ -44,6 +44,6 @@ for name, each in fits.items():
     right.plot(100 * each.conf_int().loc["sunspots"], [name, name], color=colour, lw=3)
     right.plot(100 * each.params["sunspots"], name, "o", color=colour)
 right.axvline(0, color="black", lw=0.8)
-right.set(xlabel="points of interest for 100 sunspots, with 95% interval", ymargin=0.3)
+right.set(xlabel="percentage points for 100 sunspots", ymargin=0.3)
 for ax in (left, right):
     ax.spines[["top", "right"]].set_visible(False)

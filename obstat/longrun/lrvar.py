@@ -127,9 +127,8 @@ def lrvar(
        time-average covariance matrices. Biometrika 109.
     .. [3] %(Newey1987)s
     .. [4] Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C.
-    (2021).
-       Rank-normalization, folding, and localization: an improved R-hat for assessing
-       convergence of MCMC. Bayesian Analysis 16.
+       (2021). Rank-normalization, folding, and localization: an improved R-hat for
+       assessing convergence of MCMC. Bayesian Analysis 16.
 
     Examples
     --------
