@@ -21,6 +21,7 @@ import arviz, emcee, numpy as np, statsmodels.formula.api as smf
 from arch.bootstrap import *
 from arch.covariance.kernel import Bartlett
 from rddensity import rddensity
+from rdhonest import RDHonest
 from rdrobust import rdrobust
 from scipy import stats
 from obstat import bootstrap, cate, ci, lrvar, rdd
