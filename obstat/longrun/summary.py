@@ -28,6 +28,7 @@ class TrustedDigits:
     """
 
     means: Floats
+    half_widths: Floats
     last: Floats
     significant: Floats
     more_draws: Floats
@@ -44,7 +45,7 @@ class TrustedDigits:
             first = np.floor(np.log10(np.abs(spread.centre)))
             significant = np.maximum(first - last + 1, 0)
         more = np.ceil(draws * (100 ** (power - last + 1) - 1))
-        return cls(spread.centre, last, significant, more)
+        return cls(spread.centre, width, last, significant, more)
 
     def sentence(self, names: tuple[str, ...], counted: np.ndarray) -> str:
         """Say how many digits hold, and what one more would take."""
@@ -74,7 +75,8 @@ class TrustedDigits:
     def _rounded(self, j: int) -> str:
         last, digits = int(self.last[j]), min(int(self.significant[j]), 16)
         if not digits:
-            return f" (it is within {2 * 10.0**last:g} of 0)"
+            low, high = self.means[j] + np.array([-1, 1]) * self.half_widths[j]
+            return f" (between {float(f'{low:.2g}'):g} and {float(f'{high:.2g}'):g})"
         if -8 <= last <= 8 and digits < 12:
             return f" ({round(float(self.means[j]), -last):,.{max(-last, 0)}f})"
         return f" ({self.means[j]:.{digits - 1}e})"

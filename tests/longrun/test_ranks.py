@@ -158,6 +158,12 @@ def test_the_trusted_digits_are_right_and_the_next_takes_what_is_said(rng):
     assert_allclose(200 + more, (1.96 / 0.1) ** 2, rtol=0.3)
 
 
+def test_a_mean_with_no_trusted_digit_is_given_by_its_interval(rng):
+    fit = obstat.lrvar(4 + 20 * rng.normal(size=200))
+    said = re.search(r"0 digits .* \(between (\S+) and (\S+)\);", words(fit))
+    assert_allclose([*map(float, said.groups())], fit.conf_int().iloc[0], rtol=0.05)
+
+
 def test_the_trace_and_the_rank_plot(rng):
     x = chains(rng, (3, 400, 12))
     x[2, :, 10] += 3
