@@ -140,7 +140,11 @@ def test_chains_of_draws(burn_in):
     options = {"chain": "chain", "time": "draw", "batch_size": 12, "burn_in": burn_in}
     ours, theirs = (obstat.lrvar("w ~ 1", d, **options) for d in (split(data), data))
     assert_same(ours, theirs)
-    assert (ours.burn_in, ours.notes) == (theirs.burn_in, theirs.notes)
+    # Only a fit in memory has R-hat, which cuts MSER's unequal chains to one length.
+    on_ranks = [note for note in theirs.notes if "R-hat" in note]
+    assert len(on_ranks) == (burn_in == "mser")
+    assert ours.burn_in == theirs.burn_in
+    assert [*ours.notes, *on_ranks] == list(theirs.notes)
     assert_allclose(ours.ess, theirs.ess)
 
 
