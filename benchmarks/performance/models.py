@@ -24,7 +24,8 @@ R_SETUP = "d <- read.csv(commandArgs(TRUE)[1]); x <- cbind(1, as.matrix(d[1:4]))
 R_CALLS = {
     "logistic": "boot::boot(d, function(d, i) "
     f"glm.fit(x[i, ], d$won[i], family = binomial())$coefficients, {RESAMPLES})",
-    "median": f"quantreg::boot.rq(x, d$y, R = {RESAMPLES}, bsmethod = 'pxy')",
+    "median": "summary(quantreg::rq(y ~ a + b + c + d, data = d), "
+    f"se = 'boot', bsmethod = 'pxy', R = {RESAMPLES})",
 }
 
 
