@@ -24,10 +24,11 @@ def print_row(cells: Sequence[str]) -> None:
 
 def _split(page: str, name: str) -> tuple[str, str, str]:
     """Return what precedes a table, the table, and what follows it."""
-    mark = f"<!-- {name} -->\n\n"
+    mark = f"<!-- {name} -->\n"
     before, after = (DOCS / page).read_text().split(mark)
+    after = after.lstrip("\n")
     end = re.match(r"(\|.*\n)*", after).end()
-    return before + mark, after[:end], after[end:]
+    return before + mark + "\n", after[:end], after[end:].lstrip("\n")
 
 
 def read(page: str, name: str) -> list[list[str]]:
@@ -52,4 +53,5 @@ def main(page: str, tables: Sequence[Callable[[], None]]) -> None:
         print(f"{name}: {time.perf_counter() - start:.0f} s\n", flush=True)
         if _printed:
             before, _, after = _split(page, name)
-            (DOCS / page).write_text(before + "".join(_printed) + after)
+            gap = "\n" if after else ""
+            (DOCS / page).write_text(before + "".join(_printed) + gap + after)

@@ -29,7 +29,7 @@ def peer_of(name: str, study: Study) -> tuple:
 
 
 def cutoffs() -> None:
-    beside_peers(coverage_studies("cutoffs"), peer_of, FEWER)
+    beside_peers(coverage_studies("cutoffs"), peer_of)
 
 
 def counts(

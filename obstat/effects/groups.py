@@ -148,6 +148,20 @@ class GroupMeans:
             pd.DataFrame(sizes, kept, ["rows", "treated"]), *sampling.estimate(ratios)
         )
 
+    def joint_degrees(self, most: float) -> float:
+        """Return Hotelling's degrees of freedom for the test that all are equal.
+
+        They match Welch's analysis of variance (Zhang 2012). Groups that share clusters
+        have no more than the ``most`` that the whole sample has.
+        """
+        count, errors = len(self.degrees), self.spread.errors
+        least = float(self.degrees.min())
+        if count < 2 or not errors.all():
+            return least
+        weights = np.square(errors.min() / errors)
+        noise = np.square(1 - weights / weights.sum()) @ (1 / self.degrees)
+        return max(least, min(count * (count - 1) / (2 * float(noise)), most))
+
     def confidence(self, quantiles: int | None = None) -> PivotInterval:
         """Return their intervals and tests.
 

@@ -6,6 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from obstat.inference.protocols import Limits, NullDistribution, Pivot, Points
+from obstat.laws.joint import LargestRatio
+from obstat.laws.student import StudentPivot
 from obstat.native import Floats
 
 
@@ -93,7 +95,11 @@ class PivotInterval:
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
-        statistic = self.spread.distance(null)
+        statistic, count = self.spread.distance(null), len(self.spread.centre)
+        if isinstance(self.pivot, StudentPivot) and self.pivot.degrees <= count - 1:
+            # Hotelling's distribution does not exist for so few degrees of freedom.
+            largest = float(np.square(self.spread.ratios(null)).max())
+            return largest, LargestRatio(count, self.pivot.degrees)
         return statistic, self.pivot.wald(self.spread.correlation, n_sims)
 
     def _at(self, points: Points) -> Limits:

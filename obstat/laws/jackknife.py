@@ -94,20 +94,3 @@ class JackknifePivot:
     def wald(self, correlation: Floats, n_sims: int | None) -> Hotelling:
         """Return the distribution of ``ratios' correlation^-1 ratios``."""
         return Hotelling(len(correlation), float(self.equivalent_degrees.min()))
-
-
-@dataclass(frozen=True)
-class LargestRatio:
-    """Bonferroni's bound for the largest of ``count`` squared Student's ratios."""
-
-    count: int
-    degrees: float
-    source = "the largest t ratio"
-
-    def p_value(self, x: float) -> float:
-        """Return the probability of a value above ``x``."""
-        return min(self.count * Hotelling(1, self.degrees).p_value(x), 1.0)
-
-    def critical_value(self, alpha: float) -> float:
-        """Return the value with probability ``alpha`` above it."""
-        return Hotelling(1, self.degrees).critical_value(alpha / self.count)

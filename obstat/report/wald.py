@@ -20,7 +20,8 @@ class WaldTest(Printable):
     Attributes
     ----------
     statistic : float
-        ``(R b - q)' (R V R')^-1 (R b - q)``, with V from ``cov_params()``.
+        ``(R b - q)' (R V R')^-1 (R b - q)``, with V from ``cov_params()``. With too few
+        degrees of freedom for so many constraints, it is the largest squared t ratio.
     constraints : tuple of str
         The hypothesis in words.
     """

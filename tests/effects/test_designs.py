@@ -6,12 +6,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import expit, softmax
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from statsmodels.stats.oneway import anova_oneway
 
 import obstat
 from obstat import ObstatError, ObstatWarning
@@ -142,6 +144,34 @@ def test_clustered_errors_are_the_jackknifes(rng):
         assert_allclose(found.params, line(data.g >= 0))
         assert_allclose(found.cov_params(), moves.T @ moves * 39 / 40, rtol=0.01)
     assert 15 < fit.ate.df < 38
+
+
+def test_groups_of_whole_clusters_are_tested_as_by_welch(rng):
+    g = np.repeat(np.arange(90), 10)
+    data = pd.DataFrame({"g": g, "w": g % 2 == 1, "x": rng.normal(size=900)})
+    data["h"] = np.take([*"abc"], np.digitize(g, [14, 44]))
+    data["y"] = rng.normal(size=90)[g] + rng.normal(size=900) + data.w * (data.h == "a")
+    fit = obstat.cate("y ~ w + x", data, cluster="g", propensity=0.5, **LINEAR)
+    means = fit.pseudo_outcomes.groupby(g).mean()
+    welch = anova_oneway(means, data.h[::10].to_numpy(), use_var="unequal")
+    ours = fit.groups("h").difference_test()
+    # Welch's ratio is Wald's over the constraints, less a small correction.
+    scale = ours.statistic / welch.statistic
+    assert 2 < scale < 2.1
+    point = scale * stats.f.isf(0.05, *welch.df)
+    assert_allclose(ours.critical_value(), point, rtol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*may cover too rarely")
+def test_a_joint_test_with_too_few_degrees_takes_the_largest_ratio(rng):
+    data = villages(rng, 6)
+    data["h"] = (data.h % 8).astype(str)
+    fit = obstat.cate("y ~ w + x", data, cluster="g", propensity=0.5, **LINEAR)
+    groups, first_five = fit.groups("h"), np.eye(8)[:5]
+    each, together = groups.t_test(first_five), groups.wald_test(first_five)
+    assert_allclose(together.statistic, np.square(each.tvalues).max())
+    assert_allclose(together.pvalue, min(5 * each.pvalues.min(), 1))
+    assert "the largest t ratio" in str(together.summary())
 
 
 def test_two_kinds_of_cluster(rng):

@@ -239,6 +239,9 @@ class CateResult(Result):
             _about=about.reset_index(drop=True),
             _labels=self._by_row(labels, name),
             _average=self.ate if by is None and self._is_flat else None,
+            _joint_degrees=means.joint_degrees(self.ate.df)
+            if study.sampling.clusters
+            else float(means.degrees.min()),
         )
 
     def calibration(self) -> Calibration:

@@ -1,12 +1,14 @@
 """The average effect in each group, as a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from obstat.errors import ObstatError
+from obstat.inference.pivot_interval import PivotInterval
+from obstat.laws.student import StudentPivot
 from obstat.report import numbers
 from obstat.report.result import Result
 from obstat.report.wald import WaldTest
@@ -30,6 +32,7 @@ class GroupEffects(Result):
     _about: pd.DataFrame
     _labels: pd.Series
     _average: Result | None
+    _joint_degrees: float
 
     @property
     def effect(self) -> pd.DataFrame:
@@ -51,7 +54,10 @@ class GroupEffects(Result):
             raise ObstatError(
                 f"`{self.by}` makes one group, and a difference needs two"
             )
-        return self.wald_test(np.eye(count)[1:] - np.eye(count)[0])
+        together = PivotInterval(self._spread, StudentPivot(self._joint_degrees))
+        return replace(self, _confidence=together).wald_test(
+            np.eye(count)[1:] - np.eye(count)[0]
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each group's effect, or the average if the predictions are constant."""

@@ -11,8 +11,8 @@ from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Limits, NullDistribution
 from obstat.inference.quantile_limits import OrderStatistics
-from obstat.laws.jackknife import JackknifePivot, LargestRatio
-from obstat.laws.joint import Hotelling
+from obstat.laws.jackknife import JackknifePivot
+from obstat.laws.joint import Hotelling, LargestRatio
 from obstat.native import Floats
 
 # With fewer degrees of freedom than this, a coefficient's measured skew is all noise.
