@@ -165,10 +165,10 @@ def test_groups_of_whole_clusters_are_tested_as_by_welch(rng):
 @pytest.mark.filterwarnings("ignore:.*may cover too rarely")
 def test_a_joint_test_with_too_few_degrees_takes_the_largest_ratio(rng):
     data = villages(rng, 6)
-    data["h"] = (data.h % 8).astype(str)
+    data["h"] = (data.h % 5).astype(str)
     fit = obstat.cate("y ~ w + x", data, cluster="g", propensity=0.5, **LINEAR)
-    groups, first_five = fit.groups("h"), np.eye(8)[:5]
-    each, together = groups.t_test(first_five), groups.wald_test(first_five)
+    groups = fit.groups("h")
+    each, together = groups.t_test(np.eye(5)), groups.wald_test()
     assert_allclose(together.statistic, np.square(each.tvalues).max())
     assert_allclose(together.pvalue, min(5 * each.pvalues.min(), 1))
     assert "the largest t ratio" in str(together.summary())
