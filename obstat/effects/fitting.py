@@ -18,7 +18,7 @@ from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.execution.work import Work
 from obstat.inference.pivot_interval import PivotInterval
-from obstat.laws.student import StudentPivot
+from obstat.laws.student import WelchPivot
 from obstat.native import Floats, Ints
 
 
@@ -112,7 +112,7 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
         notes=(*fields["_on_design"], *notes.lines),
         _names=("Intercept", *(study.v_names[j] for j in kept)),
         _spread=spread,
-        _confidence=PivotInterval(spread, StudentPivot(degrees)),
+        _confidence=PivotInterval(spread, WelchPivot(degrees)),
         _study=study,
         _scores=arm.scores,
         _modelling=arm.modelling,

@@ -16,7 +16,7 @@ from obstat.frames.data import columns, foreign, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.formula.evaluation import Scope
 from obstat.inference.pivot_interval import PivotInterval, Spread
-from obstat.laws.student import IndependentPivots, StudentPivot
+from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.native import Floats, Ints
 
 MAX_GROUPS = 2_000
@@ -179,5 +179,5 @@ class GroupMeans:
             )
             covariance = spread.correlation + np.outer(along, along)
             spread = Spread.of(spread.centre, covariance, spread.errors)
-        pivots = IndependentPivots(tuple(map(StudentPivot, self.degrees.tolist())))
+        pivots = IndependentPivots(tuple(map(WelchPivot, self.degrees.tolist())))
         return PivotInterval(spread, pivots)

@@ -7,7 +7,7 @@ import numpy as np
 
 from obstat.inference.protocols import Limits, NullDistribution, Pivot, Points
 from obstat.laws.joint import LargestRatio
-from obstat.laws.student import StudentPivot
+from obstat.laws.student import WelchPivot
 from obstat.native import Floats
 
 
@@ -96,7 +96,7 @@ class PivotInterval:
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
         statistic, count = self.spread.distance(null), len(self.spread.centre)
-        if isinstance(self.pivot, StudentPivot) and self.pivot.degrees <= count - 1:
+        if isinstance(self.pivot, WelchPivot) and self.pivot.degrees <= count - 1:
             # Hotelling's distribution does not exist for so few degrees of freedom.
             largest = float(np.square(self.spread.ratios(null)).max())
             return largest, LargestRatio(count, self.pivot.degrees)

@@ -55,6 +55,10 @@ class StudentPivot:
         return joint.Hotelling(len(correlation), self.degrees)
 
 
+class WelchPivot(StudentPivot):
+    """Student's t with Welch's degrees, which can be under the covariance's rank."""
+
+
 @dataclass(frozen=True, eq=False)
 class IndependentPivots:
     """The distributions of ratios that share no data."""

@@ -7,7 +7,7 @@ from typing import Any
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
 from obstat.inference.pivot_interval import PivotInterval
-from obstat.laws.student import IndependentPivots, StudentPivot
+from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.report import numbers
 from obstat.report.result import Result
 
@@ -27,7 +27,7 @@ def average_fields(
     study = arms[0][0]
     ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
     spread, degrees = study.sampling.estimate(ratios)
-    pivots = tuple(map(StudentPivot, degrees.tolist()))
+    pivots = tuple(map(WelchPivot, degrees.tolist()))
     pivot = pivots[0] if len(arms) == 1 else IndependentPivots(pivots)
     return {
         "nobs": len(study.y),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from obstat.errors import ObstatError
 from obstat.inference.pivot_interval import PivotInterval
-from obstat.laws.student import StudentPivot
+from obstat.laws.student import WelchPivot
 from obstat.report import numbers
 from obstat.report.result import Result
 from obstat.report.wald import WaldTest
@@ -54,7 +54,7 @@ class GroupEffects(Result):
             raise ObstatError(
                 f"`{self.by}` makes one group, and a difference needs two"
             )
-        together = PivotInterval(self._spread, StudentPivot(self._joint_degrees))
+        together = PivotInterval(self._spread, WelchPivot(self._joint_degrees))
         return replace(self, _confidence=together).wald_test(
             np.eye(count)[1:] - np.eye(count)[0]
         )
