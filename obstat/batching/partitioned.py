@@ -115,8 +115,8 @@ def fitted(
     rows = PartitionedRows(source, missing, notes, quantiles.glance if levels else None)
     if "by" not in source.options:
         statistic = _blockwise(rows, list(rows.lengths), fitter.functional)
-        sums = rows.sums_of([statistic.summing(list(rows.lengths))])
-        return _one(_Group(statistic, sums), has_series, fitter, notes)
+        (group,) = _summed(rows, [(statistic, list(rows.lengths))])
+        return _one(group, has_series, fitter, notes)
 
     chains: dict[Any, Any] = {
         label: [] for label in source.in_order(key[0] for key in rows.lengths)
@@ -133,13 +133,8 @@ def fitted(
         fitter.work,
         notes,
     )
-    sums = rows.sums_of(
-        [one.summing(chains[label]) for label, one in statistics.items()]
-    )
-    groups = {
-        label: _Group(one, {key: sums[key] for key in chains[label]})
-        for label, one in statistics.items()
-    }
+    summed = _summed(rows, [(one, chains[label]) for label, one in statistics.items()])
+    groups = dict(zip(statistics, summed, strict=True))
     results, said = fit_each(
         {label: chains[label] for label in groups},
         by,
@@ -157,6 +152,20 @@ def fitted(
         joint = _joint([groups[label] for label in results], has_series, fitter, notes)
     fits = {label: GroupFit.of(result) for label, result in results.items()}
     return GroupResult.of(fits, results, by, fitter.spec, joint, notes)
+
+
+def _summed(
+    rows: PartitionedRows, parts: Sequence[tuple[Blockwise, Sequence[Any]]]
+) -> list[_Group]:
+    """Sum the blocks of each statistic's chains, and again if any asks for it."""
+
+    def once() -> list[_Group]:
+        sums = rows.sums_of([one.summing(chains) for one, chains in parts])
+        return [_Group(one, {key: sums[key] for key in own}) for one, own in parts]
+
+    groups = once()
+    again = [group.statistic.corrected(group.blocks) for group in groups]
+    return once() if any(again) else groups
 
 
 def _blockwise(

@@ -101,6 +101,15 @@ def test_quantiles_are_exact(rows, options, shape):
             assert_allclose(np.diff(limits), np.diff(theirs.conf_int()), rtol=0.3)
 
 
+def test_a_high_quantiles_error_hardly_depends_on_the_partitions():
+    data, options = servers(90_000), {"statistic": "quantile", "q": 0.995}
+    errors = [
+        obstat.ci("y ~ 1", split(data, (0, cut, 600)), **options).bse.item()
+        for cut in range(60, 600, 60)
+    ]
+    assert_allclose(errors, obstat.ci("y ~ 1", data, **options).bse.item(), rtol=0.1)
+
+
 def test_a_quantile_that_is_not_exact_states_its_error(monkeypatch):
     monkeypatch.setattr(quantiles, "_MOST_LISTED", 100)
     data = servers(300_000)

@@ -49,6 +49,10 @@ class Blockwise(ABC):
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return the statistic on a row for each block."""
 
+    def corrected(self, blocks: BlockSums) -> bool:
+        """Learn from the second pass, and tell whether it must be made again."""
+        return False
+
     def as_rows(self, blocks: BlockSums) -> tuple[Functional, Sample]:
         """Return an ordinary statistic on as many rows for each block as it takes."""
         found = self.blocked(blocks)

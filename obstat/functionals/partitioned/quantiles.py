@@ -1,14 +1,15 @@
-"""Quantiles of partitioned rows, in two passes.
+"""Quantiles of partitioned rows, in two passes or three.
 
 A random sample from the first brackets each quantile. The second counts the rows below
 the bracket and lists the values within it, which gives the quantile. It also counts
 each block's rows above the sample's quantile, whose share moves as the quantile does.
+If the sample's quantile was far off, a third pass counts those above the exact one.
 """
 
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from obstat.native import Floats, Ints
 _THINNING, _LEAST_SAMPLED = 256, 1024
 # The bracket's radius in standard errors, and the values that a partition may list.
 _RADIUS, _MOST_LISTED = 6, 1 << 14
+# A tail that is off by this share moves the error by half as much.
+_TAIL_TOLERANCE = 0.05
 
 
 def glance(columns: list[Floats]) -> tuple[Floats, int]:
@@ -59,6 +62,15 @@ class _Ranked:
     def at(self, levels: Any) -> Any:
         places = self.ranks.searchsorted(np.asarray(levels) * self.ranks[-1])
         return self.values[np.minimum(places, len(self.values) - 1)]
+
+    def share_below(self, value: float) -> float:
+        place = self.values.searchsorted(value)
+        return float(self.ranks[place - 1] / self.ranks[-1]) if place else 0.0
+
+    def mark(self, value: float) -> float:
+        """Return the value or the next, whichever divides tied rows more evenly."""
+        sides = math.nextafter(value, math.inf), value
+        return min(sides, key=lambda side: abs(self.share_below(side) - 0.5))
 
     def sparsity(self, q: float) -> float:
         """Return the quantile function's slope, over a stretch in which it rises."""
@@ -102,22 +114,11 @@ class Quantiles(Blockwise):
         pilot = self._pilots[column]
         radius = _RADIUS * math.sqrt(q * (1 - q) / size) + _RADIUS**2 / size
         low, guess, high = pilot.at([q - radius, q, q + radius]).tolist()
-        # With ties, count the side of the value that divides the rows more evenly.
-        before, up_to = (
-            np.append(0, pilot.ranks)[pilot.values.searchsorted(guess, side)]
-            / self._count
-            for side in ("left", "right")
-        )
-        mark = (
-            guess
-            if abs(before - 0.5) < abs(up_to - 0.5)
-            else math.nextafter(guess, math.inf)
-        )
         return _Bracket(
             column,
             low if q > radius else -math.inf,
             high if q + radius < 1 else math.inf,
-            mark,
+            pilot.mark(guess),
         )
 
     def summing(self, chains: Sequence[Any]) -> Summing:
@@ -126,12 +127,19 @@ class Quantiles(Blockwise):
         find = functools.partial(_within, self._brackets)
         return Summing(chains, add, len(self._brackets), find)
 
+    def corrected(self, blocks: BlockSums) -> bool:
+        """Move marks that are far off to their quantiles; tell whether any was."""
+        before = list(self._brackets)
+        for j, ranked in enumerate(self._all_merged(blocks)):
+            mark = ranked.mark(float(ranked.at(self._levels[j])))
+            exact, used = map(ranked.share_below, (mark, before[j].mark))
+            if abs(used - exact) > _TAIL_TOLERANCE * min(exact, 1 - exact):
+                self._brackets[j] = replace(before[j], mark=mark)
+        return self._brackets != before
+
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return each block's share of rows above, in units of the quantile."""
-        found = zip(
-            self._brackets, self._levels, zip(*blocks.found, strict=True), strict=True
-        )
-        self._ranked = [self._merged(*one) for one in found]
+        self._ranked = self._all_merged(blocks)
         pairs, n = list(zip(self._ranked, self._levels, strict=True)), self._count
         centre = np.array(
             [r.values[r.ranks.searchsorted(count_below(q, n) + 1)] for r, q in pairs]
@@ -143,6 +151,11 @@ class Quantiles(Blockwise):
         )
         norm = self._slopes * np.sqrt(n * shares * (1 - shares))
         return about(self._title, self._names, blocks, centre, moves, norm)
+
+    def _all_merged(self, blocks: BlockSums) -> list[_Ranked]:
+        found = zip(*blocks.found, strict=True)
+        each = zip(self._brackets, self._levels, found, strict=True)
+        return [self._merged(*one) for one in each]
 
     def _merged(self, bracket: _Bracket, q: float, parts: Sequence[Any]) -> _Ranked:
         """Take the bracket's values as they are, and the others from the sample."""
