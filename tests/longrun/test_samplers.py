@@ -7,6 +7,7 @@ import emcee
 import numpy as np
 import pytest
 import xarray as xr
+from joblib.externals.loky import ProcessPoolExecutor
 from numpy.testing import assert_allclose
 
 import obstat
@@ -101,22 +102,29 @@ def test_cmdstanpy():
 
 
 def test_numpyro():
-    import jax
-    import numpyro
-    from numpyro.infer import MCMC, NUTS
+    def check():
+        import jax
+        import numpyro
+        from numpyro.infer import MCMC, NUTS
 
-    def model():
-        mu = numpyro.sample("mu", numpyro.distributions.Normal())
-        numpyro.sample("beta", numpyro.distributions.Normal(mu).expand([2, 3]))
+        def model():
+            mu = numpyro.sample("mu", numpyro.distributions.Normal())
+            numpyro.sample("beta", numpyro.distributions.Normal(mu).expand([2, 3]))
 
-    options = {"num_chains": 2, "chain_method": "vectorized", "progress_bar": False}
-    run = MCMC(NUTS(model), num_warmup=50, num_samples=100, **options)
-    with pytest.raises(ObstatError, match="run the sampler first"):
-        obstat.lrvar(run)
-    run.run(jax.random.key(0))
-    draws = run.get_samples(group_by_chain=True)
-    for data in (run, draws):
-        fit = obstat.lrvar(data)
-        assert (fit.n_chains, len(fit.params)) == (2, 7)
-        assert_allclose(fit.params["beta[1, 2]"], draws["beta"][..., 1, 2].mean(), 1e-4)
-    assert obstat.lrvar("mu ~ 1", run.get_samples()).nobs == 200
+        options = {"num_chains": 2, "chain_method": "vectorized", "progress_bar": False}
+        run = MCMC(NUTS(model), num_warmup=50, num_samples=100, **options)
+        with pytest.raises(ObstatError, match="run the sampler first"):
+            obstat.lrvar(run)
+        run.run(jax.random.key(0))
+        draws = run.get_samples(group_by_chain=True)
+        for data in (run, draws):
+            fit = obstat.lrvar(data)
+            assert (fit.n_chains, len(fit.params)) == (2, 7)
+            assert_allclose(
+                fit.params["beta[1, 2]"], draws["beta"][..., 1, 2].mean(), 1e-4
+            )
+        assert obstat.lrvar("mu ~ 1", run.get_samples()).nobs == 200
+
+    # A process that has run JAX cannot fork safely, and later tests do fork.
+    with ProcessPoolExecutor(1) as apart:
+        apart.submit(check).result()

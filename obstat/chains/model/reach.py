@@ -49,6 +49,7 @@ def closed_classes(model: Models, policy: Floats) -> list[Ints]:
     graph, taken = model.graph, model.moves(policy)[0] > 0
     heads, tails, states = graph.state[taken], graph.target[taken], len(graph.terminal)
     links = sparse.csr_matrix((np.ones(len(heads)), (heads, tails)), (states, states))
+    links.sum_duplicates()  # SciPy 1.13.0 keeps them, and they mislead the search
     labels = csgraph.connected_components(links, connection="strong")[1]
     left = labels[heads[labels[heads] != labels[tails]]]
     places = np.flatnonzero(~np.isin(labels, left) & model.visits[0].any(axis=1))

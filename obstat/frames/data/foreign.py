@@ -216,7 +216,8 @@ def _from_narwhals(values: Any) -> pd.Series:
         utc = pd.Series(values.to_numpy()).dt.tz_localize("UTC")
         return utc.dt.tz_convert(dtype.time_zone)
     if dtype == nw.Enum:
-        levels = values.cat.get_categories().to_list()
+        # Older versions of narwhals cannot read these from Polars 2.
+        levels = values.to_native().dtype.categories.to_list()
         return pd.Series(pd.Categorical(values.to_numpy(), levels, ordered=True))
     flat = (nw.String, nw.Boolean, nw.Categorical, nw.Date, nw.Datetime, nw.Duration)
     if dtype.is_float() or dtype in flat:
