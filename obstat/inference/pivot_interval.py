@@ -44,6 +44,12 @@ class Spread:
         ratios = self.ratios(null)
         return float(ratios @ np.linalg.solve(self.correlation, ratios))
 
+    def largest(self, null: Floats | float) -> float:
+        """Return the largest squared t ratio."""
+        if not self.errors.all():
+            raise np.linalg.LinAlgError("a constraint has no variance")
+        return float(np.square(self.ratios(null)).max())
+
 
 def standardized(parts: Floats, correlation: Floats) -> tuple[Floats, Floats]:
     """Return the standard errors of ``parts @ ratios``, and the parts over them.
@@ -98,8 +104,7 @@ class PivotInterval:
         statistic, count = self.spread.distance(null), len(self.spread.centre)
         if isinstance(self.pivot, WelchPivot) and self.pivot.degrees <= count - 1:
             # Hotelling's distribution does not exist for so few degrees of freedom.
-            largest = float(np.square(self.spread.ratios(null)).max())
-            return largest, LargestRatio(count, self.pivot.degrees)
+            return self.spread.largest(null), LargestRatio(count, self.pivot.degrees)
         return statistic, self.pivot.wald(self.spread.correlation, n_sims)
 
     def _at(self, points: Points) -> Limits:

@@ -250,8 +250,4 @@ class JackknifeInterval(PivotInterval):
         if 2 * count <= degrees + 1 or count == 1:
             return self.spread.distance(null), Hotelling(count, degrees)
         # So few units cannot give the correlations of so many constraints.
-        if not self.spread.errors.all():
-            raise np.linalg.LinAlgError("a constraint has no variance")
-        return float(np.square(self.spread.ratios(null)).max()), LargestRatio(
-            count, degrees
-        )
+        return self.spread.largest(null), LargestRatio(count, degrees)
