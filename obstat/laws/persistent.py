@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class PersistentDistribution:
     """
 
     beta: float
-    starts: tuple[float, ...] = field(hash=False)  # slow to hash at each lookup
+    starts: tuple[float, ...]
     pieces: float
 
     @classmethod
@@ -55,7 +55,7 @@ class PersistentDistribution:
 
     def widening(self, tail: float) -> float:
         """Return a critical value over that for independent rows."""
-        return _widening(self, tail)
+        return self.point(tail) / replace(self, pieces=_MOST_PIECES).point(tail)
 
     def point(self, tail: float) -> float:
         """Return the value with probability ``tail`` above it."""
@@ -95,12 +95,6 @@ def _places(rows: int, starts: range | tuple[int, ...]) -> tuple[float, ...]:
 @functools.lru_cache(maxsize=4096)
 def _point(distribution: PersistentDistribution, tail: float) -> float:
     return ratio.upper_point(_spectrum(distribution), 2 * tail)
-
-
-@functools.lru_cache(maxsize=1024)
-def _widening(distribution: PersistentDistribution, tail: float) -> float:
-    independent = replace(distribution, pieces=_MOST_PIECES)
-    return distribution.point(tail) / independent.point(tail)
 
 
 @functools.lru_cache(maxsize=1024)
