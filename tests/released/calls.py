@@ -1,4 +1,4 @@
-"""Seeded calls, on simulated data, of each named method of the release.
+"""Seeded calls, on simulated data, of each named method of the first release.
 
 They use released names alone, so `record.py` can run them on the released commit.
 Defaults that may be improved, such as method="auto", are recorded only for their
@@ -19,7 +19,12 @@ from sklearn.naive_bayes import GaussianNB
 import obstat
 from obstat import datasets, functionals
 
-MODULES = {"obstat": obstat, "datasets": datasets, "functionals": functionals}
+MODULES = {
+    "obstat": obstat,
+    "datasets": datasets,
+    "functionals": functionals,
+    "results": obstat.results,
+}
 FORMULAS = [
     "y ~ x + g + x:g",
     "y ~ 0 + g * on",
@@ -266,11 +271,12 @@ def quietly(call):
         return call()
 
 
-def numbers(name):
-    """Return the names and the numbers of one of `FITS` or `ARRAYS`."""
-    if name in ARRAYS:
-        return {"values": np.asarray(quietly(ARRAYS[name]), float).ravel().tolist()}
-    tidy = quietly(FITS[name]).tidy()
+def numbers(call):
+    """Return the names and the numbers of the result or the array of a call."""
+    found = quietly(call)
+    if not hasattr(found, "tidy"):
+        return {"values": np.asarray(found, float).ravel().tolist()}
+    tidy = found.tidy()
     values = tidy[["estimate", "std_error", "p_value", "conf_low", "conf_high"]]
     return {"terms": tidy["term"].tolist(), "values": values.values.ravel().tolist()}
 
@@ -305,12 +311,20 @@ def interface(path):
     public = getattr(MODULES[module], name)
     if not isinstance(public, type):
         return {"": parameters(public)}
+    if module == "results":  # users never make these themselves
+        return members(public)
     return {"": parameters(public.__init__)} | members(public)
 
 
-def contents(name):
-    """Describe one of `OBJECTS`: its members, and the columns of its tables."""
-    thing = quietly(OBJECTS[name])
+def limits(call):
+    """Return a result's estimates, and its limits at two levels."""
+    fit = quietly(call)
+    return np.column_stack([fit.params, fit.conf_int(), fit.conf_int(0.2)]).tolist()
+
+
+def contents(call):
+    """Describe what a call returns: its members, and the columns of its tables."""
+    thing = quietly(call)
     tables = [method for method in ("tidy", "glance") if hasattr(thing, method)]
     columns = {method: list(getattr(thing, method)().columns) for method in tables}
     return {"members": members(thing), "columns": columns}

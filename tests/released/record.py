@@ -1,28 +1,40 @@
-"""Write the files beside this one, from whichever obstat is installed.
+"""Record whichever obstat is installed: ``python record.py COMMIT``.
 
-They were recorded from commit ca6052d. Run this only on a new release, and check that
-the files then differ by additions alone.
+Run it only on a new release, whose commit names the folder. Never rewrite an old one.
 """
 
 import json
+import sys
 from pathlib import Path
+from types import ModuleType
 
 
-def write(name, entries):
+def write(path, entries):
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries)
-    Path(__file__).with_name(name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    import calls
+    # Some peers install a package named `tests`, which would hide this folder's parent.
+    sys.modules["tests"] = ModuleType("tests")
+    sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
+    from tests.released import calls
+    from tests.released.later_calls import NUMBERS, OBJECTS
+    from tests.released.routes import ROUTES
 
+    folder = Path(__file__).with_name(sys.argv[1])
+    folder.mkdir()
     paths = [
         f"{prefix}.{name}"
         for prefix, module in calls.MODULES.items()
         for name in module.__all__
         if callable(getattr(module, name))
     ]
-    write("signatures.json", ((path, calls.interface(path)) for path in paths))
-    write("members.json", ((name, calls.contents(name)) for name in calls.OBJECTS))
-    write("numbers.json", ((n, calls.numbers(n)) for n in calls.FITS | calls.ARRAYS))
-    write("stream_1.json", calls.stream().to_dict().items())
+    for name, entries in {
+        "signatures": ((path, calls.interface(path)) for path in paths),
+        "members": ((name, calls.contents(call)) for name, call in OBJECTS.items()),
+        "numbers": ((name, calls.numbers(call)) for name, call in NUMBERS.items()),
+        "routes": ((name, calls.limits(call)) for name, call in ROUTES.items()),
+        "stream_1": calls.stream().to_dict().items(),
+    }.items():
+        write(folder / f"{name}.json", entries)

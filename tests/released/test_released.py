@@ -1,4 +1,4 @@
-"""Programs written against the release keep working, and keep their numbers."""
+"""Programs written against a release keep working, and keep their numbers."""
 
 import json
 from pathlib import Path
@@ -8,14 +8,23 @@ import pytest
 from numpy.testing import assert_allclose
 
 import obstat
-from tests.released import calls
+from tests.released import calls, later_calls
+
+RELEASES = ("ca6052d", "89812a1")
 
 
-def recorded(name):
-    return json.loads(Path(__file__).with_name(f"{name}.json").read_text())
+def recorded(name, release=RELEASES[0]):
+    return json.loads((Path(__file__).parent / release / f"{name}.json").read_text())
 
 
-SIGNATURES, MEMBERS, NUMBERS = map(recorded, ("signatures", "members", "numbers"))
+def entries(name):
+    return [
+        pytest.param(key, value, id=f"{release} {key}")
+        for release in RELEASES
+        for key, value in recorded(name, release).items()
+    ]
+
+
 # These come from iterative fits, which stop within a tolerance.
 ITERATED = ("rdd gam", "poisson", "Poisson", "negbin", "binomial", "cate")
 
@@ -53,24 +62,24 @@ def test_the_comparison_tells_additions_from_breaks():
     assert broken(lambda a, b=1: 0)
 
 
-@pytest.mark.parametrize("path", SIGNATURES)
-def test_signatures(path):
+@pytest.mark.parametrize(("path", "then"), entries("signatures"))
+def test_signatures(path, then):
     module, name = path.split(".")
     assert name in calls.MODULES[module].__all__
-    check_members(SIGNATURES[path], calls.interface(path))
+    check_members(then, calls.interface(path))
 
 
-@pytest.mark.parametrize("name", MEMBERS)
-def test_members_of_results(name):
-    then, now = MEMBERS[name], calls.contents(name)
+@pytest.mark.parametrize(("name", "then"), entries("members"))
+def test_members_of_results(name, then):
+    now = calls.contents(later_calls.OBJECTS[name])
     check_members(then["members"], now["members"])
     for table, columns in then["columns"].items():
         assert [c for c in now["columns"][table] if c in columns] == columns
 
 
-@pytest.mark.parametrize("name", NUMBERS)
-def test_named_methods_keep_their_numbers(name):
-    then, now = NUMBERS[name], calls.numbers(name)
+@pytest.mark.parametrize(("name", "then"), entries("numbers"))
+def test_named_methods_keep_their_numbers(name, then):
+    now = calls.numbers(later_calls.NUMBERS[name])
     assert now.get("terms") == then.get("terms")
     rtol = 1e-5 if any(word in name for word in ITERATED) else 1e-8
     if "negbin" in name:
@@ -84,13 +93,14 @@ def test_named_methods_keep_their_numbers(name):
     assert_allclose(found, expected, rtol=rtol, atol=1e-30)
 
 
-def test_a_version_1_checkpoint_opens_whole():
-    state = recorded("stream_1")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_version_1_checkpoint_opens_whole(release):
+    state = recorded("stream_1", release)
     stream = obstat.Stream.from_dict(state)
     assert state["version"] == 1
     assert (stream.names, stream.nobs) == (("a", "b"), 200)
     ends = stream.lrvar(method="obm").conf_int().to_numpy()
-    then = NUMBERS["Stream.lrvar"]["values"]
+    then = recorded("numbers", release)["Stream.lrvar"]["values"]
     assert_allclose(ends, [then[3:5], then[8:10]], rtol=1e-10)
 
 
