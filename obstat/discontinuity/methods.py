@@ -74,9 +74,11 @@ def _instead(
     suits = settings.method == "local" or (
         study.direction and study.weights is None and not settings.h
     )
-    if not (settings.yields and suits and settings.curvature[0] is None):
+    if not (settings.interval_is_default and suits and settings.curvature[0] is None):
         raise problem
-    fitted = _own(study, replace(settings, honest=False, yields=False), notes)
+    fitted = _own(
+        study, replace(settings, honest=False, interval_is_default=False), notes
+    )
     notes.warn(
         f"There is no honest interval, because {str(problem).partition(';')[0]}. This "
         "one allows neither for a bend in the trend nor for correlation, so it may "
@@ -126,7 +128,7 @@ def _companion(
         ) and study.weights is None
     with contextlib.suppress(ObstatError, CrowdedWindow):
         if not settings.crowded:
-            return _own(study, replace(settings, yields=True), notes), True
+            return _own(study, replace(settings, interval_is_default=True), notes), True
     # Its members must exist, so it makes do with all rows and no covariates.
     widest = (2 * float(np.abs(study.x).max()),) * 2
     bare = replace(
@@ -153,8 +155,7 @@ def _with_honest(
     centre[j], errors[j] = honest.estimate, honest.error
     correlation[j] = correlation[:, j] = np.eye(len(centre))[j]
     ratios = [
-        honest.ratio if i == j else BiasedRatio(0, base.degrees)
-        for i in range(len(centre))
+        honest.ratio if i == j else BiasedRatio(0, base.df) for i in range(len(centre))
     ]
     spread = Spread(centre, errors, correlation)
     return replace(

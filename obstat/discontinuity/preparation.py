@@ -71,14 +71,14 @@ class DiscontinuityFit(ABC):
     place: int
     spread: Spread
     confidence: PivotInterval
-    degrees: float = math.inf
+    df: float = math.inf
     honest: HonestEffect | None = None
     own: tuple[float, float, BiasedRatio] | None = None
 
     @property
     def ratio(self) -> BiasedRatio:
         """The distribution of the effect's t ratio."""
-        return self.honest.ratio if self.honest else BiasedRatio(0, self.degrees)
+        return self.honest.ratio if self.honest else BiasedRatio(0, self.df)
 
     @abstractmethod
     def curves(self, alpha: float) -> list[Curve]:

@@ -56,10 +56,10 @@ class SegmentedFitted(DiscontinuityFit):
             StudentPivot(1e6).points(0.025)[1],
             StudentPivot(0.3).points(0.025)[1],
         )
-        degrees = optimize.brentq(
+        df = optimize.brentq(
             lambda v: StudentPivot(v).points(0.025)[1] - limits, 0.3, 1e6
         )
-        return BiasedRatio(0, degrees)
+        return BiasedRatio(0, df)
 
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
@@ -161,17 +161,17 @@ def fit_segmented(
 def _in_order(fit: Linearisation, x: Floats, centre: Floats) -> ConditionalInterval:
     """Take the rows as a series, as `obstat.ci` does for a regression of any design."""
     unit, size = float(np.abs(fit.residuals).max()), len(x) // 4
-    z, residuals = np.ascontiguousarray(fit.z), fit.residuals / (unit or 1)
+    z, residuals = np.ascontiguousarray(fit.design), fit.residuals / (unit or 1)
     splits = variance_profile.splits_of(x, fit.information)
     equation = Equation.of(z, residuals, splits, size) if unit else None
     fits = FullFits((equation,), (0, len(z)), batch_covariance(z * residuals, size), 0)
-    return ConditionalInterval.of(fits, centre, fit.to_x * unit, np.zeros(len(z)))
+    return ConditionalInterval.of(fits, centre, fit.bread * unit, np.zeros(len(z)))
 
 
 def _clustered(fit: Linearisation, clusters: Ints, centre: Floats) -> PivotInterval:
-    sums = np.array([np.bincount(clusters, row * fit.residuals) for row in fit.z])
+    sums = np.array([np.bincount(clusters, row * fit.residuals) for row in fit.design])
     (k, count), n = sums.shape, len(clusters)
-    parts = fit.to_x @ sums * np.sqrt(count / (count - 1) * (n - 1) / (n - k))
+    parts = fit.bread @ sums * np.sqrt(count / (count - 1) * (n - 1) / (n - k))
     return PivotInterval(
         Spread.of(centre, parts @ parts.T, np.ones(k)), StudentPivot(count - 1)
     )

@@ -62,7 +62,7 @@ class DiscontinuitySettings:
     b: Pair | None = None
     honest: bool = False
     curvature: tuple[float | None, float | None] = (None, None)
-    yields: bool = False
+    interval_is_default: bool = False
     crowded: bool = False
     in_time: bool = False
     linear: bool = False
@@ -106,7 +106,7 @@ class DiscontinuitySettings:
                 f"the honest interval is for the jump between two local lines, so it "
                 f"takes no {unfit}; drop that, or else `interval` and `curvature`"
             )
-        yields = is_open and not unfit
+        interval_is_default = is_open and not unfit
         if method == "local" and family != "gaussian":
             raise ObstatError(
                 f"method='local' fits means or rates, not family={family!r}; drop "
@@ -119,7 +119,7 @@ class DiscontinuitySettings:
             )
         other = "gam" if method == "local" else "local"
         for name, default in _DEFAULTS[other].items():
-            shared = (honest or yields) and name in _HONEST_TOO
+            shared = (honest or interval_is_default) and name in _HONEST_TOO
             if not shared and (
                 type(given[name]) is not type(default) or given[name] != default
             ):
@@ -151,7 +151,7 @@ class DiscontinuitySettings:
             options.choice("bandwidth", rule, RULES, "a distance"),
             honest=honest,
             curvature=_bounds(curvature),
-            yields=yields,
+            interval_is_default=interval_is_default,
             linear=linear,
         )
 
@@ -163,7 +163,8 @@ class DiscontinuitySettings:
         ``given`` are the options that a GAM takes only beside the honest effect.
         """
         honest = self.honest or (
-            self.yields and (by_default or (fuzzy and self.method == "gam"))
+            self.interval_is_default
+            and (by_default or (fuzzy and self.method == "gam"))
         )
         if self.method == "gam" and not honest:
             for name, value in given.items():

@@ -106,13 +106,13 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
     review.review_projection(study, arm.projection, notes)
     review.review_model(arm.model, arm.modelling.shrink, notes)
     welch = average_fields("ate", [(study, arm.scores)])["df"]
-    degrees, spread = min(welch, _spare(study, kept)), arm.projection.spread()
+    df, spread = min(welch, _spare(study, kept)), arm.projection.spread()
     return CateResult(
         **fields,
         notes=(*fields["_on_design"], *notes.lines),
         _names=("Intercept", *(study.v_names[j] for j in kept)),
         _spread=spread,
-        _confidence=PivotInterval(spread, WelchPivot(degrees)),
+        _confidence=PivotInterval(spread, WelchPivot(df)),
         _study=study,
         _scores=arm.scores,
         _modelling=arm.modelling,

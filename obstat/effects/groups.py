@@ -99,7 +99,7 @@ class GroupMeans:
 
     sizes: pd.DataFrame
     spread: Spread
-    degrees: Floats
+    df: Floats
 
     @classmethod
     def of(
@@ -148,18 +148,18 @@ class GroupMeans:
             pd.DataFrame(sizes, kept, ["rows", "treated"]), *sampling.estimate(ratios)
         )
 
-    def joint_degrees(self, most: float) -> float:
+    def joint_df(self, most: float) -> float:
         """Return Hotelling's degrees of freedom for the test that all are equal.
 
         They match Welch's analysis of variance (Zhang 2012). Groups that share clusters
         have no more than the ``most`` that the whole sample has.
         """
-        count, errors = len(self.degrees), self.spread.errors
-        least = float(self.degrees.min())
+        count, errors = len(self.df), self.spread.errors
+        least = float(self.df.min())
         if count < 2 or not errors.all():
             return least
         weights = np.square(errors.min() / errors)
-        noise = np.square(1 - weights / weights.sum()) @ (1 / self.degrees)
+        noise = np.square(1 - weights / weights.sum()) @ (1 / self.df)
         return max(least, min(count * (count - 1) / (2 * float(noise)), most))
 
     def confidence(self, quantiles: int | None = None) -> PivotInterval:
@@ -179,5 +179,5 @@ class GroupMeans:
             )
             covariance = spread.correlation + np.outer(along, along)
             spread = Spread.of(spread.centre, covariance, spread.errors)
-        pivots = IndependentPivots(tuple(map(WelchPivot, self.degrees.tolist())))
+        pivots = IndependentPivots(tuple(map(WelchPivot, self.df.tolist())))
         return PivotInterval(spread, pivots)

@@ -102,8 +102,8 @@ class Sampling:
 
         centre, unit = np.array([(part.estimate, part.unit) for part in parts]).T
         ways: Sequence[Ints | None] = self.clusters or [None]
-        degrees = [min(part.degrees(labels) for labels in ways) for part in parts]
-        return Spread.of(centre, self.covariance(one_way), unit), np.array(degrees)
+        df = [min(part.df(labels) for labels in ways) for part in parts]
+        return Spread.of(centre, self.covariance(one_way), unit), np.array(df)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class _Influence:
         left = np.maximum(1 - np.bincount(own, self.shares), 1e-8)
         return units, np.bincount(own, self.errors) / left * (1 - 1 / len(units)) ** 0.5
 
-    def degrees(self, labels: Ints | None) -> float:
+    def df(self, labels: Ints | None) -> float:
         """Return Welch's, from the clusters in each arm and those that are in several.
 
         Unequal clusters count for fewer, as far as their rows are correlated.

@@ -14,7 +14,7 @@ class BiasedRatio:
     """``bias`` plus Student's t times one of ``scales``, each with its probability."""
 
     bias: float = 0.0
-    degrees: float = math.inf
+    df: float = math.inf
     scales: Floats = field(default_factory=lambda: np.ones(1))
     probabilities: Floats = field(default_factory=lambda: np.ones(1))
 
@@ -25,7 +25,7 @@ class BiasedRatio:
         if sides == 2 and t < 0:
             return 1 - self.tail(-t, sides)
         biases = np.array([self.bias, -self.bias][:sides])[:, None]
-        tails = special.stdtr(self.degrees, (biases - t) / self.scales)
+        tails = special.stdtr(self.df, (biases - t) / self.scales)
         return float(tails.mean(axis=0) @ self.probabilities)
 
     def point(self, tail: float, sides: int) -> float:
@@ -34,7 +34,7 @@ class BiasedRatio:
 
         if sides == 2 and tail >= 0.5:
             return -self.point(1 - tail, sides) if tail > 0.5 else 0.0
-        start = float(-special.stdtrit(self.degrees, tail))
+        start = float(-special.stdtrit(self.df, tail))
         if not self.bias and len(self.scales) == 1:
             return start * float(self.scales[0])
 
@@ -90,7 +90,7 @@ class BiasedPivot:
         biases = np.abs(weights) @ [ratio.bias for ratio in self.ratios]
         leading = [self.ratios[place] for place in np.abs(weights).argmax(axis=1)]
         ratios = (
-            BiasedRatio(b, r.degrees, r.scales, r.probabilities)
+            BiasedRatio(b, r.df, r.scales, r.probabilities)
             for b, r in zip(biases.tolist(), leading, strict=True)
         )
         return BiasedPivot(tuple(ratios), self.sides, self._squared_bias)
@@ -119,7 +119,7 @@ class _BiasedWald:
             each = stats.ncf.sf(
                 x / count / squares,
                 count,
-                min(ratio.degrees, 1e7),
+                min(ratio.df, 1e7),
                 self.noncentrality / squares + 1e-12,
             )
             tails.append(float(each @ ratio.probabilities))

@@ -170,11 +170,11 @@ def wanders(z: Floats, width: Any, terms: int = 0) -> Any:
 
 def trend_tail(z: Floats) -> Any:
     """Return the p-value of a straight line, against the next slowest polynomials."""
-    degrees = min(_TREND_DEGREES, z.shape[-1] - 2) // 2 * 2
-    squares = np.square(z @ _polynomials(z.shape[-1], degrees + 1))
+    df = min(_TREND_DEGREES, z.shape[-1] - 2) // 2 * 2
+    squares = np.square(z @ _polynomials(z.shape[-1], df + 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.sqrt(squares[..., 0] / squares[..., 1:].mean(axis=-1))
-    return 2 * StudentPivot(degrees).tails(np.nan_to_num(ratio, posinf=np.inf))[0]
+    return 2 * StudentPivot(df).tails(np.nan_to_num(ratio, posinf=np.inf))[0]
 
 
 def troubles(blocks: Floats, width: Any, pieces: Floats, tests: int) -> list[str]:

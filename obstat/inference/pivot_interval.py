@@ -102,9 +102,9 @@ class PivotInterval:
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
         statistic, count = self.spread.distance(null), len(self.spread.centre)
-        if isinstance(self.pivot, WelchPivot) and self.pivot.degrees <= count - 1:
+        if isinstance(self.pivot, WelchPivot) and self.pivot.df <= count - 1:
             # Hotelling's distribution does not exist for so few degrees of freedom.
-            return self.spread.largest(null), LargestRatio(count, self.pivot.degrees)
+            return self.spread.largest(null), LargestRatio(count, self.pivot.df)
         return statistic, self.pivot.wald(self.spread.correlation, n_sims)
 
     def _at(self, points: Points) -> Limits:

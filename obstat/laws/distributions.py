@@ -151,7 +151,7 @@ class OBChi2(_FrozenDistribution):
     def mean(self) -> float:
         """Return the mean, which is 1: each estimator is unbiased in the limit."""
         distribution = spectrum(self.geometry)
-        return float(distribution.degrees @ distribution.values)
+        return float(distribution.df @ distribution.values)
 
     def var(self) -> float:
         """Return the variance."""
@@ -159,7 +159,7 @@ class OBChi2(_FrozenDistribution):
         return (
             0.0
             if self.geometry.is_normal
-            else float(2 * distribution.degrees @ distribution.values**2)
+            else float(2 * distribution.df @ distribution.values**2)
         )
 
     def _evaluate(self, x: Floats, kind: str) -> Floats:

@@ -21,12 +21,12 @@ class JackknifePivot:
     """
 
     shares: Floats
-    degrees: Floats
+    part_df: Floats
     skews: Floats
     floor: Floats
 
     @property
-    def equivalent_degrees(self) -> Floats:
+    def df(self) -> Floats:
         """Satterthwaite's degrees of freedom for each whole variance."""
         shares = np.vstack(
             [
@@ -34,14 +34,14 @@ class JackknifePivot:
                 self.shares[1:],
             ]
         )
-        return 1 / (np.square(shares) / self.degrees).sum(axis=0)
+        return 1 / (np.square(shares) / self.part_df).sum(axis=0)
 
     def _critical(self, tail: Floats | float, sign: Floats | float) -> Floats:
         """Return the errors up to the upper limit, or for a negative sign the lower."""
         from scipy import special
 
         points, skews = (
-            -special.stdtrit(self.degrees, tail),
+            -special.stdtrit(self.part_df, tail),
             np.maximum(sign * self.skews, 0),
         )
         stretch = np.exp(
@@ -67,8 +67,8 @@ class JackknifePivot:
         from scipy import special
 
         if len(self.shares) == 1 and not self.skews.any():
-            return special.stdtr(self.degrees[0], -ratios), special.stdtr(
-                self.degrees[0], ratios
+            return special.stdtr(self.part_df[0], -ratios), special.stdtr(
+                self.part_df[0], ratios
             )
         low, high = np.zeros(len(ratios)), np.full(len(ratios), _FURTHEST)
         for _ in range(_HALVINGS):
@@ -93,4 +93,4 @@ class JackknifePivot:
 
     def wald(self, correlation: Floats, n_sims: int | None) -> Hotelling:
         """Return the distribution of ``ratios' correlation^-1 ratios``."""
-        return Hotelling(len(correlation), float(self.equivalent_degrees.min()))
+        return Hotelling(len(correlation), float(self.df.min()))

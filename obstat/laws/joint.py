@@ -27,10 +27,10 @@ _ENOUGH_BEYOND = 20
 
 @dataclass(frozen=True)
 class Hotelling:
-    """``scale`` times N' S^-1 N, for a sample covariance S with ``degrees``."""
+    """``scale`` times N' S^-1 N, for a sample covariance S with ``df``."""
 
     dimension: int
-    degrees: float
+    df: float
     scale: float = 1.0
     source = "closed form"
 
@@ -38,7 +38,7 @@ class Hotelling:
         """Return the probability of a value above ``x``."""
         from scipy import special
 
-        p, nu = self.dimension, self.degrees
+        p, nu = self.dimension, self.df
         if nu == math.inf:
             return float(special.chdtrc(p, x))
         return float(
@@ -49,7 +49,7 @@ class Hotelling:
         """Return the value with probability ``alpha`` above it."""
         from scipy import special
 
-        p, nu = self.dimension, self.degrees
+        p, nu = self.dimension, self.df
         if nu == math.inf:
             return float(special.chdtri(p, alpha))
         share = float(special.betaincinv((nu - p + 1) / 2, p / 2, alpha))
@@ -61,16 +61,16 @@ class LargestRatio:
     """Bonferroni's bound for the largest of ``count`` squared Student's ratios."""
 
     count: int
-    degrees: float
+    df: float
     source = "the largest t ratio"
 
     def p_value(self, x: float) -> float:
         """Return the probability of a value above ``x``."""
-        return min(self.count * Hotelling(1, self.degrees).p_value(x), 1.0)
+        return min(self.count * Hotelling(1, self.df).p_value(x), 1.0)
 
     def critical_value(self, alpha: float) -> float:
         """Return the value with probability ``alpha`` above it."""
-        return Hotelling(1, self.degrees).critical_value(alpha / self.count)
+        return Hotelling(1, self.df).critical_value(alpha / self.count)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def wald_distribution(
         return SquaredT(distribution)
     modes = spectrum(geometry)
     used = modes.values > 1e-12 * modes.values.max()
-    values, rank = modes.values[used], float(modes.degrees[used].sum())
+    values, rank = modes.values[used], float(modes.df[used].sum())
     if dimension > rank:
         raise ObstatError(
             f"{options.plural(int(geometry.count), 'batch')} can test at most "

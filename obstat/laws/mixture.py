@@ -32,7 +32,7 @@ def _tabulated(spectrum: Spectrum) -> tuple[Floats, Floats]:
     # Craig's form, as an integral over an angle.
     growth = 1 + _SECANTS[:, None, None] * (r * values)
     top = spectrum.free + (damping / growth) @ loads
-    logs = -(np.log(growth) @ spectrum.degrees + np.log(top / a)) / 2
+    logs = -(np.log(growth) @ spectrum.df + np.log(top / a)) / 2
     peak = logs.max(axis=0)
     log_tails = peak + np.log(_WEIGHTS @ np.exp(logs - peak) / 4)
     log_t = _LOG_T + np.log(a) / 2

@@ -24,10 +24,10 @@ def log_distribution(
     """Return the logs of P(Q <= x), of P(Q > x) and of the density at x."""
     # In units of x, the question is whether Q exceeds 1.
     values = distribution.values * math.exp(-log_x)
-    upper = bool(distribution.degrees @ values <= 1)
-    saddle, log_gaps = _saddle(values, distribution.degrees, upper)
+    upper = bool(distribution.df @ values <= 1)
+    saddle, log_gaps = _saddle(values, distribution.df, upper)
     tilted = values * np.exp(-log_gaps)
-    width = 1 / math.sqrt(2 * distribution.degrees @ tilted**2 + saddle**-2)
+    width = 1 / math.sqrt(2 * distribution.df @ tilted**2 + saddle**-2)
 
     tail = density = 0.0
     for first in range(0, 400, len(_NODES)):
@@ -35,8 +35,8 @@ def log_distribution(
         move = width * (_BEND * (np.cosh(u) - 1) + 1j * np.sinh(u))
         re, im = -2 * np.outer(move.real, tilted), -2 * np.outer(move.imag, tilted)
         # log(1 + re + i im), which NumPy's complex log1p rounds away when small.
-        logs = np.log1p(re * (2 + re) + im**2) @ distribution.degrees / 2
-        logs = logs + 1j * (np.arctan2(im, 1 + re) @ distribution.degrees)
+        logs = np.log1p(re * (2 + re) + im**2) @ distribution.df / 2
+        logs = logs + 1j * (np.arctan2(im, 1 + re) @ distribution.df)
         terms = np.exp(-logs / 2 - move) * (_BEND * np.sinh(u) + 1j * np.cosh(u))
         if first == 0:
             terms[0] /= 2
@@ -45,9 +45,7 @@ def log_distribution(
         if abs(terms[-1]) < 1e-17:
             break
     log_scale = (
-        -(distribution.degrees @ log_gaps) / 2
-        - saddle
-        + math.log(width * _STEP / math.pi)
+        -(distribution.df @ log_gaps) / 2 - saddle + math.log(width * _STEP / math.pi)
     )
     near = float(log_scale + math.log(abs(tail)))
     far = math.log1p(-math.exp(near))
@@ -55,7 +53,7 @@ def log_distribution(
     return (far, near, log_density) if upper else (near, far, log_density)
 
 
-def _saddle(values: Floats, degrees: Floats, upper: bool) -> tuple[float, Floats]:
+def _saddle(values: Floats, df: Floats, upper: bool) -> tuple[float, Floats]:
     """Return the c with K'(c) = 1 + 1 / c on the side asked, and log(1 - 2 c lam)."""
     top = values.max()
 
@@ -73,7 +71,7 @@ def _saddle(values: Floats, degrees: Floats, upper: bool) -> tuple[float, Floats
     def excess(y: float) -> float:
         c, log_gaps = point(y)
         # asinh has the same root, and tames the poles.
-        return math.asinh(float(degrees @ (values * np.exp(-log_gaps))) - 1 / c - 1)
+        return math.asinh(float(df @ (values * np.exp(-log_gaps))) - 1 / c - 1)
 
     c, log_gaps = point(increasing_root(excess, 0.0, -80.0, 80.0))
     return c, log_gaps

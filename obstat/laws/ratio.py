@@ -62,8 +62,8 @@ def _log_tail(distribution: Spectrum, log_r: float) -> tuple[float, float]:
     shares, fading = distribution.loads * damping[loaded], (scaled * damping)[loaded]
     a = distribution.free + shares.sum()
     peak_top = distribution.free + shares @ damping[loaded]  # R is r_top / a
-    log_peak = -(distribution.degrees @ np.log1p(scaled)) / 2
-    step = min(0.15, 0.7 / math.sqrt(1 + distribution.degrees @ (scaled * damping)))
+    log_peak = -(distribution.df @ np.log1p(scaled)) / 2
+    step = min(0.15, 0.7 / math.sqrt(1 + distribution.df @ (scaled * damping)))
 
     total = change = 0.0
     for first in range(0, 1 << 12, len(_NODES)):
@@ -74,15 +74,13 @@ def _log_tail(distribution: Spectrum, log_r: float) -> tuple[float, float]:
         rising = (scaled * damping + growth) / (1 + growth)  # 1 - inverse
         parts = inverse[:, loaded] * shares
         r_top = distribution.free + parts.sum(axis=1)
-        log_terms = (
-            -(np.log1p(growth) @ distribution.degrees + np.log(r_top / peak_top)) / 2
-        )
+        log_terms = -(np.log1p(growth) @ distribution.df + np.log(r_top / peak_top)) / 2
         terms = np.exp(log_terms) / np.cosh(v)
         if first == 0:
             terms[0] /= 2
         r_slope = shares @ fading / a
         r_slope -= (parts * (rising[:, loaded] + fading)).sum(axis=1) / r_top
-        changes = terms * (rising @ distribution.degrees + r_slope)
+        changes = terms * (rising @ distribution.df + r_slope)
         total, change = total + terms.sum(), change + changes.sum()
         if terms[-1] < 1e-17 * total and abs(changes[-1]) < 1e-17 * change:
             break

@@ -20,14 +20,14 @@ _RESOLUTION = 1 << 13
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Q = sum of ``values[k]`` times a chi-square with ``degrees[k]`` degrees.
+    """Q = sum of ``values[k]`` times a chi-square with ``df[k]`` degrees.
 
     The numerator is N = sum of ``sqrt(loads[k]) z_k`` over the first modes, plus
     independent noise of variance ``free``.
     """
 
     values: Floats
-    degrees: Floats
+    df: Floats
     loads: Floats
     free: float
 
@@ -63,10 +63,10 @@ def spectrum(geometry: Geometry) -> Spectrum:
         leading = np.linalg.eigvalsh(first)
     values = np.concatenate([leading, *map(np.linalg.eigvalsh, blocks[1:])])
     values = values[values > 0]
-    degrees = np.ones(len(values))
+    df = np.ones(len(values))
     if rest is not None:
-        values, degrees = np.append(values, rest[0]), np.append(degrees, rest[1])
-    return Spectrum(values / divisor, degrees, loads, float(free))
+        values, df = np.append(values, rest[0]), np.append(df, rest[1])
+    return Spectrum(values / divisor, df, loads, float(free))
 
 
 def _dense_blocks(geometry: Geometry) -> list[Floats]:

@@ -12,33 +12,33 @@ from obstat.native import Floats
 
 @dataclass(frozen=True)
 class StudentPivot:
-    """Student's t with ``degrees`` of freedom; the normal by default."""
+    """Student's t with ``df`` of freedom; the normal by default."""
 
-    degrees: float = math.inf
+    df: float = math.inf
 
     def points(self, tail: float) -> tuple[float, float]:
         """Return the quantiles with probability ``tail`` below and above them."""
         from scipy import special
 
-        if self.degrees == math.inf:
+        if self.df == math.inf:
             point = float(special.ndtri(tail))
         else:
-            point = float(special.stdtrit(self.degrees, tail))
+            point = float(special.stdtrit(self.df, tail))
         return point, -point
 
     def tails(self, ratios: Floats) -> tuple[Floats, Floats]:
         """Return the probabilities of a value above, and below, each ratio."""
         from scipy import special
 
-        if self.degrees == math.inf:
+        if self.df == math.inf:
             return special.ndtr(-ratios), special.ndtr(ratios)
-        return special.stdtr(self.degrees, -ratios), special.stdtr(self.degrees, ratios)
+        return special.stdtr(self.df, -ratios), special.stdtr(self.df, ratios)
 
     def joint_points(
         self, alpha: float, sides: int, correlation: Floats
     ) -> tuple[float, float]:
         """Return `points` that hold for all parameters at once."""
-        if self.degrees < math.inf:
+        if self.df < math.inf:
             # Few degrees leave the correlations unknown, and Bonferroni needs none.
             return self.points(alpha / (sides * len(correlation)))
         point = joint.largest_ratio(ob_t("OB-I", 0), correlation, alpha, sides, 0)
@@ -50,9 +50,9 @@ class StudentPivot:
 
     def wald(self, correlation: Floats, n_sims: int | None) -> joint.Hotelling:
         """Return the distribution of ``ratios' correlation^-1 ratios``."""
-        if self.degrees <= len(correlation) - 1:
+        if self.df <= len(correlation) - 1:
             raise np.linalg.LinAlgError("more constraints than degrees of freedom")
-        return joint.Hotelling(len(correlation), self.degrees)
+        return joint.Hotelling(len(correlation), self.df)
 
 
 class WelchPivot(StudentPivot):
@@ -85,7 +85,7 @@ class IndependentPivots:
 
     def combined(self, weights: Floats) -> StudentPivot:
         """Return the widest of the distributions, which is safe for any combination."""
-        return min(self.pivots, key=lambda pivot: pivot.degrees)
+        return min(self.pivots, key=lambda pivot: pivot.df)
 
     def wald(self, correlation: Floats, n_sims: int | None) -> joint.Hotelling:
         """Return the distribution of ``ratios' correlation^-1 ratios``."""

@@ -48,7 +48,7 @@ def fitted(
         "burn_in": (0,) * len(chains.parts),
         "_names": names,
         "_spread": spread,
-        "_confidence": _StudentInterval(spread, StudentPivot(analysis.degrees)),
+        "_confidence": _StudentInterval(spread, StudentPivot(analysis.df)),
         "_spec": spec,
         "_subject": "means",
         "_settings": settings,

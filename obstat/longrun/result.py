@@ -157,7 +157,7 @@ class LongRunResult(Result):
     @property
     def df(self) -> float:
         """The degrees of freedom of the intervals' t distribution."""
-        return self._analysis.degrees
+        return self._analysis.df
 
     def ess_needed(
         self, precision: float = PRECISION, alpha: float | None = None

@@ -34,11 +34,9 @@ class TrustedDigits:
     more_draws: Floats
 
     @classmethod
-    def of(
-        cls, spread: Spread, degrees: float, alpha: float, draws: int
-    ) -> "TrustedDigits":
+    def of(cls, spread: Spread, df: float, alpha: float, draws: int) -> "TrustedDigits":
         """Count the digits of each mean."""
-        width = StudentPivot(degrees).points(alpha / 2)[1] * spread.errors
+        width = StudentPivot(df).points(alpha / 2)[1] * spread.errors
         with np.errstate(all="ignore"):
             power = np.log10(np.where(width > 0, width, np.nan))
             last = np.ceil(power)

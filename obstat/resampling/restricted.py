@@ -110,8 +110,8 @@ class RestrictedInterval:
             else scheme.all_weights(np.arange(count))
         )
         unit = binary_unit(form.residuals)
-        own, columns = condensed(scheme, form.z, form.residuals[None] / unit)
-        return cls(centre, form.to_x * unit, own, columns, multipliers, complete)
+        own, columns = condensed(scheme, form.design, form.residuals[None] / unit)
+        return cls(centre, form.bread * unit, own, columns, multipliers, complete)
 
     def _sums(self, values: Floats) -> Floats:
         """Return each unit's sum of the regressors times these values."""

@@ -127,7 +127,7 @@ def test_degrees_of_freedom_and_the_ratio_of_three_halves(rng):
             for size in (60, 20)
         )
         variances[method] = long.var()
-        degrees = [estimator.degrees([3000], 60, third) for third in (0, 20)]
+        degrees = [estimator.df([3000], 60, third) for third in (0, 20)]
         assert_allclose([2 / long.var(), 2 / np.var(2 * long - short)], degrees, 0.15)
     assert_allclose(variances["bm"] / variances["obm"], 1.5, rtol=0.1)
 

@@ -148,5 +148,5 @@ def fitted(
         _label=label,
         _sample=data.kept(),
         _predictor=ResponseScale.of(functional, statistic, data, sample),
-        _degrees=interval.pivot.equivalent_degrees,
+        _degrees=interval.pivot.df,
     )

@@ -13,7 +13,7 @@ _MOST_INFLATION = 2.0
 PARTS, _PARTS_A_BATCH = 16, 4
 
 
-def is_stationary(z: Floats, to_x: Floats) -> bool:
+def is_stationary(z: Floats, bread: Floats) -> bool:
     """Tell whether each quarter of the rows holds a quarter of the information.
 
     ``z`` is the orthonormal design, as (regressors, rows).
@@ -23,14 +23,14 @@ def is_stationary(z: Floats, to_x: Floats) -> bool:
         return False
     edges = np.linspace(0, n, PARTS + 1).round().astype(np.int64)
     return are_alike(
-        [z[:, a:b] @ z[:, a:b].T for a, b in itertools.pairwise(edges)], to_x, n
+        [z[:, a:b] @ z[:, a:b].T for a, b in itertools.pairwise(edges)], bread, n
     )
 
 
-def are_alike(parts: Sequence[Floats], to_x: Floats, n: float) -> bool:
+def are_alike(parts: Sequence[Floats], bread: Floats, n: float) -> bool:
     """Tell the same from the design's cross-products in `PARTS` even runs of n rows."""
     k, size = len(parts[0]), n * _PARTS_A_BATCH / PARTS
-    mix = to_x / np.abs(to_x).max(axis=1, keepdims=True)
+    mix = bread / np.abs(bread).max(axis=1, keepdims=True)
     variances = []
     for first in range(PARTS - _PARTS_A_BATCH + 1):
         values, vectors = np.linalg.eigh(sum(parts[first : first + _PARTS_A_BATCH]))

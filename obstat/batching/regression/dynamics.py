@@ -49,16 +49,16 @@ def bias(fit: Linearisation, lags: dict[int, int], coefficients: Floats) -> Floa
 
     An error enters later values of the lagged columns, and so the fit's own weights.
     """
-    (k, n), places = fit.z.shape, list(lags)
+    (k, n), places = fit.design.shape, list(lags)
     variance = fit.residuals @ fit.residuals / (n - k)
     # The directions in which the lagged columns are new count twice.
-    new = np.linalg.qr(fit.to_x[places].T)[0].T @ fit.z
-    rows, out = np.vstack([fit.z, new]), np.zeros(k)
+    new = np.linalg.qr(fit.bread[places].T)[0].T @ fit.design
+    rows, out = np.vstack([fit.design, new]), np.zeros(k)
     for _ in range(2):
         later, traces = propagated(rows, lags, coefficients - out), np.zeros(k)
         for place, lag in lags.items():
             traces[place] = np.sum(rows[:, lag:] * later[:, :-lag])
-        out = -variance * fit.to_x @ (fit.to_x.T @ traces)
+        out = -variance * fit.bread @ (fit.bread.T @ traces)
     return out
 
 

@@ -72,7 +72,7 @@ class FullFit:
         x, reason = design_of(data)[0], ""
         if isinstance(statistic, LeastSquares):
             fits = statistic.linearised(sample, whole)
-            stationary = design.is_stationary(fits[0].z, fits[0].to_x)
+            stationary = design.is_stationary(fits[0].design, fits[0].bread)
         else:
             stationary = has_stationary_design(sample)
             if stationary and not always:
@@ -97,15 +97,17 @@ class FullFit:
         if not (reason or always):
             return None
         if isinstance(statistic, LeastSquares):
-            z = np.ascontiguousarray(fits[0].z)
-            fits = [replace(fit, z=z, residuals=fit.residuals.copy()) for fit in fits]
+            z = np.ascontiguousarray(fits[0].design)
+            fits = [
+                replace(fit, design=z, residuals=fit.residuals.copy()) for fit in fits
+            ]
         return cls(
             whole, fits, x, biases.ravel(), reason, lags if len(fits) == 1 else {}
         )
 
     def interval(self, size: int, seed: int) -> ConditionalInterval:
         """Return the intervals and tests from batches of this size."""
-        k, n = self.fits[0].z.shape
+        k, n = self.fits[0].design.shape
         if n - k < _LEAST_DEGREES:
             raise ObstatError(
                 f"{plural(n, 'row')} leave too few residuals to measure the error of "
@@ -118,14 +120,14 @@ class FullFit:
         )
         for fit, least in zip(self.fits, resolution, strict=True):
             unit = float(np.abs(fit.residuals).max())
-            exact = (unit * np.hypot.reduce(fit.to_x, axis=1) <= least).all()
+            exact = (unit * np.hypot.reduce(fit.bread, axis=1) <= least).all()
             residuals = 0 * fit.residuals if exact else fit.residuals / unit
             splits = variance_profile.splits_of(self.x, fit.information)
             equations.append(
-                None if exact else Equation.of(fit.z, residuals, splits, size)
+                None if exact else Equation.of(fit.design, residuals, splits, size)
             )
-            scores.append(fit.z * residuals)
-            blocks.append(fit.to_x * unit)
+            scores.append(fit.design * residuals)
+            blocks.append(fit.bread * unit)
         covariance = batch_covariance(
             scores[0] if len(scores) == 1 else np.vstack(scores), size
         )
@@ -175,7 +177,9 @@ class FirstOrderEstimates:
 
     def estimates(self, sample: Sample) -> Floats:
         """Return the statistic on each window, as (parameters, windows)."""
-        influence = np.vstack([fit.to_x @ fit.z * fit.residuals for fit in self.fits])
+        influence = np.vstack(
+            [fit.bread @ fit.design * fit.residuals for fit in self.fits]
+        )
         running, size = (
             np.pad(influence.cumsum(axis=1), [(0, 0), (1, 0)]),
             self.windows.size,
@@ -189,7 +193,7 @@ class FirstOrderEstimates:
 def has_stationary_design(sample: Sample) -> bool:
     """Tell whether batches of the rows resemble the whole."""
     basis = Basis(*design_of(sample))
-    return design.is_stationary(basis.z.T, basis.to_x)
+    return design.is_stationary(basis.design.T, basis.bread)
 
 
 def _of_autocorrelation(
@@ -211,8 +215,11 @@ def _of_autocorrelation(
                 np.column_stack([np.ones(n - lag), y[:-lag]]), ("Intercept", "lag")
             )
             values, residuals = basis.fit(y[lag:])
-            padded = np.pad(basis.z.T, [(0, 0), (lag, 0)]), np.pad(residuals, (lag, 0))
-            fits.append(Linearisation(padded[0], basis.to_x[1:], padded[1]))
+            padded = (
+                np.pad(basis.design.T, [(0, 0), (lag, 0)]),
+                np.pad(residuals, (lag, 0)),
+            )
+            fits.append(Linearisation(padded[0], basis.bread[1:], padded[1]))
             slopes.append(values[1] - dynamics.autocorrelation_bias(first, lag, n))
     reason = "the autocorrelation at lag 1 is nearly 1"
     return FullFit(whole, fits, np.ones((n, 1)), whole.value - slopes, reason, {})

@@ -90,8 +90,8 @@ def _influence(full: FullFit) -> tuple[PersistenceAndSkewness, np.ndarray]:
     """Return the shape of each influence series, and its error on independent rows."""
     blocks, errors = [], []
     for fit in full.fits:
-        units, size = np.abs(fit.to_x).max(axis=1), np.abs(fit.residuals).max() or 1
-        mix, scores = fit.to_x / units[:, None], fit.z * (fit.residuals / size)
+        units, size = np.abs(fit.bread).max(axis=1), np.abs(fit.residuals).max() or 1
+        mix, scores = fit.bread / units[:, None], fit.design * (fit.residuals / size)
         blocks.append(mix @ review.block_means(scores)[0])
         errors.append(
             np.sqrt(np.abs((mix @ (scores @ scores.T) * mix).sum(axis=1)))

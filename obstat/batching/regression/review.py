@@ -62,9 +62,9 @@ def review_leverage(
     places = iter(range(len(names)))
     for fit in fits:
         # Only rows of high leverage can carry much of a coefficient's variance.
-        rows = np.flatnonzero(np.einsum("ij,ij->j", fit.z, fit.z) > 0.05)
-        mix = fit.to_x / np.abs(fit.to_x).max(axis=1, keepdims=True)
-        shares = np.square(mix @ fit.z[:, rows]) / np.square(mix).sum(
+        rows = np.flatnonzero(np.einsum("ij,ij->j", fit.design, fit.design) > 0.05)
+        mix = fit.bread / np.abs(fit.bread).max(axis=1, keepdims=True)
+        shares = np.square(mix @ fit.design[:, rows]) / np.square(mix).sum(
             axis=1, keepdims=True
         )
         for row in np.sort(shares)[:, ::-1][:, :_FEW_ROWS].cumsum(axis=1):

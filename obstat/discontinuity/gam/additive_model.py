@@ -52,7 +52,7 @@ class GamFit:
     """The coefficients of an intercept, the treatment, the trend and the covariates.
 
     ``model_errors`` assume a scale of 1 and no clusters.
-    ``degrees`` are those of the t distribution, and ``typical`` is the covariates' mean
+    ``df`` are those of the t distribution, and ``typical`` is the covariates' mean
     by information. ``dispersion`` is Fletcher's, and its standard error if it were 1.
     """
 
@@ -62,7 +62,7 @@ class GamFit:
     covariance: Floats
     model_errors: Floats
     edf: Floats
-    degrees: float
+    df: float
     eta: Floats
     typical: Floats
     dispersion: tuple[float, float]
@@ -103,14 +103,14 @@ def fit(
     edf = 1 - np.diag(inverse) * best.penalty
     left = len(y) - edf.sum()
     dispersion = _dispersion(family, point.eta, left)
-    scale, degrees = (dispersion[0], left) if name in FREE_SCALE else (1.0, math.inf)
+    scale, df = (dispersion[0], left) if name in FREE_SCALE else (1.0, math.inf)
     covariance = scale * inverse
     if clusters is not None:
         sums = design.sums_by(
             pd.factorize(clusters)[0], family.derivatives(point.eta)[0]
         )
-        degrees = len(sums) - 1
-        meat = sums.T @ sums * (len(sums) / degrees * (len(y) - 1) / left)
+        df = len(sums) - 1
+        meat = sums.T @ sums * (len(sums) / df * (len(y) - 1) / left)
         # The penalty's part of the covariance stands for smoothing bias, and stays.
         covariance = inverse @ (meat + scale * np.diag(best.penalty)) @ inverse
     return GamFit(
@@ -120,7 +120,7 @@ def fit(
         covariance=covariance,
         model_errors=np.sqrt(np.diag(inverse)),
         edf=edf,
-        degrees=degrees,
+        df=df,
         eta=point.eta,
         typical=information[0, design.split :] / information[0, 0],
         dispersion=dispersion,

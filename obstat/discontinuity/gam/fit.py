@@ -90,7 +90,7 @@ class GamFitted(DiscontinuityFit):
             -2 * span,
             2 * span,
         )
-        point, curves = StudentPivot(self.degrees).points(alpha / 2)[1], []
+        point, curves = StudentPivot(self.df).points(alpha / 2)[1], []
         for sign, end in ((-1, study.x.min()), (1, study.x.max())):
             grid = np.linspace(0, end, 120)
             rows = design(grid, sign == (study.direction or 1))
@@ -155,8 +155,8 @@ def fit_gam(
         names=names,
         place=1,
         spread=spread,
-        confidence=PivotInterval(spread, StudentPivot(fit.degrees)),
-        degrees=fit.degrees,
+        confidence=PivotInterval(spread, StudentPivot(fit.df)),
+        df=fit.df,
         fit=fit,
         origin=origin,
         unit=unit,

@@ -127,13 +127,13 @@ class JumpProblem:
     def solve(self, h: Pair) -> HonestJump:
         """Estimate the jump and its error."""
         fit, found, means = self.fit, self.lines(h), self.fit.means(self.adjusted)
-        weights, degrees, probabilities = (
+        weights, df, probabilities = (
             fit.before_adjustment(found.jump),
             math.inf,
             np.ones(1),
         )
         if self.serial:
-            variances, degrees = self.serial.of_rows(fit, weights), self.serial.degrees
+            variances, df = self.serial.of_rows(fit, weights), self.serial.df
             probabilities = self.serial.equation.probabilities
         else:
             variances = np.array(
@@ -153,7 +153,7 @@ class JumpProblem:
                 weights, residuals, fit.by_row(found.leverage), self.clusters
             )
             if not self.serial or variance > probabilities @ variances:
-                variances, degrees, probabilities = (
+                variances, df, probabilities = (
                     np.array([variance]),
                     count,
                     np.ones(1),
@@ -163,7 +163,7 @@ class JumpProblem:
             self.curvature * found.bias,
         )
         error = math.exp(probabilities @ np.log(errors))
-        ratio = BiasedRatio(bias / error, degrees, errors / error, probabilities)
+        ratio = BiasedRatio(bias / error, df, errors / error, probabilities)
         correlated = bool(self.serial and self.serial.is_correlated)
         return HonestJump(
             float(found.jump @ means),

@@ -31,7 +31,7 @@ class SerialNoise:
     places: Ints
     spreads: Floats
     within: float
-    degrees: float
+    df: float
 
     @classmethod
     def of(
@@ -152,7 +152,7 @@ def clustered(
     """Return a weighted sum's variance, adjusted for leverage, and its degrees."""
     kept = np.sqrt(np.maximum(1 - np.bincount(clusters, leverage), 0.1))
     shares = np.bincount(clusters, weights**2)
-    degrees = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
+    df = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
     return float(
         np.square(np.bincount(clusters, weights * residuals) / kept).sum()
-    ), float(degrees)
+    ), float(df)

@@ -101,7 +101,7 @@ def fit_local(
         else (y, 0, 1.0)
     )
     covariates, x_unit = Covariates.of(used, True, notes), binary_unit(used.x)
-    if settings.yields and len(covariates.names) > len(used) * (
+    if settings.interval_is_default and len(covariates.names) > len(used) * (
         1 - 1 / _MOST_INFLATION
     ):
         raise CrowdedWindow  # even if it held every row
@@ -155,7 +155,7 @@ def fit_local(
         )
     )
     slopes = -fit.mixture[1 + fuzzy :] * unit / covariates.scales
-    degrees = (
+    df = (
         max(min(fit.clusters) - 1, 1)
         if settings.jackknife and fit.clusters
         else math.inf
@@ -167,8 +167,8 @@ def fit_local(
         names=(study.treatment_name,),
         place=0,
         spread=plain,
-        confidence=PivotInterval(robust, StudentPivot(degrees)),
-        degrees=degrees,
+        confidence=PivotInterval(robust, StudentPivot(df)),
+        df=df,
         covariates=dict(zip(covariates.names, slopes.tolist(), strict=True)),
         fit=fit,
         jumps=jumps,
@@ -218,7 +218,7 @@ def _review_covariates(
     """Refuse covariates that absorb the jump, and warn of those that nearly do."""
     if fit.inflation <= _MOST_INFLATION:
         return
-    if settings.yields:
+    if settings.interval_is_default:
         raise CrowdedWindow
     remedy = "pass interval='honest', which fits the covariates to all rows"
     if fit.inflation > 1e8:

@@ -30,9 +30,7 @@ def stacked(fits: Sequence[DiscontinuityFit]) -> tuple[Spread, PivotInterval]:
         centre, errors = np.transpose(pairs)
         return Spread(centre, errors, np.eye(len(fits)))
 
-    pivot: Pivot = IndependentPivots(
-        tuple(StudentPivot(fit.ratio.degrees) for fit in fits)
-    )
+    pivot: Pivot = IndependentPivots(tuple(StudentPivot(fit.ratio.df) for fit in fits))
     if any(fit.honest for fit in fits):
         pivot = BiasedPivot(tuple(fit.ratio for fit in fits), fits[0].settings.sides)
     robust = effects([fit.confidence.spread for fit in fits])

@@ -26,12 +26,12 @@ def average_fields(
     """Return the fields of an `AverageEffect` with a parameter for each arm."""
     study = arms[0][0]
     ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
-    spread, degrees = study.sampling.estimate(ratios)
-    pivots = tuple(map(WelchPivot, degrees.tolist()))
+    spread, df = study.sampling.estimate(ratios)
+    pivots = tuple(map(WelchPivot, df.tolist()))
     pivot = pivots[0] if len(arms) == 1 else IndependentPivots(pivots)
     return {
         "nobs": len(study.y),
-        "df": float(degrees.min()),
+        "df": float(df.min()),
         "_names": tuple(own.treatment_name for own, _ in arms),
         "_spread": spread,
         "_confidence": PivotInterval(spread, pivot),

@@ -239,9 +239,9 @@ class CateResult(Result):
             _about=about.reset_index(drop=True),
             _labels=self._by_row(labels, name),
             _average=self.ate if by is None and self._is_flat else None,
-            _joint_degrees=means.joint_degrees(self.ate.df)
+            _joint_df=means.joint_df(self.ate.df)
             if study.sampling.clusters
-            else float(means.degrees.min()),
+            else float(means.df.min()),
         )
 
     def calibration(self) -> Calibration:
@@ -436,8 +436,8 @@ def sampling_facts(study: TreatmentData) -> list[tuple[str, str]]:
     ]
 
 
-def _single(name: str, estimate: float, error: float, degrees: float) -> dict[str, Any]:
+def _single(name: str, estimate: float, error: float, df: float) -> dict[str, Any]:
     """Return the fields of a result with one parameter."""
     spread = Spread(np.array([estimate]), np.array([error]), np.eye(1))
-    confidence = PivotInterval(spread, StudentPivot(degrees))
+    confidence = PivotInterval(spread, StudentPivot(df))
     return {"_names": (name,), "_spread": spread, "_confidence": confidence}

@@ -32,7 +32,7 @@ class GroupEffects(Result):
     _about: pd.DataFrame
     _labels: pd.Series
     _average: Result | None
-    _joint_degrees: float
+    _joint_df: float
 
     @property
     def effect(self) -> pd.DataFrame:
@@ -54,7 +54,7 @@ class GroupEffects(Result):
             raise ObstatError(
                 f"`{self.by}` makes one group, and a difference needs two"
             )
-        together = PivotInterval(self._spread, WelchPivot(self._joint_degrees))
+        together = PivotInterval(self._spread, WelchPivot(self._joint_df))
         return replace(self, _confidence=together).wald_test(
             np.eye(count)[1:] - np.eye(count)[0]
         )

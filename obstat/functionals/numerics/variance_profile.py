@@ -43,13 +43,13 @@ def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats |
     new = np.append(
         residuals[0] * math.sqrt(1 - phi**2), residuals[1:] - phi * residuals[:-1]
     )
-    degrees = np.where(leverage < 0.9, 1 - leverage, 0)
-    squares, variance = np.square(new) * (degrees > 0), np.ones(len(new))
+    df = np.where(leverage < 0.9, 1 - leverage, 0)
+    squares, variance = np.square(new) * (df > 0), np.ones(len(new))
     starts = np.unique(
         np.linspace(0, len(new), _TIMES, endpoint=False).astype(np.int64)
     )
-    sizes, cuts = np.add.reduceat(degrees, starts), [0, len(starts)]
-    marked = np.array([degrees @ marks for marks in splits])
+    sizes, cuts = np.add.reduceat(df, starts), [0, len(starts)]
+    marked = np.array([df @ marks for marks in splits])
     for _ in range(_MOST_CHANGES):
         scaled = squares / variance
         gain, rows, among, cut = _best_time(
@@ -65,9 +65,9 @@ def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats |
                 rows, among = splits[np.argmax(gains)], slice(None)
         if gain <= penalty:
             break
-        changed = _rescaled(variance, scaled, degrees, rows, among)
+        changed = _rescaled(variance, scaled, df, rows, among)
         # Long tails make squares vary more than the likelihood allows for.
-        ratios = (squares / changed)[degrees > 0]
+        ratios = (squares / changed)[df > 0]
         if gain <= penalty * (np.mean(ratios**2) / np.mean(ratios) ** 2 - 1) / 2:
             break
         variance, cuts = changed, cuts if cut is None else sorted([*cuts, cut])
@@ -104,13 +104,13 @@ def _best_time(
 def _rescaled(
     variance: Floats,
     scaled: Floats,
-    degrees: Floats,
+    df: Floats,
     rows: slice | np.ndarray,
     among: slice,
 ) -> Floats:
     """Fit one factor to these rows, and one to the others ``among`` which they lie."""
-    part, size = scaled[rows].sum(), degrees[rows].sum()
-    total, whole = scaled[among].sum(), degrees[among].sum()
+    part, size = scaled[rows].sum(), df[rows].sum()
+    total, whole = scaled[among].sum(), df[among].sum()
     least, changed = _LEAST_RATIO * total / whole, variance.copy()
     changed[among] *= max((total - part) / (whole - size), least)
     changed[rows] = variance[rows] * max(part / size, least)

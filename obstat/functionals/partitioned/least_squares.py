@@ -38,13 +38,13 @@ class PilotFit:
 
     Columns are the responses and then the regressors. Less ``shift`` and over
     ``scale``, ``mix`` takes them to a nearly orthonormal basis and then residuals.
-    ``to_x`` takes coefficients in the basis to those of the regressors.
+    ``bread`` takes coefficients in the basis to those of the regressors.
     """
 
     shift: Floats
     scale: Floats
     mix: Floats
-    to_x: Floats
+    bread: Floats
     coefficients: Floats
 
     @classmethod
@@ -67,9 +67,9 @@ class PilotFit:
         fit = about.correlation[:r, r:] @ inverse.T
         mix = np.block([[np.zeros((k, r)), inverse], [np.eye(r), -fit @ inverse]])
         unscaled = inverse.T / scale[r:, None]
-        to_x = unscaled - np.outer(constant, shift[r:] @ unscaled)
-        coefficients = scale[:r, None] * fit @ to_x.T + np.outer(shift[:r], constant)
-        return cls(shift, scale, mix, to_x, coefficients)
+        bread = unscaled - np.outer(constant, shift[r:] @ unscaled)
+        coefficients = scale[:r, None] * fit @ bread.T + np.outer(shift[:r], constant)
+        return cls(shift, scale, mix, bread, coefficients)
 
     @property
     def width(self) -> int:
@@ -79,12 +79,12 @@ class PilotFit:
 
     @property
     def shape(self) -> Floats:
-        """``to_x``, less the size of each row, which could overflow."""
-        return self.to_x / np.abs(self.to_x).max(axis=1, keepdims=True)
+        """``bread``, less the size of each row, which could overflow."""
+        return self.bread / np.abs(self.bread).max(axis=1, keepdims=True)
 
     def add(self, columns: list[Floats], cuts: Ints) -> Floats:
         """Sum the basis times all columns, and then the squares of the influence."""
-        k = len(self.to_x)
+        k = len(self.bread)
         z = self.mix @ ((np.array(columns) - self.shift[:, None]) / self.scale[:, None])
         spans = itertools.pairwise([*cuts.tolist(), z.shape[1]])
         weights, errors = np.square(self.shape @ z[:k]), np.square(z[k:])
@@ -123,7 +123,7 @@ class PooledLeastSquares(Sliding):
             np.abs(pilot.shift[:r]) * math.sqrt(len(sample) * self._rows_per_block)
             + pilot.scale[:r]
         )
-        resolution = np.outer(np.spacing(sizes), np.hypot.reduce(pilot.to_x, axis=1))
+        resolution = np.outer(np.spacing(sizes), np.hypot.reduce(pilot.bread, axis=1))
         return Estimate(
             per_response(sample, sample.x_names), values, resolution=resolution.ravel()
         )
@@ -148,7 +148,7 @@ class PooledLeastSquares(Sliding):
         edges = np.linspace(0, blocks, count + 1).round().astype(np.int64)
         root = np.linalg.inv(np.linalg.cholesky(self._running[-1, :, :k]))
         parts = root @ np.diff(self._running[edges, :, :k], axis=0) @ root.T
-        return list(parts), self._pilot.to_x @ root.T, blocks * self._rows_per_block
+        return list(parts), self._pilot.bread @ root.T, blocks * self._rows_per_block
 
     def rows_over_blocks(self, sample: Sample) -> Floats:
         """Return the variance of a row's influence over that of a block's mean."""
@@ -177,7 +177,7 @@ class PooledLeastSquares(Sliding):
 
     def _in_units(self, changes: Floats) -> Floats:
         """Take (windows, basis, responses) to (parameters, windows)."""
-        scaled = self._pilot.to_x @ (changes * self._pilot.scale[: changes.shape[2]])
+        scaled = self._pilot.bread @ (changes * self._pilot.scale[: changes.shape[2]])
         return scaled.transpose(2, 1, 0).reshape(-1, len(changes))
 
 
@@ -215,7 +215,7 @@ class BlockwiseRegression(Blockwise):
         kept = values > 1e-13 * values[:, -1:]
         roots = np.sqrt(np.where(kept, values, 0))[..., None]
         errors = vectors.mT @ cross[..., k:] / np.where(kept[..., None], roots, np.inf)
-        x = np.linalg.solve(pilot.to_x.T, (roots * vectors.mT).reshape(-1, k).T).T
+        x = np.linalg.solve(pilot.bread.T, (roots * vectors.mT).reshape(-1, k).T).T
         y = pilot.coefficients @ x.T + pilot.scale[:r, None] * errors.reshape(-1, r).T
         places = np.repeat(np.arange(len(cross)), k)
         each = block_sample(self.y_names, blocks, np.zeros((r, len(cross)))).take(

@@ -25,35 +25,35 @@ class LinearReduction(Reduction):
     """
 
     coefficients: Floats
-    to_x: Floats
+    bread: Floats
     columns: Floats
     fixed: bool = False
     weights: Floats | None = None
 
     @property
-    def z(self) -> Floats:
+    def design(self) -> Floats:
         """The regressors, as (regressors, rows)."""
-        return self.columns[: len(self.to_x)]
+        return self.columns[: len(self.bread)]
 
     @property
     def residuals(self) -> Floats:
         """Those of each response."""
-        return self.columns[len(self.to_x) :]
+        return self.columns[len(self.bread) :]
 
     @functools.cached_property
     def freedom(self) -> Floats:
         """One less each row's leverage; infinite for a row that is fitted exactly."""
-        left = 1 - np.einsum("ij,ij->j", self.z, self.z)
+        left = 1 - np.einsum("ij,ij->j", self.design, self.design)
         return np.where(left < _LEAST_FREEDOM, np.inf, left)
 
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes it on the scheme's resamples."""
-        coefficients, residuals, k = self.coefficients, self.residuals, len(self.to_x)
+        coefficients, residuals, k = self.coefficients, self.residuals, len(self.bread)
         unit = np.array([base.binary_unit(e) for e in residuals])
-        slopes = np.kron(np.diag(unit), self.to_x)
+        slopes = np.kron(np.diag(unit), self.bread)
 
         def source(e: Floats) -> native.Regression:
-            own, columns = condensed(scheme, self.z, e / unit[:, None])
+            own, columns = condensed(scheme, self.design, e / unit[:, None])
             return native.Regression(own, columns, k, self.fixed)
 
         drawn = source(self._errors(scheme) if self.fixed else residuals)
@@ -76,7 +76,7 @@ class LinearReduction(Reduction):
 
     def _errors(self, scheme: Scheme) -> Floats:
         """Widen the residuals by what the fit took from them."""
-        residuals, (k, n), units = self.residuals, self.z.shape, scheme.units
+        residuals, (k, n), units = self.residuals, self.design.shape, scheme.units
         if scheme.clusters is not None:
             return residuals * (units / (units - 1) * (n - 1) / max(n - k, 1)) ** 0.5
         errors = residuals / np.sqrt(self.freedom)
@@ -84,25 +84,27 @@ class LinearReduction(Reduction):
 
     def forms(self) -> list[Linearisation]:
         """Return each series' first-order form, which here is exact."""
-        z = self.z
-        return [Linearisation(z, self.to_x, e, self.weights) for e in self.residuals]
+        design = self.design
+        return [
+            Linearisation(design, self.bread, e, self.weights) for e in self.residuals
+        ]
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers the coefficients."""
-        moves = self.to_x @ self.z
+        moves = self.bread @ self.design
         return np.vstack([moves * (e / self.freedom) for e in self.residuals]).T
 
 
-def condensed(scheme: Scheme, z: Floats, errors: Floats) -> tuple[Scheme, Floats]:
+def condensed(scheme: Scheme, design: Floats, errors: Floats) -> tuple[Scheme, Floats]:
     """Stack the columns, with as few rows a cluster as have the same cross-products.
 
     Least squares sees nothing else, so a resample then costs the clusters alone.
     """
-    width = len(z) + len(errors)
+    width = len(design) + len(errors)
     if scheme.clusters is None or scheme.rows < 2 * width * scheme.units:
-        return scheme, np.vstack([z, errors])
+        return scheme, np.vstack([design, errors])
     edges = itertools.pairwise(scheme.clusters.tolist())
-    parts = (np.concatenate([z[:, a:b], errors[:, a:b]]) for a, b in edges)
+    parts = (np.concatenate([design[:, a:b], errors[:, a:b]]) for a, b in edges)
     values, vectors = np.linalg.eigh([part @ part.T for part in parts])
     roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     clusters = width * np.arange(scheme.units + 1)

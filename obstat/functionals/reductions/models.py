@@ -14,7 +14,7 @@ _COST_OF_ROW, _COST_OF_PRODUCT = 15, 0.7
 
 @dataclass(frozen=True, eq=False)
 class ModelReduction(Reduction):
-    """The estimates are ``centre + to_x @`` the change in the ``model``'s own terms.
+    """The estimates are ``centre + bread @`` the change in the ``model``'s own terms.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class ModelReduction(Reduction):
 
     model: FittedModel
     centre: Floats
-    to_x: Floats
+    bread: Floats
     equations: Callable[[], tuple[Floats, Floats, Floats]]
     places: Ints | None = None
 
@@ -45,14 +45,14 @@ class ModelReduction(Reduction):
                 scheme, numbers, unit, studentize
             )
             return Replicates.linear(
-                self.centre + changes @ self.to_x.T, self.to_x, covariance
+                self.centre + changes @ self.bread.T, self.bread, covariance
             )
 
         return Kernel(run, self.cost(scheme.rows))
 
     def windows(self, size: int, starts: Starts) -> Floats:
         """Return each window's estimates less the centre; NaN where in doubt."""
-        return self.model.on_windows(starts, size) @ self.to_x.T
+        return self.model.on_windows(starts, size) @ self.bread.T
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, by one step of Newton's."""
@@ -61,5 +61,5 @@ class ModelReduction(Reduction):
         if self.model.kind != "quantile":  # its slopes are smoothed, and no row's own
             freedom = 1 - np.einsum("ij,ij,j->j", moves, design, slopes)
             scores = scores / np.where(freedom < 1e-9, np.inf, freedom)
-        out = (self.to_x @ (moves * scores)).T
+        out = (self.bread @ (moves * scores)).T
         return out if self.places is None else out[self.places]

@@ -96,14 +96,14 @@ class ARMA(Estimator):
     def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
         p, q = self.p, self.q
         series = StandardisedSeries.of("", sample.y[0], range(1), len(sample))
-        to_x, theta = np.eye(1 + p + q), whole.value.copy()
-        to_x[0, : p + 1] = series.scale, *[-series.centre] * p
+        bread, theta = np.eye(1 + p + q), whole.value.copy()
+        bread[0, : p + 1] = series.scale, *[-series.centre] * p
         theta[0] = (
             theta[0] - series.centre * (1 - theta[1 : p + 1].sum())
         ) / series.scale
         model = FittedModel("arma", series.z, start=theta, lags=p)
         equations = functools.partial(_equations, series.z, theta, p)
-        return ModelReduction(model, whole.value, to_x, equations)
+        return ModelReduction(model, whole.value, bread, equations)
 
     def _fit(self, sample: Sample, used: Any, start: Estimate | None) -> Estimate:
         """Minimise the squares of the ``used`` errors; error 0 is that of row p."""

@@ -14,10 +14,10 @@ _LEAST_OF_SPREAD, _LEAST_OF_SIZE = 1e-9, 1e-14
 
 
 class Basis:
-    """Orthonormal ``z`` with ``x @ (to_x @ c) = z @ c``; raises if x lacks full rank.
+    """Orthonormal ``design`` with ``x @ (bread @ c) = design @ c``; raises if x lacks full rank.
 
     ``constant`` holds the coefficients that give a column of ones, or only zeros if
-    no column is constant. ``out`` is room for ``z.T``.
+    no column is constant. ``out`` is room for ``design.T``.
     """
 
     def __init__(
@@ -48,13 +48,13 @@ class Basis:
             name = names[int(np.argmax(dependent))]
             raise Undefined(f"`{name}` is a linear combination of earlier terms")
         inverse = np.linalg.inv(r)
-        self.z: Floats = np.matmul(inverse.T, columns, out=out).T
+        self.design: Floats = np.matmul(inverse.T, columns, out=out).T
         unscaled = inverse / largest[:, None]
-        self.to_x: Floats = unscaled - np.outer(self.constant, shift @ unscaled)
+        self.bread: Floats = unscaled - np.outer(self.constant, shift @ unscaled)
 
     def resolution(self, responses: Sequence[Floats]) -> Floats:
         """Return how far rounding in each response can move its coefficients."""
-        largest = np.hypot.reduce(self.to_x, axis=1) * len(self.z) ** 0.5
+        largest = np.hypot.reduce(self.bread, axis=1) * len(self.design) ** 0.5
         return np.concatenate(
             [np.spacing(max(y.max(), -y.min())) * largest for y in responses]
         )
@@ -64,8 +64,8 @@ class Basis:
         centre = y.mean() if np.ptp(y) else y[0]
         rest = y - centre if self.constant.any() else y
         # z is orthonormal only to rounding, which the small solve takes up.
-        c = np.linalg.solve(self.z.T @ self.z, self.z.T @ rest)
-        return self.to_x @ c + centre * self.constant, rest - self.z @ c
+        c = np.linalg.solve(self.design.T @ self.design, self.design.T @ rest)
+        return self.bread @ c + centre * self.constant, rest - self.design @ c
 
 
 def _triangle(columns: Floats) -> Any:

@@ -142,17 +142,17 @@ def demean(columns: Floats, factors: Sequence[Ints], weights: Floats | None) -> 
 
 
 def products_within(
-    z: Floats, factors: Sequence[Ints], weights: Floats | None, kept: np.ndarray
+    design: Floats, factors: Sequence[Ints], weights: Floats | None, kept: np.ndarray
 ) -> Floats:
-    """Return the cross-products that ``z`` has on some rows, beyond their own effects.
+    """Return the cross-products that ``design`` has on some rows, beyond their own effects.
 
-    The roots of any ``weights`` are already in ``z``.
+    The roots of any ``weights`` are already in ``design``.
     """
     rows = np.flatnonzero(kept if weights is None else kept & (weights > 0))
     if not len(rows):
-        return np.zeros((len(z), len(z)))
+        return np.zeros((len(design), len(design)))
     own = np.ones(len(rows)) if weights is None else weights[rows]
-    columns = z[:, rows] / np.sqrt(own)
+    columns = design[:, rows] / np.sqrt(own)
     demean(columns, [pd.factorize(codes[rows])[0] for codes in factors], own)
     return (columns * own) @ columns.T
 

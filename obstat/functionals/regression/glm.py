@@ -109,19 +109,19 @@ class GeneralisedLinear(Estimator):
                 replace(family, y=family.y[used], size=family.size[used]),
             )
         basis = Basis(x, names)
-        c = basis.z.T @ (
+        c = basis.design.T @ (
             np.full(len(x), family.start()) if start is None else x @ start.value
         )
         c, theta = _maximised(family, basis, c, names), None
         for _ in range(_MOST_STEPS if isinstance(family, NegativeBinomial) else 0):
-            before, theta = theta, _shape(family, basis.z @ c)
+            before, theta = theta, _shape(family, basis.design @ c)
             family = NegativeBinomial(family.y, family.size, theta)
             c = _maximised(family, basis, c, names)
             if before and abs(math.log(theta / before)) < 1e-6:
                 break
         return Estimate(
             names,
-            basis.to_x @ c,
+            basis.bread @ c,
             state=theta,
             resolution=basis.resolution([np.array([1e3])]),
         )
@@ -168,12 +168,12 @@ def reduction_of(
     linear, plain = x @ coefficients + offset, Basis(x, names)
     scores, slopes, _ = family.derivatives(linear)
     # Orthonormal under the information, so that a refit's equations are well scaled.
-    values, vectors = np.linalg.eigh((plain.z.T * slopes) @ plain.z)
+    values, vectors = np.linalg.eigh((plain.design.T * slopes) @ plain.design)
     whitening = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
-    z, shape = whitening.T @ plain.z.T, getattr(family, "theta", 1.0)
-    model = FittedModel(kind, family.y, z, family.size, linear, shape=shape)
+    design, shape = whitening.T @ plain.design.T, getattr(family, "theta", 1.0)
+    model = FittedModel(kind, family.y, design, family.size, linear, shape=shape)
     return ModelReduction(
-        model, coefficients, plain.to_x @ whitening, lambda: (z, scores, slopes)
+        model, coefficients, plain.bread @ whitening, lambda: (design, scores, slopes)
     )
 
 
@@ -181,16 +181,16 @@ def _maximised(
     family: Family, basis: Basis, c: Floats, names: tuple[str, ...]
 ) -> Floats:
     """Take Newton's steps, halving any that lowers the likelihood."""
-    z = basis.z
-    linear, step = z @ c, np.zeros(len(c))
+    design = basis.design
+    linear, step = design @ c, np.zeros(len(c))
     deviance = family.deviance(linear)
     for _ in range(_MOST_STEPS):
         scores, information, _ = family.derivatives(linear)
-        cross = (z.T * information) @ z
+        cross = (design.T * information) @ design
         if not np.isfinite(cross).all() or np.linalg.cond(cross) > 1e13:
             break
-        step = np.linalg.solve(cross, z.T @ scores).astype(np.float64)
-        move = z @ step
+        step = np.linalg.solve(cross, design.T @ scores).astype(np.float64)
+        move = design @ step
         if np.abs(move).max() < _TOLERANCE:
             return c + step
         for _ in range(_MOST_HALVINGS):
@@ -200,7 +200,7 @@ def _maximised(
                 break
             step, move = step / 2, move / 2
         c, linear, deviance = c + step, linear + move, trial
-    drift = np.abs(basis.to_x @ step) / np.hypot.reduce(basis.to_x, axis=1)
+    drift = np.abs(basis.bread @ step) / np.hypot.reduce(basis.bread, axis=1)
     raise Undefined(
         f"`{names[int(np.argmax(drift))]}` runs off to infinity, as when the rows that "
         "it marks have no events, or only events"

@@ -25,7 +25,7 @@ class _Fit:
 
     coefficients: Floats
     resolution: Floats
-    to_x: Floats
+    bread: Floats
     columns: Floats
 
     @classmethod
@@ -37,7 +37,7 @@ class _Fit:
             values, columns[place] = basis.fit(y)
             coefficients.append(values)
         resolution = basis.resolution(sample.y)
-        return cls(np.concatenate(coefficients), resolution, basis.to_x, columns)
+        return cls(np.concatenate(coefficients), resolution, basis.bread, columns)
 
     @functools.cached_property
     def matrix(self) -> Floats:
@@ -54,7 +54,7 @@ def linear_reduction(
     if order is not None:
         columns = columns.take(order, axis=1)
         weights = None if weights is None else weights[order]
-    return LinearReduction(fit.coefficients, fit.to_x, columns, fixed, weights)
+    return LinearReduction(fit.coefficients, fit.bread, columns, fixed, weights)
 
 
 class LeastSquares(Sliding):
@@ -81,18 +81,18 @@ class LeastSquares(Sliding):
         """Return each row's residual, times its weight in each coefficient."""
         fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
         # Only the shape matters, so the weights drop a size that could overflow.
-        mix = fit.to_x / np.abs(fit.to_x).max(axis=1, keepdims=True)
+        mix = fit.bread / np.abs(fit.bread).max(axis=1, keepdims=True)
         weights = mix @ fit.columns[:k]
         return [row for e in fit.columns[k:] for row in weights * e]
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
         """Return each response's first-order form, which here is exact."""
         fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
-        z, weights = (
+        design, weights = (
             fit.columns[:k],
             sample.extras.get("weights"),
         )
-        return [Linearisation(z, fit.to_x, e, weights) for e in fit.columns[k:]]
+        return [Linearisation(design, fit.bread, e, weights) for e in fit.columns[k:]]
 
     def residuals(self, sample: Sample, whole: Estimate) -> Floats:
         """Return those of each response."""
@@ -116,9 +116,9 @@ class LeastSquares(Sliding):
             fit = whole.state if known else _Fit.of(rows)
             # Regressing the residuals gives the change in the coefficients directly.
             changes = native.window_least_squares(
-                fit.matrix, len(fit.to_x), starts, size
+                fit.matrix, len(fit.bread), starts, size
             )
-            out = (fit.to_x @ changes.transpose(1, 2, 0)).reshape(-1, len(starts))
+            out = (fit.bread @ changes.transpose(1, 2, 0)).reshape(-1, len(starts))
             out += (fit.coefficients - whole.value)[:, None]
             return out
 

@@ -14,14 +14,14 @@ from obstat.native import Floats
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """The coefficients err by about ``to_x @ z @ errors``.
+    """The coefficients err by about ``bread @ design @ errors``.
 
-    ``z`` is orthonormal, as (regressors, rows), and ``residuals`` stand for the errors.
+    ``design`` is orthonormal, as (regressors, rows), and ``residuals`` stand for the errors.
     ``information`` is each row's weight in the fit, unless all are alike.
     """
 
-    z: Floats
-    to_x: Floats
+    design: Floats
+    bread: Floats
     residuals: Floats
     information: Floats | None = None
 
@@ -32,8 +32,10 @@ class Linearisation:
         x, names = design_of(sample)
         # Through the plain basis, which keeps the digits of a column far from zero.
         plain = Basis(x, names)
-        basis = Basis(plain.z * root[:, None], names)
-        return cls(basis.z.T, plain.to_x @ basis.to_x, scores / root, information)
+        basis = Basis(plain.design * root[:, None], names)
+        return cls(
+            basis.design.T, plain.bread @ basis.bread, scores / root, information
+        )
 
 
 @runtime_checkable

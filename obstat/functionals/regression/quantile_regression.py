@@ -46,7 +46,7 @@ class QuantileRegression(Estimator):
         """Return the coefficients."""
         assert sample.x is not None
         basis = Basis(sample.x, sample.x_names)
-        z, to_x = basis.z * len(sample) ** 0.5, basis.to_x * len(sample) ** 0.5
+        z, bread = basis.design * len(sample) ** 0.5, basis.bread * len(sample) ** 0.5
         values = []
         for place, y in enumerate(sample.y):
             if start is None:
@@ -54,7 +54,7 @@ class QuantileRegression(Estimator):
             else:
                 guess = start.value.reshape(len(sample.y), -1)[place]
                 residuals = y - sample.x @ guess
-            values.append(guess + to_x @ _solve(z, residuals, self.q, start is None))
+            values.append(guess + bread @ _solve(z, residuals, self.q, start is None))
         return Estimate(
             per_response(sample, sample.x_names),
             np.concatenate(values),
@@ -76,9 +76,9 @@ class QuantileRegression(Estimator):
     def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction:
         assert sample.x is not None
         basis, root = Basis(sample.x, sample.x_names), len(sample) ** 0.5
-        z, to_x = np.ascontiguousarray(basis.z.T) * root, basis.to_x * root
+        z, bread = np.ascontiguousarray(basis.design.T) * root, basis.bread * root
         rows = zip(sample.y, whole.value.reshape(len(sample.y), -1), strict=True)
-        each = [_reduction(z, to_x, y - sample.x @ c, c, self.q) for y, c in rows]
+        each = [_reduction(z, bread, y - sample.x @ c, c, self.q) for y, c in rows]
         return each[0] if len(each) == 1 else JoinedReduction(each, correlated=True)
 
     def shortest(self, sample: Sample) -> int:
@@ -92,7 +92,7 @@ class QuantileRegression(Estimator):
 
 
 def _reduction(
-    z: Floats, to_x: Floats, residuals: Floats, centre: Floats, q: float
+    z: Floats, bread: Floats, residuals: Floats, centre: Floats, q: float
 ) -> ModelReduction:
     """Return the form in which C refits it; ``z`` is orthogonal, of unit size."""
     n, unit = len(residuals), binary_unit(residuals)
@@ -115,13 +115,13 @@ def _reduction(
         scores = q - np.where(np.abs(u) < 1e-8, 0.5, u < 0)
         return z, scores, 2 / (math.pi * bandwidth) / np.square(1 + u * u)
 
-    return ModelReduction(model, centre, to_x * unit, equations)
+    return ModelReduction(model, centre, bread * unit, equations)
 
 
 def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:
     """Take the errors as of one shape, with a spread that may differ between rows."""
     assert sample.x is not None
-    z, n = Basis(sample.x, sample.x_names).z, len(residuals)
+    z, n = Basis(sample.x, sample.x_names).design, len(residuals)
     weights = sample.extras.get("weights", np.ones(n))
     # The fit passes through some rows, whose scores make the others' add up to zero.
     through = np.argsort(np.abs(residuals), kind="stable")[: z.shape[1]]

@@ -35,19 +35,17 @@ def test(
         halves / np.where(errors > 0, points[-1], points[0]),
         errors,
     )
-    degrees = np.interp(halves / np.where(errors > 0, errors, 1), points, _DEGREES)
+    df = np.interp(halves / np.where(errors > 0, errors, 1), points, _DEGREES)
     spread = replace(spread, errors=errors.ravel())
     combined, parts = spread.combined(weights)
     statistic = combined.distance(null)
 
     used = parts.any(axis=0).reshape(halves.shape)
     group, places = np.nonzero(used)[0], np.flatnonzero(used)
-    degrees, widths = np.where(used, degrees, np.inf).min(axis=1), used.sum(axis=1)
-    degrees[widths == 0] = 1
+    df, widths = np.where(used, df, np.inf).min(axis=1), used.sum(axis=1)
+    df[widths == 0] = 1
     # As in Hotelling's ratio, each further parameter of a group costs a degree.
-    shapes = np.maximum(
-        degrees - np.clip(np.minimum(widths, len(weights)) - 1, 0, None), 1
-    )
+    shapes = np.maximum(df - np.clip(np.minimum(widths, len(weights)) - 1, 0, None), 1)
     values, vectors = _roots(spread.correlation[np.ix_(places, places)], group)
     loadings = parts[:, places] @ (vectors * values)
     # The statistic is also what is left after fitting the directions that are free.
@@ -63,7 +61,7 @@ def test(
     for size in np.diff([*range(0, count, step), count]):
         check_cancelled()
         noise = rng.standard_normal((size, len(places)))
-        variances = (rng.chisquare(shapes, (size, len(shapes))) / degrees)[:, group]
+        variances = (rng.chisquare(shapes, (size, len(shapes))) / df)[:, group]
         factors = 1 / variances if free else variances
         sums = (noise * factors if free else noise) @ basis
         fitted = (

@@ -106,7 +106,7 @@ class Leverage:
         for unit in np.flatnonzero(values.max(axis=1) > _LARGE if absorbed else []):
             left, vectors = np.linalg.eigh(
                 fixed_effects.products_within(
-                    form.z, absorbed, form.information, labels != unit
+                    form.design, absorbed, form.information, labels != unit
                 )
             )
             for direction in vectors.T[left < 1 - _ALL]:
@@ -149,13 +149,13 @@ class Leverage:
 class Moves:
     """How a run of parameters moves, as (units, parameters).
 
-    ``to_x`` takes a regression's orthonormal coefficients to the parameters. Unless
+    ``bread`` takes a regression's orthonormal coefficients to the parameters. Unless
     the moves are ``linear`` in the errors, their kurtosis limits the degrees too.
     """
 
     values: Floats
     leverage: Leverage | None
-    to_x: Floats | None
+    bread: Floats | None
     linear: bool
     failed: bool = False
     strata: Ints | None = None
@@ -189,24 +189,24 @@ class Moves:
             found = np.tile(
                 [max(1 - 1 / count, 0.5), max(count - 1, 1), 0], (len(weights), 1)
             )
-        elif self.to_x is None:
+        elif self.bread is None:
             found = np.tile(self.leverage.moments(np.ones(1)), (len(weights), 1))
         else:
-            directions = weights @ self.to_x
+            directions = weights @ self.bread
             directions /= np.abs(directions).max(axis=1, keepdims=True)
             found = np.array([self.leverage.moments(row) for row in directions])
-        mean, degrees, lost = found.T
+        mean, df, lost = found.T
         moves, lost = moves / np.sqrt(mean), np.maximum(lost, self.failed)
         if self.linear and self.strata is None:
-            return moves, degrees, lost
+            return moves, df, lost
         squares = np.square(moves / np.maximum(np.abs(moves).max(axis=0), 1e-300))
         if self.strata is not None:
             parts = np.add.reduceat(squares, self.strata[:-1])
             spread = (1 / np.maximum(np.diff(self.strata) - 1, 1)) @ np.square(parts)
-            degrees = np.maximum(parts.sum(axis=0) ** 2 / np.maximum(spread, 1e-300), 1)
+            df = np.maximum(parts.sum(axis=0) ** 2 / np.maximum(spread, 1e-300), 1)
         if not self.linear:
-            degrees = np.fmin(
-                degrees,
+            df = np.fmin(
+                df,
                 np.maximum(
                     3
                     * squares.sum(axis=0) ** 2
@@ -215,7 +215,7 @@ class Moves:
                     1,
                 ),
             )
-        return moves, degrees, lost
+        return moves, df, lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,7 +260,7 @@ class Deletable:
             )
         labels = labels[self.rows]
         return self._factor(labels) * np.hstack(
-            [_scores(f, labels, count) @ f.to_x.T for f in self.forms]
+            [_scores(f, labels, count) @ f.bread.T for f in self.forms]
         )
 
     def moves(self, labels: Ints, count: int) -> list[Moves]:
@@ -272,11 +272,16 @@ class Deletable:
         regresses = isinstance(self.statistic, Linearisable)
         linear = regresses or self.statistic.averaged(self.sample) is not None
         for form in self.forms:
-            if id(form.z) not in known:
-                known[id(form.z)] = leverage_of(form, labels, count, self.absorbed)
-            leverage, sums = known[id(form.z)], factor * _scores(form, labels, count)
-            moves = (leverage.moves(sums) if leverage else sums) @ form.to_x.T
-            out.append(Moves(moves, leverage, form.to_x if regresses else None, linear))
+            if id(form.design) not in known:
+                known[id(form.design)] = leverage_of(form, labels, count, self.absorbed)
+            leverage, sums = (
+                known[id(form.design)],
+                factor * _scores(form, labels, count),
+            )
+            moves = (leverage.moves(sums) if leverage else sums) @ form.bread.T
+            out.append(
+                Moves(moves, leverage, form.bread if regresses else None, linear)
+            )
         return out
 
     def _factor(self, labels: Ints) -> float:
@@ -315,14 +320,14 @@ def leverage_of(
     form: Linearisation, labels: Ints, count: int, absorbed: Sequence[Ints]
 ) -> Leverage | None:
     """Return the units' leverage in a regression that had these fixed effects."""
-    plain = Leverage.of(form.z, labels, count)
+    plain = Leverage.of(form.design, labels, count)
     return plain and plain.beyond_effects(form, labels, absorbed)
 
 
 def lost_shares(form: Linearisation, labels: Ints, absorbed: Sequence[Ints]) -> Floats:
     """Return the share of each coefficient's variance that lies with one unit alone."""
     leverage = leverage_of(form, labels, int(labels.max()) + 1, absorbed)
-    directions = form.to_x / np.abs(form.to_x).max(axis=1, keepdims=True)
+    directions = form.bread / np.abs(form.bread).max(axis=1, keepdims=True)
     return np.array([leverage.moments(row)[2] if leverage else 0 for row in directions])
 
 
@@ -336,9 +341,9 @@ def _runs(labels: Ints, count: int) -> list[slice]:
 
 def _scores(form: Linearisation, labels: Ints, count: int) -> Floats:
     if runs := _runs(labels, count):
-        return np.array([form.z[:, run] @ form.residuals[run] for run in runs])
+        return np.array([form.design[:, run] @ form.residuals[run] for run in runs])
     return np.column_stack(
-        [np.bincount(labels, row * form.residuals, count) for row in form.z]
+        [np.bincount(labels, row * form.residuals, count) for row in form.design]
     )
 
 

@@ -28,7 +28,7 @@ class Measure:
     """
 
     moves: Floats
-    degrees: Floats
+    df: Floats
     lost: Floats
     skew: Floats
     stretching: Floats
@@ -63,22 +63,22 @@ class Way:
             np.zeros((self.count, len(weights))),
             np.zeros((2, len(weights))),
         )
-        degrees, touched = (
+        df, touched = (
             np.full(len(weights), max(self.count - 1.0, 1)),
             np.logical_or.reduceat(weights != 0, self._edges[:-1], axis=1),
         )
         for j in np.flatnonzero(touched.any(axis=0)).tolist():
             rows, run = np.flatnonzero(touched[:, j]), self.runs[j]
-            own, own_degrees, own_lost = run.measured(
+            own, own_df, own_lost = run.measured(
                 weights[rows, self._edges[j] : self._edges[j + 1]]
             )
             moves[:, rows] += own
             del own
-            degrees[rows], lost[rows] = (
-                np.minimum(degrees[rows], own_degrees),
+            df[rows], lost[rows] = (
+                np.minimum(df[rows], own_df),
                 np.maximum(lost[rows], own_lost),
             )
-            regressed[rows] += run.to_x is not None
+            regressed[rows] += run.bread is not None
         unit = _in_units(moves)
         skew, widening = (
             np.einsum("ij,ij,ij->j", unit, unit, unit)
@@ -94,9 +94,9 @@ class Way:
             skew = np.where(is_larger | (self.series > 0), shape.cautious_skew, skew)
             if self.series:
                 widening = batch_widening(shape.cautious, self.count, self.series)
-        used = self.skewed & ((regressed == 0) | (degrees >= _ENOUGH_FOR_SKEW))
+        used = self.skewed & ((regressed == 0) | (df >= _ENOUGH_FOR_SKEW))
         moves *= widening
-        return Measure(moves, degrees, lost, skew, skew * used, widening)
+        return Measure(moves, df, lost, skew, skew * used, widening)
 
 
 def _in_units(columns: Floats) -> Floats:
@@ -162,11 +162,10 @@ class Jackknife:
             weights @ self.centre, stacked.T @ stacked, np.nan_to_num(unit, posinf=0)
         )
         total = np.maximum(np.square(stacked).sum(axis=0), 1e-300)
-        degrees, skews = (
-            np.array([getattr(one, n) for one in each])
-            for n in ("degrees", "stretching")
+        df, skews = (
+            np.array([getattr(one, n) for one in each]) for n in ("df", "stretching")
         )
-        pivot = JackknifePivot(variances / total, degrees, skews, floor / total)
+        pivot = JackknifePivot(variances / total, df, skews, floor / total)
         return JackknifeInterval(spread, pivot, self, weights, each)
 
     @functools.cached_property
@@ -246,8 +245,8 @@ class JackknifeInterval(PivotInterval):
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
-        count, degrees = len(self.weights), float(self.pivot.equivalent_degrees.min())
-        if 2 * count <= degrees + 1 or count == 1:
-            return self.spread.distance(null), Hotelling(count, degrees)
+        count, df = len(self.weights), float(self.pivot.df.min())
+        if 2 * count <= df + 1 or count == 1:
+            return self.spread.distance(null), Hotelling(count, df)
         # So few units cannot give the correlations of so many constraints.
-        return self.spread.largest(null), LargestRatio(count, degrees)
+        return self.spread.largest(null), LargestRatio(count, df)

@@ -190,6 +190,6 @@ class Covariances:
                 ends.transpose(0, 2, 1) * (self.factors / rest)[part, None]
             ) @ ends
             diagonals.append(np.diagonal(np.linalg.cholesky(cross), 0, 1, 2))
-        logs, degrees = np.log(np.concatenate(diagonals)), rows.shape[1] - len(design)
-        likelihood = -log_det / 2 - logs[:, :-1].sum(axis=1) - degrees * logs[:, -1]
-        return likelihood, np.exp(2 * logs[:, -1]) / degrees
+        logs, df = np.log(np.concatenate(diagonals)), rows.shape[1] - len(design)
+        likelihood = -log_det / 2 - logs[:, :-1].sum(axis=1) - df * logs[:, -1]
+        return likelihood, np.exp(2 * logs[:, -1]) / df

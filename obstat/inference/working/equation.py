@@ -44,7 +44,7 @@ class ErrorEstimate:
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """A fit's orthonormal design ``z``, as (regressors, rows), and its errors' model.
+    """A fit's orthonormal ``design``, as (regressors, rows), and its errors' model.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class Equation:
         For each of those, the variance of rows about their block's mean.
     """
 
-    z: Floats
+    design: Floats
     residuals: Floats
     spreads: Floats | None
     batch_size: int
@@ -116,12 +116,12 @@ class Equation:
     @functools.cached_property
     def _scaled_design(self) -> tuple[Floats, Floats]:
         """The block sums of the design times the spreads, and its cross-products."""
-        scaled = self.z if self.spreads is None else self.z * self.spreads
+        scaled = self.design if self.spreads is None else self.design * self.spreads
         return _block_sums(scaled, self.edges), scaled @ scaled.T
 
     @functools.cached_property
     def model_covariance(self) -> Floats:
-        """The covariance of ``z @ u`` that the working models give, on average."""
+        """The covariance of ``design @ u`` that the working models give, on average."""
         blocks, cross = self._scaled_design
         weights, loadings = self.probabilities * self.scales, cosines(blocks)
         between = sum(
@@ -140,11 +140,11 @@ class Equation:
         return (between + np.outer(rest, self.within)) * self.scales
 
     def error(self, direction: Floats, alone: bool = True) -> ErrorEstimate:
-        """Return how to measure the error of ``direction @ z @ u``.
+        """Return how to measure the error of ``direction @ design @ u``.
 
         The model's own error may serve only if this equation is ``alone`` in it.
         """
-        loadings, rest, mean_rest = self._loadings(direction @ self.z)
+        loadings, rest, mean_rest = self._loadings(direction @ self.design)
         model, p = self.covariances, self.probabilities
         variance = model.total_variance(loadings[:1]) + self.within * rest[0, 0]
         expected = model.total_variance(loadings[1:]) + self.within * mean_rest
@@ -167,7 +167,8 @@ class Equation:
         errors = np.sqrt(variance * self.scales)
         error = math.exp(p @ np.log(errors))
         count = max(
-            len(self.edges) - 1.0 - len(self.z), _BLOCKS / 2 * bool(self.within.any())
+            len(self.edges) - 1.0 - len(self.design),
+            _BLOCKS / 2 * bool(self.within.any()),
         )
         student = Spectrum(np.array([1 / count]), np.array([count]), np.zeros(1), 1.0)
         shapes = np.zeros(len(p), np.int64)
@@ -186,7 +187,7 @@ class Equation:
         bins, centres = _bins(squares, self.batch_size)
         spans = [slice(*pair) for pair in itertools.pairwise(bins.tolist())]
         # A bin's sum of w * e is its sum of w * u, less what the fit takes from it.
-        taken = np.array([self.z[:, span] @ w[span] for span in spans])
+        taken = np.array([self.design[:, span] @ w[span] for span in spans])
         block_design, cross = self._scaled_design
         pieces = np.union1d(bins, self.edges)[:-1]
         own = np.zeros((len(spans), len(self.edges) - 1))
@@ -199,13 +200,13 @@ class Equation:
         kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / self.batch_size, 0)
         root = np.linalg.cholesky(kernel + 1e-10 * np.eye(len(spans))).T
         mix = np.vstack([np.ones(len(spans)), root])
-        fitted = np.vstack([np.zeros(len(self.z)), root @ taken])
+        fitted = np.vstack([np.zeros(len(self.design)), root @ taken])
         blocks = mix @ own - fitted @ block_design
         rest = np.zeros((len(mix), len(mix)))
         if n > _MOST_ROWS:
             if self.spreads is not None:
                 twice = scaled * self.spreads
-                taken = np.array([self.z[:, span] @ twice[span] for span in spans])
+                taken = np.array([self.design[:, span] @ twice[span] for span in spans])
             shared = mix @ taken @ fitted.T
             rest = (
                 (mix * np.add.reduceat(squares, bins[:-1])) @ mix.T - shared - shared.T
@@ -236,11 +237,11 @@ class Equation:
             np.sqrt(self.scales[places])[:, None],
             np.sqrt(self.within[places])[:, None],
         )
-        total, sums, taken = np.zeros((count, len(self.z))), [], []
+        total, sums, taken = np.zeros((count, len(self.design))), [], []
         for (a, b), (first, stop) in zip(
             itertools.pairwise(bins), itertools.pairwise(rows), strict=True
         ):
-            z, slow = self.z[:, first:stop], block_design[:, a:b]
+            z, slow = self.design[:, first:stop], block_design[:, a:b]
             part = noise[:, a:b] @ slow.T
             if self.within.any():
                 scaled = z if self.spreads is None else z * self.spreads[first:stop]

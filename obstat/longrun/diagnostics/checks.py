@@ -77,9 +77,9 @@ class ColumnChecks:
 
     def findings(self, level: float) -> list[CheckValue]:
         """Run the checks, each with a false-alarm probability of about ``level``."""
-        size, degrees, chains = self.analysis.size, self.analysis.degrees, self.chains
+        size, df, chains = self.analysis.size, self.analysis.df, self.chains
         longer, reported = min(_LONGER * size, self.longest), max(self.reported, 1e-300)
-        freedom = _OVERLAPPING.degrees(chains.lengths, longer)
+        freedom = _OVERLAPPING.df(chains.lengths, longer)
         correlations, count = self.correlations(size, 1)
         memory = max(reported, self.hac) - 1
         return [
@@ -98,7 +98,7 @@ class ColumnChecks:
             CheckValue(
                 "HAC",
                 self.hac / reported,
-                max(_LEAST_RATIO, degrees / special.chdtri(degrees, 1 - level)),
+                max(_LEAST_RATIO, df / special.chdtri(df, 1 - level)),
             ),
             CheckValue(
                 "IACT",

@@ -39,13 +39,13 @@ def independent(
 ) -> dict[str, Any]:
     """Return the fields of a result that takes the draws as independent."""
     fields = fitted(chains, names, _SETTINGS, spec, notes)
-    degrees = _DEGREES * math.sqrt(chains.total - 1)
+    df = _DEGREES * math.sqrt(chains.total - 1)
     notes.add(
         "The draws are taken as independent replications, since `min_draws` is under "
         "100. The t distribution has fewer degrees of freedom than usual, to allow for "
         "skew and for stopping when the spread happens to be small."
     )
     return fields | {
-        "_analysis": replace(fields["_analysis"], degrees=degrees),
-        "_confidence": PivotInterval(fields["_spread"], StudentPivot(degrees)),
+        "_analysis": replace(fields["_analysis"], df=df),
+        "_confidence": PivotInterval(fields["_spread"], StudentPivot(df)),
     }

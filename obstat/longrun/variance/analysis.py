@@ -40,7 +40,7 @@ class Analysis:
     size: int
     short: int
     batches: int
-    degrees: float
+    df: float
     ignored: np.ndarray
     joint: JointEstimate | None
 
@@ -106,13 +106,13 @@ def analyse(
     short = sizes[1] if len(sizes) > 1 and found.takes_lugsail() else 0
     if len(sizes) > 1 and not short:
         notes.add("Lugsail's estimate was not positive definite, so it is not used.")
-    degrees = estimator.degrees(chains.lengths, size, short)
+    df = estimator.df(chains.lengths, size, short)
     batches, iact = estimator.batches(chains.lengths, size), found.iact(bool(short))
     _review(iact, counted, names, capped, notes)
     joint = None
     if isinstance(found, MatrixEstimates):
         joint = found.estimate(bool(short), names, notes)
-    return Analysis(estimator, iact, size, short, batches, degrees, ignored, joint)
+    return Analysis(estimator, iact, size, short, batches, df, ignored, joint)
 
 
 def check_draws(

@@ -97,7 +97,7 @@ class VarianceEstimator:
                 out.append((size * square + hanging / size) / total)
         return out
 
-    def degrees(self, lengths: list[int], size: int, short: int = 0) -> float:
+    def df(self, lengths: list[int], size: int, short: int = 0) -> float:
         """Return the degrees of freedom, under lugsail with a ``short`` size or not."""
         if self.method == "bm":
             inflation = 4 - 3 * short / size if short else 1

@@ -64,7 +64,7 @@ def is_sound(interval: JackknifeInterval) -> np.ndarray:
     """Tell for which parameters BCa can be trusted."""
     (own, *others), errors = interval.measures, interval.spread.errors
     return np.asarray(
-        (own.degrees >= _SOUND_DEGREES)
+        (own.df >= _SOUND_DEGREES)
         & (np.abs(own.skew) < _SOUND_SKEW)
         & (errors > 0)
         & (own.lost < 0.01)

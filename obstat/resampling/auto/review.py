@@ -25,8 +25,8 @@ def explain(
 ) -> None:
     """Say what was chosen for which parameters, and warn."""
     jackknife, left = interval.jackknife, np.ones(len(names), bool)
-    degrees, trials = (
-        jackknife.pivot.equivalent_degrees,
+    df, trials = (
+        jackknife.pivot.df,
         np.broadcast_to(structure.trials, len(names)),
     )
     other = _PARTNERS[interval.partner.name] if interval.partner else ""
@@ -51,7 +51,7 @@ def explain(
                 else f", for {listing(np.array(names)[among].tolist())},"
             )
             more = " or more" if among.sum() > 1 else ""
-            least = f" ({degrees[among].min():,.1f} degrees of freedom{more})"
+            least = f" ({df[among].min():,.1f} degrees of freedom{more})"
             notes.add(
                 f"interval='auto' chose{which} {words}{least * ('Student' in words)}."
             )
