@@ -11,8 +11,8 @@ True
 """
 
 from obstat.bagging.result import BagResult
-from obstat.batching.groups.series import SeriesResult
 from obstat.batching.result import AutoResult, BatchResult
+from obstat.batching.unit_results import ClusterResult, SeriesResult
 from obstat.chains.results.base import ChainResult
 from obstat.chains.results.long_run import AbsorptionResult, StationaryDistribution
 from obstat.chains.results.transitions import MarkovResult
@@ -57,6 +57,7 @@ __all__ = [
     "CateResult",
     "ChainResult",
     "Checks",
+    "ClusterResult",
     "Comparison",
     "Contrast",
     "CoverageResult",

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from obstat.batching.groups import series as several_series
-from obstat.batching.groups.each import Fitter
-from obstat.batching.groups.series import SeriesResult
-from obstat.batching.methods.base import Method
+from obstat.batching.fitting import CiResult, Fitter
+from obstat.batching.methods.named import NamedMethod
 from obstat.batching.methods.overlapping import Overlapping
 from obstat.batching.methods.subsampling import Subsampling
-from obstat.batching.plan import DEFAULT_BETA, BatchPlan
 from obstat.batching.result import BatchResult
-from obstat.errors import Notes
+from obstat.batching.unit_results import ClusterResult, SeriesResult
+from obstat.errors import Notes, ObstatError
 from obstat.execution.threads import run_in_thread
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -31,17 +30,24 @@ from obstat.frames.arguments.types import (
     WeightFunction,
 )
 from obstat.frames.data.foreign import is_partitioned
-from obstat.frames.layout import Request, name_of
+from obstat.frames.layout import Request
 from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
+from obstat.frames.series import INDEPENDENT
+from obstat.functionals.base import Functional
 from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.functionals.regression.fixed_effects import nested_as_absorbed
 from obstat.functionals.statistics.mean import Mean
+from obstat.inference.batches.plan import BatchPlan
 from obstat.inference.burn_in import check_burn_in, without_warm_up
+from obstat.inference.dependence.choice import refuse_order
+from obstat.inference.dependence.serial import Serial
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.geometry import METHODS
 from obstat.laws.weights import weight_for
 from obstat.report.groups import GroupResult
+from obstat.thresholds import DEFAULT_BETA
 
 _ON_PANEL = (
     "but are taken as one series. Shocks that the units share then make the interval "
@@ -62,6 +68,8 @@ def ci(
     weights: NameOrValues | None = None,
     by: NamesOrLabels | None = None,
     series: NamesOrLabels | None = None,
+    cluster: NamesOrLabels | None = None,
+    strata: NamesOrLabels | None = None,
     burn_in: float | str = 0,
     method: str = "auto",
     beta: float | None = None,
@@ -83,12 +91,13 @@ def ci(
     rng: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
-) -> BatchResult | SeriesResult | GroupResult:
+) -> BatchResult | SeriesResult | ClusterResult | GroupResult:
     """Estimate a statistic of a series or a regression in time, with an interval.
 
     The spread of long overlapping batches of rows gives a standard error that allows
     for serial dependence of any form. By default a regression may have any design, such
-    as a step, a trend, holidays or seasons.
+    as a step, a trend, holidays or seasons. With ``series``, ``cluster`` or ``strata``
+    the errors are those of a jackknife, which draws no resamples.
 
     Parameters
     ----------
@@ -116,6 +125,8 @@ def ci(
         Each row's weight in a mean, a quantile or a regression, such as its duration.
     %(by)s
     %(series)s
+    %(cluster)s
+    %(strata)s
     %(burn_in)s
     method : {"auto", "OB-I", "OB-II", "OB-III", "subsampling"}
         OB-I centres on the estimate from all rows and OB-II on the mean of the batch
@@ -165,7 +176,7 @@ def ci(
 
     Returns
     -------
-    BatchResult, SeriesResult or GroupResult
+    BatchResult, SeriesResult, ClusterResult or GroupResult
         Print it, or use ``params``, ``bse``, ``conf_int()``, ``tidy()``, ``plot()``,
         ``predict()``, ``transform()``. With ``by`` it has ``groups``,
         ``differences()`` and ``best()``.
@@ -223,47 +234,46 @@ def ci(
         method, "subsampling", studentize=studentize, symmetric=symmetric, rate=rate
     )
     seed = 0 if rng is None else int(options.generator(rng).integers(2**63))
-    runner: Method
+    named: NamedMethod | None = None
     if method == "subsampling":
-        runner = Subsampling.checked(
-            studentize, symmetric, 0.5 if rate is None else rate, spec
-        )
-    else:
+        rate = 0.5 if rate is None else rate
+        named = Subsampling.checked(plan, studentize, symmetric, rate, spec)
+    elif method != "auto":
         count = None if prefixes is None else options.whole("prefixes", prefixes, 2)
-        runner = Overlapping(
-            "OB-I" if method == "auto" else method, area_weight, count, seed
-        )
-
+        named = Overlapping(method, plan, spec, area_weight, count, seed)
     check_burn_in(burn_in)
-    request = Request.of(formula, data, time, by=by, series=series)
-    if method == "auto" and not (plan.offset or plan.count):
+    request = Request.of(
+        formula, data, time, by=by, series=series, cluster=cluster, strata=strata
+    )
+    is_dask = is_partitioned(formula) or is_partitioned(data)
+    if request.is_clustered and not is_dask:
+        request = request.with_two_ways(notes)
+    elif method == "auto" and not plan.is_spaced:
         request = request.as_panel(notes)
-    if "series" in request.groups:
-        several_series.check(functional, method, plan)
+    _check_dependence(request, functional, method, plan, burn_in)
     timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
+    if request.is_clustered:
+        timing = replace(timing, on_panel=INDEPENDENT if cluster is None else "")
     needs = replace(functional.needs, timing=timing, groups=request.groups)
     is_lone_mean = type(functional) is Mean and not (request.groups or burn_in)
     if (
         is_lone_mean
         and method in ("OB-I", "OB-II")
-        and not (plan.size or plan.offset or plan.count)
+        and not (plan.size or plan.is_spaced)
     ):
         needs = replace(needs, beta=DEFAULT_BETA if plan.beta is None else plan.beta)
-
-    fitter = Fitter(
-        functional, method, runner, plan, spec, request.time is not None, work
-    )
-
+    serial = Serial(plan, seed, spec.tail(None))
+    fitter = Fitter(functional, serial, named, spec, request.time is not None, work)
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        result: BatchResult | SeriesResult | GroupResult
-        if is_partitioned(formula) or is_partitioned(data):
+        result: CiResult | GroupResult
+        if is_dask:
             from obstat.batching import partitioned
             from obstat.frames.partitioned.passes import Partitions
 
             partitioned.check(functional, method, request, burn_in)
             source = Partitions(formula, data, time, needs, notes, eval_env)
-            result = partitioned.fitted(source, missing, fitter, name_of(by), notes)
+            result = partitioned.fitted(source, missing, fitter, by, notes)
         else:
             sample = read_series(
                 request.formula,
@@ -272,19 +282,52 @@ def ci(
                 missing=missing,
                 notes=notes,
                 needs=replace(needs, dates=True, design=True),
+                ordered=not request.is_clustered,
                 eval_env=eval_env,
             )
             if burn_in:
                 sample = without_warm_up(sample, burn_in, notes)
             if weights is not None or exposure is not None:
                 sample = without_empty_rows(sample, notes)
+            if cluster is not None:
+                sample = nested_as_absorbed(functional, sample)
             result = run_in_thread(
                 lambda: (
                     fitter.whole(sample, notes)
                     if by is None
-                    else fitter.by_group(sample, name_of(by), notes)
+                    else fitter.by_group(sample, by, notes)
                 ),
                 0 if functional.calls_out else sample.size,
             )
     notes.issue()
     return result
+
+
+def _check_dependence(
+    request: Request, functional: Functional, method: str, plan: BatchPlan, burn_in: Any
+) -> None:
+    """Refuse the options that need one unbroken series, where the rows are not one."""
+    request.check_series()
+    if request.is_clustered:
+        option = "cluster" if "cluster" in request.groups else "strata"
+        for given, is_given in {
+            "`beta`, `batch_size`, `offset` or `batches`": not plan.is_free,
+            f"method={method!r}": method != "auto",
+            "`burn_in`": burn_in,
+        }.items():
+            if is_given:
+                raise ObstatError(
+                    f"{given} is for a series, and `{option}` says that the rows are "
+                    f"not one; leave it out, or pass `series` in place of `{option}`"
+                )
+        refuse_order(functional, option)
+    elif "series" in request.groups:
+        if method != "auto" or plan.is_spaced:
+            given = (
+                f"method={method!r}" if method != "auto" else "`offset` or `batches`"
+            )
+            raise ObstatError(
+                f"{given} is for one series; with several, leave it out, or pass `by` "
+                "in place of `series` to estimate from each"
+            )
+        refuse_order(functional)

@@ -1,159 +1,127 @@
-"""From a sample and checked options to the result of ``obstat.ci``."""
+"""From a sample to the result of ``obstat.ci``: fit, dependence, result."""
 
-import contextlib
-import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from obstat.batching import undefined
-from obstat.batching.auto.pilot import PilotEstimates
-from obstat.batching.auto.woodruff import WoodruffInterval
-from obstat.batching.methods.base import Method, MethodOutput
-from obstat.batching.methods.overlapping import Overlapping
-from obstat.batching.plan import BatchPlan
-from obstat.batching.regression import one_fit
-from obstat.batching.regression.prediction import ResponseScale
+from obstat.batching import group_means
+from obstat.batching.methods.named import NamedMethod
 from obstat.batching.result import AutoResult, BatchResult
-from obstat.batching.review import review_fit, review_means
+from obstat.batching.unit_results import ClusterResult, SeriesResult
 from obstat.errors import Notes
 from obstat.execution.work import Work
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Functional, Undefined, Windows
-from obstat.functionals.evaluation import Evaluation
-from obstat.functionals.regression.least_squares import LeastSquares
-from obstat.functionals.regression.linearisation import Linearisable
-from obstat.functionals.several import Several
-from obstat.functionals.statistics.weighted import Weighted, WeightedMean
-from obstat.inference import proportions
-from obstat.inference.pivot_interval import PivotInterval, Spread
-from obstat.inference.proportions import ProportionInterval
+from obstat.functionals.base import Functional
+from obstat.functionals.fit import Fit
+from obstat.functionals.statistics.mean import Mean
+from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.dependence.choice import dependence_of
+from obstat.inference.dependence.clusters import Clusters
+from obstat.inference.dependence.panel import Panel
+from obstat.inference.dependence.serial import Serial
 from obstat.inference.spec import IntervalSpec
+from obstat.native import Ints
+from obstat.report import by_group
+from obstat.report.groups import GroupFit, GroupResult
+from obstat.report.prediction import FormulaPredictor
+
+CiResult = BatchResult | SeriesResult | ClusterResult
 
 
-def fitted(
-    method: str,
-    runner: Method,
-    spec: IntervalSpec,
-    work: Work,
-    notes: Notes,
-    functional: Functional,
-    data: Sample,
-    plan: BatchPlan,
-) -> BatchResult:
-    """Choose the batches, estimate on them, and review the outcome."""
-    rows, label = len(data), functional.label
-    functional._review_input(data, notes)
-    try:
-        statistic, sample = functional.prepare(data)
-        label = statistic.label
-        if isinstance(functional, Weighted) and not label.startswith("weighted"):
-            label = f"weighted {label}"
-        windows = plan.windows(rows, statistic.slides(sample))
-        evaluation = Evaluation(statistic, sample, work)
-    except Undefined as problem:
-        raise problem.on_all_rows(label) from problem.__cause__
-    family = (
-        "gaussian" if statistic.calls_out else getattr(statistic, "family", "gaussian")
-    )
-    fields: dict[str, Any] = {
-        "nobs": rows,
-        "family": family if isinstance(statistic, Linearisable) else "gaussian",
-        "_names": evaluation.whole.names,
-        "_label": label,
-        "_locates": statistic.locates,
-        "_sample": (
-            data if isinstance(statistic, Linearisable | WeightedMean) else sample
-        ).kept(),
-        "_predictor": ResponseScale.of(functional, statistic, data, sample),
-    }
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """The checked options of a call; the rows are ``timed`` if it has ``time``.
 
-    def from_one_fit(always: bool) -> BatchResult | None:
-        if method != "auto" or plan.behind or plan.offset or plan.count:
-            return None
-        assert isinstance(runner, Overlapping)
-        return one_fit.result(
-            evaluation, data, always, plan, runner.seed, spec, fields, notes
+    One series gets the ``named`` method or, if there is none, ``serial``.
+    """
+
+    functional: Functional
+    serial: Serial
+    named: NamedMethod | None
+    spec: IntervalSpec
+    timed: bool
+    work: Work
+
+    def whole(self, sample: Sample, notes: Notes) -> CiResult:
+        """Make one estimate from all the rows."""
+        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+            fit = Fit.of(self.functional, sample, self.work, notes)
+            one_series = self.named or self.serial
+            dependence = dependence_of(sample, self.timed, one_series, self.serial)
+            inference = dependence.reviewed(fit, notes)
+            return self._result(fit, dependence, inference, notes)
+
+    def by_group(self, sample: Sample, by: Any, notes: Notes) -> GroupResult:
+        """Make an estimate for each group."""
+        quiet = replace(self, work=Work(self.work.n_jobs))
+        return by_group.of_sample(
+            sample,
+            by,
+            self.functional,
+            quiet.whole,
+            self.timed,
+            self.spec,
+            self.work,
+            notes,
+            lambda rows: self._plain_means(sample, rows),
         )
 
-    if result := from_one_fit(fields["family"] != "gaussian"):
-        return result
-
-    def run(plan: BatchPlan, windows: Windows, notes: Notes) -> MethodOutput:
-        total = len(windows.starts) * runner.passes(evaluation, windows)
-        with work.counting(total, " batches"):
-            return runner.run(evaluation, windows, plan, spec, notes)
-
-    def attempt(other: BatchPlan) -> MethodOutput:
-        return run(other, other.windows(rows, statistic.slides(sample)), Notes())
-
-    pilot, outcome = None, None
-    if method == "auto":
-        # If a batch fails here it fails below too, with a remedy.
-        with contextlib.suppress(Undefined):
-            pilot = PilotEstimates.of(evaluation, windows.size / rows)
-    smaller = pilot.smaller(plan) if pilot and plan.is_free else None
-    if smaller:
-        with contextlib.suppress(Undefined):
-            shorter = smaller.windows(rows, statistic.slides(sample))
-            outcome, windows = run(smaller, shorter, notes), shorter
-    statistic.review(sample, windows.size, notes)
-    try:
-        outcome = outcome or run(plan, windows, notes)
-    except Undefined as problem:
-        if result := from_one_fit(True):
-            return result
-        other = one_fit.remedy(evaluation, method) if plan.behind is None else ""
-        error = undefined.on_a_batch(
-            problem, label, data, plan, windows.size, attempt, other
-        )
-        raise error from problem.__cause__
-
-    fit, names = outcome.fit, evaluation.whole.names
-    spread = Spread(fit.centre, fit.sigma / math.sqrt(rows), fit.correlation)
-    confidence, extras = PivotInterval(spread, outcome.pivot), dict[str, Any]()
-    scaled = True
-    if pilot:
-        confidence = pilot.confidence(confidence, windows)
-        scaled = not (isinstance(confidence, WoodruffInterval) and confidence.varies)
-    in_memory = plan.behind is None
-    trials = proportions.trials(statistic, data) if pilot else np.zeros(1)
-    flat = review_fit(fit, evaluation.whole, data, notes, scaled, trials)
-    if in_memory and method != "subsampling":
-        review_means(statistic, data, notes)
-    if pilot:
-        pilot.explain(confidence, windows.size / rows, spec, notes)
-        checked = isinstance(statistic, LeastSquares) and not (
-            plan.offset or plan.count
-        )
-        one_fit.review_refits(evaluation, checked, pilot.review(flat, notes), notes)
-        extras = {
-            "_shape": pilot.shape,
-            "_ess": pilot.ess,
-            "_at_least": pilot.influence.dilution is None,
+    def _result(
+        self, fit: Fit, dependence: Dependence, inference: Inference, notes: Notes
+    ) -> CiResult:
+        spread = inference.confidence.spread
+        bounds = fit.statistic.bounds if self.named else fit.bounds
+        spec = self.spec.fitted(fit.names, spread.centre, bounds, notes)
+        fields: dict[str, Any] = {
+            "nobs": fit.data.nobs,
+            "method": "auto",
+            "family": fit.each()[0].family,
+            "notes": tuple(notes.lines),
+            "_names": fit.names,
+            "_label": fit.label,
+            "_spread": spread,
+            "_confidence": inference.confidence,
+            "_cov_type": inference.cov_type,
+            "_spec": spec,
+            "_predictor": FormulaPredictor.of(fit, spread.centre),
         }
-    elif method == "auto":
-        method = "OB-I"
-        notes.warn(
-            f"The {label} is undefined on some of the batches by which method='auto' "
-            "measures persistence and skew, so this is plain OB-I. A larger `beta` "
-            "may help."
+        if isinstance(dependence, Clusters):
+            return ClusterResult(**fields, _counts=dependence.counts)
+        if "series" in fit.data.groups:
+            count = (
+                int(dependence.series.max()) + 1 if isinstance(dependence, Panel) else 1
+            )
+            periods = fit.data.rows.nunique() if self.timed else None
+            return SeriesResult(**fields, n_series=count, n_periods=periods)
+        assert inference.batches is not None
+        is_small = self.serial.plan.is_small and inference.cov_type != "subsampling"
+        fields |= {
+            "beta": 0.0 if is_small else inference.batches.windows.size / len(fit.data),
+            "_sample": replace(fit.data, frame=None).kept(),
+            "_locates": fit.statistic.locates,
+            "_batches": inference.batches,
+        }
+        if inference.memory:
+            return AutoResult(**fields, _memory=inference.memory)
+        fields["method"] = inference.cov_type
+        return BatchResult(**fields)
+
+    def _plain_means(
+        self, sample: Sample, rows: Mapping[Any, Ints]
+    ) -> dict[Any, GroupFit]:
+        """Return at once the groups whose one mean takes the default, and no warning."""
+        is_plain = (
+            self.named is None
+            and self.serial.plan.is_free
+            and type(self.functional) is Mean
+            and sample.x is None
+            and len(sample.y) == len(sample.groups) == 1
+            and not np.isfinite(self.spec.bounds).any()
         )
-    spec = spec.fitted(
-        names, fit.centre, (0, 1) if trials.all() else statistic.bounds, notes
-    )
-    small = plan.is_small and method != "subsampling"
-    return (AutoResult if pilot else BatchResult)(
-        **fields,
-        method=method,
-        notes=tuple(notes.lines),
-        beta=0.0 if small else windows.size / rows,
-        _spread=spread,
-        _confidence=ProportionInterval.of(confidence, trials),
-        _spec=spec,
-        _settings=tuple(outcome.details.items()),
-        _batches=evaluation.recall(
-            windows, sample if isinstance(functional, Weighted | Several) else None
-        ),
-        **extras,
-    )
+        return (
+            group_means.of_plain_groups(sample, rows, self.serial.seed)
+            if is_plain
+            else {}
+        )

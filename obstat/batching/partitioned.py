@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.batching import fitting
-from obstat.batching.auto.woodruff import WoodruffInterval
-from obstat.batching.groups.each import Fitter
-from obstat.batching.groups.series import SeriesResult
+from obstat.batching.fitting import CiResult, Fitter
 from obstat.batching.result import AutoResult, BatchResult
 from obstat.errors import Notes, ObstatError
-from obstat.frames.layout import Request, fit_each
+from obstat.frames.layout import Request
 from obstat.frames.partitioned.passes import Partitions
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional, Undefined
+from obstat.functionals.fit import Fit
 from obstat.functionals.partitioned import quantiles
 from obstat.functionals.partitioned.block_sums import BlockSums, PartitionedRows
 from obstat.functionals.partitioned.least_squares import (
@@ -30,12 +28,12 @@ from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
 from obstat.functionals.statistics.weighted import Weighted
 from obstat.functionals.tail_size import review_tail
-from obstat.inference.jackknife import series as jackknife
-from obstat.inference.jackknife.deletions import Deletable
-from obstat.inference.jackknife.interval import JackknifeInterval
+from obstat.inference.dependence.choice import joint_interval
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.quantile_limits import OrderStatistics
-from obstat.report.groups import GroupFit, GroupResult, check_size
+from obstat.inference.refinements import WoodruffInterval
+from obstat.report.by_group import ByGroup
+from obstat.report.groups import GroupFit, GroupResult
 
 MAX_COLUMNS = 200
 _IN_MEMORY = "pass its columns in memory, as with data[['y']].compute()"
@@ -59,6 +57,11 @@ def check(functional: Functional, method: str, request: Request, burn_in: Any) -
         raise ObstatError(
             f"method={method!r} needs each batch's own quantile, which Dask data does "
             f"not give; leave `method` out, or {_IN_MEMORY}"
+        )
+    if request.is_clustered:
+        raise ObstatError(
+            "on Dask data, ci() takes no `cluster` or `strata`; obstat.bootstrap takes "
+            f"`cluster` there, or {_IN_MEMORY}"
         )
     if request.absorbed or burn_in:
         raise ObstatError(
@@ -103,8 +106,8 @@ class _Group:
 
 
 def fitted(
-    source: Partitions, missing: str, fitter: Fitter, by: str, notes: Notes
-) -> BatchResult | SeriesResult | GroupResult:
+    source: Partitions, missing: str, fitter: Fitter, by: Any, notes: Notes
+) -> CiResult | GroupResult:
     """Reduce the rows to blocks, and estimate from those of each group."""
     levels, has_series = _levels(fitter.functional), "series" in source.options
     if levels and source.parsed.terms != ((),):
@@ -123,35 +126,22 @@ def fitted(
     }
     for key in rows.lengths:
         chains[key[0]].append(key)
-    check_size(
-        by, len(chains), len(source.y_names) * max(len(source.x_names), len(levels), 1)
-    )
-    statistics, _ = fit_each(
-        chains,
-        by,
-        lambda label, _: _blockwise(rows, chains[label], fitter.functional),
-        fitter.work,
-        notes,
+    driver = ByGroup(by, chains, fitter.work)
+    driver.check_size(len(source.y_names) * max(len(source.x_names), len(levels), 1))
+    statistics = driver.each(
+        lambda label, _: _blockwise(rows, chains[label], fitter.functional), notes
     )
     summed = _summed(rows, [(one, chains[label]) for label, one in statistics.items()])
     groups = dict(zip(statistics, summed, strict=True))
-    results, said = fit_each(
-        {label: chains[label] for label in groups},
-        by,
-        lambda label, own: _one(groups[label], has_series, fitter, own),
-        fitter.work,
-        notes,
-    )
-    notes.gather(said, brief=True)
-    notes.add(
-        "Each group has its own interval, and its result in `groups` says what was "
-        "chosen."
+    driver = replace(driver, rows={label: chains[label] for label in groups})
+    results = driver.each(
+        lambda label, own: _one(groups[label], has_series, fitter, own), notes
     )
     joint = None
     if source.timed:
         joint = _joint([groups[label] for label in results], has_series, fitter, notes)
     fits = {label: GroupFit.of(result) for label, result in results.items()}
-    return GroupResult.of(fits, results, by, fitter.spec, joint, notes)
+    return driver.result(fits, results, joint, fitter.spec, notes)
 
 
 def _summed(
@@ -199,9 +189,7 @@ def _blockwise(
         raise problem.on_all_rows(PooledLeastSquares.label) from None
 
 
-def _one(
-    group: _Group, has_series: bool, fitter: Fitter, notes: Notes
-) -> BatchResult | SeriesResult:
+def _one(group: _Group, has_series: bool, fitter: Fitter, notes: Notes) -> CiResult:
     """Make one estimate from a group's blocks, and count in rows again."""
     blocks = group.blocks
     rows, count = int(blocks.edges[-1]), blocks.sums.shape[1]
@@ -210,27 +198,27 @@ def _one(
             f"The rows were summed in {count:,} blocks of about {rows / count:,.0f}, "
             "and each batch is a whole number of blocks."
         )
-    result: BatchResult | SeriesResult
-    if has_series:
+    if len(group.chains) > 1 and has_series:
         functional, sample = group.as_rows(True)
         result = replace(fitter, functional=functional).whole(sample, notes)
     else:
-        found, plan = group.statistic.blocked(blocks), replace(fitter.plan, behind=rows)
-        result = fitting.fitted(
-            fitter.method,
-            fitter.runner,
-            fitter.spec,
-            fitter.work,
-            notes,
-            found.functional,
-            found.sample,
-            plan,
+        found = group.statistic.blocked(blocks)
+        plan = replace(fitter.serial.plan, behind=rows)
+        own = replace(
+            fitter,
+            functional=found.functional,
+            serial=replace(fitter.serial, plan=plan),
+            named=fitter.named and replace(fitter.named, plan=plan),
         )
+        labels = {"series": pd.Categorical(np.zeros(count))} if has_series else {}
+        result = own.whole(replace(found.sample, groups=labels), notes)
         if isinstance(result, AutoResult):
-            result = replace(result, _ess=result._ess * found.ratio)
-        result = replace(
-            result, nobs=rows, _rows_per_block=rows / count if rows > count else 1
-        )
+            memory = replace(result._memory, ess=result._memory.ess * found.ratio)
+            result = replace(result, _memory=memory)
+        if isinstance(result, BatchResult):
+            result = replace(
+                result, _rows_per_block=rows / count if rows > count else 1
+            )
     if not isinstance(group.statistic, quantiles.Quantiles):
         return result
     for q in _levels(fitter.functional):
@@ -239,16 +227,9 @@ def _one(
     given = group.statistic.for_limits(result._spread.errors, notes)
     ranked = [OrderStatistics.of_shares(*one) for one in given]
     assert isinstance(plain, PivotInterval)
+    interval = WoodruffInterval.of(plain, ranked)
     return replace(
-        result,
-        notes=tuple(notes.lines),
-        # The mean of the blocks may differ from the quantile by rounding.
-        _spread=replace(
-            result._spread, centre=np.array([one.centre for one in ranked])
-        ),
-        _confidence=plain.with_quantiles(ranked)
-        if isinstance(plain, JackknifeInterval)
-        else WoodruffInterval.of(plain, ranked, np.ones(len(ranked))),
+        result, notes=tuple(notes.lines), _spread=interval.spread, _confidence=interval
     )
 
 
@@ -256,21 +237,20 @@ def _joint(
     groups: Sequence[_Group], has_series: bool, fitter: Fitter, notes: Notes
 ) -> PivotInterval | None:
     """Return the groups' joint confidence, if their times overlap."""
-    parts, samples, rows, first = [], [], dict[object, Any](), 0
-    for group in groups:
-        functional, data = group.as_rows(has_series)
-        statistic, sample = functional.prepare(data)
-        rows[first] = places = np.arange(first, first + len(data))
-        parts += Deletable.each(
-            statistic, sample, statistic.estimate(sample), data, fitter.work, places
-        )
-        samples.append(data)
-        first += len(data)
-    times = jackknife.codes(pd.Index(np.concatenate([data.rows for data in samples])))
-    if not jackknife.shares_labels(times, rows):
-        return None
-    series = None
+    pairs = [group.as_rows(has_series) for group in groups]
+    edges = np.cumsum([0, *(len(data) for _, data in pairs)])
+    rows = dict(enumerate(map(np.arange, edges, edges[1:])))
+    times = pd.Index(np.concatenate([data.rows for _, data in pairs]))
+    labels = {}
     if has_series:
-        labels = [np.asarray(data.groups["series"], object) for data in samples]
-        series = pd.factorize(np.concatenate(labels))[0]
-    return jackknife.shared_times(parts, series, times, notes)
+        each = [np.asarray(data.groups["series"], object) for _, data in pairs]
+        labels["series"] = pd.Categorical(pd.factorize(np.concatenate(each))[0])
+
+    def fits() -> list[Fit]:
+        return [
+            replace(Fit.of(*pair, fitter.work, Notes()), rows=places)
+            for pair, places in zip(pairs, rows.values(), strict=True)
+        ]
+
+    stacked = Sample((), (), None, None, (), times, {}, {}, groups=labels)
+    return joint_interval(stacked, rows, fits, True, notes)

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from obstat.batching.regression.full_fit import FirstOrderEstimates
-from obstat.batching.regression.members import Predictive
-from obstat.functionals.evaluation import BatchEstimates
-from obstat.inference.persistence import PersistenceAndSkewness
+from obstat.frames.sample import KeptSample
+from obstat.inference.dependence.base import Batches, Memory
 from obstat.inference.pivot_interval import PivotInterval
-from obstat.native import Floats
 from obstat.report import numbers
+from obstat.report.prediction import FormulaPredictor
+from obstat.report.regression import Regression
 from obstat.report.result import Result
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BatchResult(Predictive, Result):
+class BatchResult(Regression, Result):
     """An interval from batches of a series; `obstat.ci` makes one.
 
     Attributes
@@ -40,10 +39,13 @@ class BatchResult(Predictive, Result):
     """
 
     beta: float
+    family: str = "gaussian"
     _confidence: PivotInterval
-    _settings: tuple[tuple[str, Any], ...]
+    _predictor: FormulaPredictor | None = None
+    _label: str
+    _sample: KeptSample
     _locates: bool
-    _batches: BatchEstimates | FirstOrderEstimates
+    _batches: Batches
     _rows_per_block: float = 1
 
     @property
@@ -95,7 +97,7 @@ class BatchResult(Predictive, Result):
         sample = self._sample.open()
         first_rows = sample.rows.take(np.asarray(self._batches.windows.starts))
         return pd.DataFrame(
-            self._batches.estimates(sample).T, first_rows, list(self._names)
+            self._batches.values.estimates(sample).T, first_rows, list(self._names)
         )
 
     def plot(
@@ -125,16 +127,14 @@ class BatchResult(Predictive, Result):
 
         places = self._places(term)
         sample = self._sample.open()
-        if self._is_one_fit and self._predictor and term is None:
-            from obstat.batching.regression.plot import plot_fit
+        if not self._batches.refitted and self._predictor and term is None:
+            from obstat.batching.regression_plot import plot_fit
 
             title = self._label[0].upper() + self._label[1:]
-            return plot_fit(
-                sample, self._predictor, self._spread.centre, title, series, ax
-            )
+            return plot_fit(self._predictor, title, series, ax)
         return plot_batches(
             self.tidy().iloc[places],
-            self._batches.estimates(sample)[places],
+            self._batches.values.estimates(sample)[places],
             sample,
             self._batches.windows,
             self._title()
@@ -144,10 +144,6 @@ class BatchResult(Predictive, Result):
             series and self._locates,
             ax,
         )
-
-    @property
-    def _is_one_fit(self) -> bool:
-        return isinstance(self._batches, FirstOrderEstimates)
 
     def _title(self) -> str:
         family = "Subsampling" if self.method == "subsampling" else "Overlapping-batch"
@@ -162,7 +158,7 @@ class BatchResult(Predictive, Result):
             ("Offset", f"{round(self.offset, 2):,}"),
         ]
         words = {True: "yes", False: "no"}
-        for name, value in self._settings:
+        for name, value in self._batches.settings.items():
             facts.append(
                 (
                     name.capitalize(),
@@ -172,6 +168,9 @@ class BatchResult(Predictive, Result):
         # Subsampling has no one critical value to show.
         return facts[1:] if self.method == "subsampling" else facts
 
+    def _tables(self, alpha: float) -> list[list[list[str]]]:
+        return [*super()._tables(alpha), *self._ratio_tables(alpha)]
+
     def _details(self) -> dict[str, Any]:
         return {
             "statistic": self._label,
@@ -180,7 +179,7 @@ class BatchResult(Predictive, Result):
             "n_batches": self.n_batches,
             "offset": self.offset,
             "critical_value": self.critical_value(),
-            **dict(self._settings),
+            **self._batches.settings,
         }
 
 
@@ -188,9 +187,7 @@ class BatchResult(Predictive, Result):
 class AutoResult(BatchResult):
     """A `BatchResult` of method="auto", with what that measured for each parameter."""
 
-    _shape: PersistenceAndSkewness
-    _ess: Floats
-    _at_least: bool
+    _memory: Memory
 
     @property
     def ess(self) -> pd.Series:
@@ -198,20 +195,22 @@ class AutoResult(BatchResult):
 
         It is a lower bound for a statistic with no formula for each row's influence.
         """
-        return self._series(self._ess)
+        return self._series(self._memory.ess)
 
     @property
     def pieces(self) -> pd.Series:
         """The series' length in autocorrelation times, which noise does not raise."""
-        return self._series(np.minimum(self._shape.pieces, self.nobs))
+        return self._series(np.minimum(self._memory.shape.pieces, self.nobs))
 
     @property
     def skewness(self) -> pd.Series:
         """The skewness of the estimate."""
-        return self._series(self._shape.skew)
+        return self._series(self._memory.shape.skew)
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
-        size = ("over " if self._at_least else "") + numbers.count(self.ess.min())
+        size = ("over " if self._memory.is_lower_bound else "") + numbers.count(
+            self.ess.min()
+        )
         name = (
             "Effective sample size" if len(self._names) == 1 else "Least effective size"
         )

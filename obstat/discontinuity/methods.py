@@ -1,18 +1,26 @@
-"""From the settings to a fit: the method's own, with or without the honest effect."""
+"""From the settings to a fit: the method's own, or the honest effect."""
 
 import contextlib
-from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+import functools
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from obstat.discontinuity.local.fit import CrowdedWindow, fit_local
-from obstat.discontinuity.preparation import DiscontinuityFit, HonestEffect
-from obstat.discontinuity.reading.arrays import DiscontinuityData, IndexedMatrix
+from obstat.discontinuity.local.fit import CrowdedWindow, LocalFitted, fit_local
+from obstat.discontinuity.preparation import (
+    AS_DATES,
+    Curve,
+    DiscontinuityFit,
+    HonestEffect,
+    by_side,
+)
+from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.inference.bounded_bias import BiasedPivot, BiasedRatio
 from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.native import Floats
 
 if TYPE_CHECKING:
     from obstat.discontinuity.gam.fit import GamFitted
@@ -22,8 +30,53 @@ _HONEST = (
     "worst bias if the trend's second derivative is within the curvature"
 )
 _IN_TIME = ", and for correlation between neighbouring times."
-# The GAM's other remarks are on its own effect, which the honest one replaces.
-_STILL_TRUE = ("`k` was lowered", "run off to infinity", "the interval is rough")
+
+Row = tuple[float, float, BiasedRatio]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HonestFitted(DiscontinuityFit):
+    """The honest effect of a Gaussian outcome, whose trends are its two lines."""
+
+    honest: HonestEffect
+
+    @functools.cached_property
+    def local(self) -> LocalFitted | None:
+        """The local polynomial fit to set beside it, if the window allows one."""
+        settings = replace(self.settings, interval_is_default=True)
+        with np.errstate(all="ignore"), contextlib.suppress(ObstatError, CrowdedWindow):
+            return fit_local(self.study, settings, Notes())
+        return None
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """How far the fit reaches below the cutoff, and above."""
+        return self.honest.h
+
+    @property
+    def coefficients(self) -> Floats:
+        """Each line's level and slope, and then the covariates' coefficients."""
+        lines = [
+            (c.middle[0], (c.middle[-1] - c.middle[0]) / c.x[-1])
+            for c in self.honest.curves
+        ]
+        return np.append(lines, list(self.honest.covariates.values()))
+
+    def design(self, x: Floats, above: np.ndarray, covariates: Floats) -> Floats:
+        """Return the columns that `coefficients` multiply."""
+        own = self.study.among(covariates, self.honest.covariates) - self.honest.centres
+        return np.hstack([by_side(np.vander(x, 2, increasing=True), above), own])
+
+    def curves(self, alpha: float) -> list[Curve]:
+        """Return no trend but the honest lines, which are drawn on their own."""
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Return what `glance` shows."""
+        if self.local:
+            return self.local.details()
+        unknown = (np.nan, np.nan)
+        return self.settings.window_details(self.honest.h, unknown, self.honest.rows)
 
 
 def fit(
@@ -49,18 +102,13 @@ def fit(
                 "effect is the honest estimate, whose covariates are fitted to all "
                 "rows."
             )
-            return _with_honest(
-                study, replace(settings, honest=True, crowded=True), notes
-            )
+            return _with_honest(study, replace(settings, honest=1.0), notes)
         notes.gather({"": own})
-        plain = not (settings.linear or settings.shape.derivative)
-        if compare and plain and (settings.in_time or settings.method == "gam"):
+        is_plain = not (settings.linear or settings.shape.derivative)
+        in_doubt = settings.time_weight or settings.may_be_time
+        if compare and is_plain and (in_doubt or settings.method == "gam"):
             with contextlib.suppress(ObstatError):  # too few values for a comparison
-                _compare(
-                    fitted,
-                    _honest(fitted, study, replace(settings, h=None), Notes()),
-                    notes,
-                )
+                _compare(fitted, settings, notes)
         return fitted
 
 
@@ -76,9 +124,8 @@ def _instead(
     )
     if not (settings.interval_is_default and suits and settings.curvature[0] is None):
         raise problem
-    fitted = _own(
-        study, replace(settings, honest=False, interval_is_default=False), notes
-    )
+    own = replace(settings, honest=0.0, interval_is_default=False)
+    fitted = _own(study, own, notes)
     notes.warn(
         f"There is no honest interval, because {str(problem).partition(';')[0]}. This "
         "one allows neither for a bend in the trend nor for correlation, so it may "
@@ -93,107 +140,153 @@ def _own(
     if settings.method == "local":
         return fit_local(study, settings, notes)
     # They import SciPy's solvers, which are slow to load.
-    from obstat.discontinuity.gam.fit import fit_gam
+    from obstat.discontinuity.gam.fit import fit_gam, review_effect
     from obstat.discontinuity.segmented import fit_segmented
 
-    return (fit_segmented if settings.linear else fit_gam)(study, settings, notes)
+    if settings.linear:
+        return fit_segmented(study, settings, notes)
+    fitted = fit_gam(study, settings, notes)
+    review_effect(fitted, notes)
+    return fitted
 
 
 def _honest(
-    pilot: DiscontinuityFit,
+    gam: "GamFitted | None",
     study: DiscontinuityData,
     settings: DiscontinuitySettings,
     notes: Notes,
 ) -> HonestEffect:
+    """Estimate it; a family other than the Gaussian takes a GAM's working response."""
     from obstat.discontinuity.honest.fit import WorkingResponse, fit_honest
 
     working = None
-    if settings.family != "gaussian":
-        gam = cast("GamFitted", pilot).fit
-        information = np.maximum(gam.family.information(gam.eta), 1e-12)
-        working = WorkingResponse(
-            gam.eta + gam.family.derivatives(gam.eta)[0] / information, information
-        )
+    if gam and settings.family != "gaussian":
+        family = gam.fit.family
+        information = np.maximum(family.information(gam.fit.eta), 1e-12)
+        scores = family.derivatives(gam.fit.eta)[0]
+        working = WorkingResponse(gam.fit.eta + scores / information, information)
     return fit_honest(study, settings, working, notes)
-
-
-def _companion(
-    study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
-) -> tuple[DiscontinuityFit, bool]:
-    """Return the method's own fit, and whether its effect is worth showing."""
-    if settings.method == "gam":
-        rows = study if study.direction else study.sharp(study.x, study.above)
-        return _own(rows, settings, notes), bool(
-            study.direction
-        ) and study.weights is None
-    with contextlib.suppress(ObstatError, CrowdedWindow):
-        if not settings.crowded:
-            return _own(study, replace(settings, interval_is_default=True), notes), True
-    # Its members must exist, so it makes do with all rows and no covariates.
-    widest = (2 * float(np.abs(study.x).max()),) * 2
-    bare = replace(
-        study, covariates=IndexedMatrix.empty(len(study)), covariate_names=()
-    )
-    return _own(bare, replace(settings, h=widest, b=widest), notes), False
 
 
 def _with_honest(
     study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
 ) -> DiscontinuityFit:
-    """Put the honest effect in the place of the method's own."""
-    said = Notes()
-    base, comparable = _companion(study, settings, said)
-    honest = _honest(base, study, settings, notes)
     if settings.method == "gam":
-        _pass_on(said, cast("GamFitted", base), honest, notes)
-    notes.add(_HONEST + (_IN_TIME if settings.in_time else "."))
-    j, shown = base.place, base.confidence.spread
-    centre, errors, correlation = (
-        v.copy()
-        for v in (base.spread.centre, base.spread.errors, base.spread.correlation)
-    )
-    centre[j], errors[j] = honest.estimate, honest.error
-    correlation[j] = correlation[:, j] = np.eye(len(centre))[j]
-    ratios = [
-        honest.ratio if i == j else BiasedRatio(0, base.df) for i in range(len(centre))
-    ]
-    spread = Spread(centre, errors, correlation)
-    return replace(
-        base,
-        study=study,
-        settings=settings,
-        spread=spread,
-        confidence=PivotInterval(spread, BiasedPivot(tuple(ratios), settings.sides)),
-        honest=honest,
-        own=(shown.centre[j], shown.errors[j], base.ratio) if comparable else None,
-    )
+        fitted = _beside_a_gam(study, settings, notes)
+    else:
+        fitted = _alone(study, settings, notes)
+    assert fitted.honest is not None
+    notes.add(_HONEST + (_IN_TIME if fitted.honest.in_time else "."))
+    return fitted
 
 
-def _pass_on(said: Notes, gam: "GamFitted", honest: HonestEffect, notes: Notes) -> None:
-    """Repeat what the GAM said that bears on the table, and warn for its covariates."""
-    for line in said.lines:
-        if any(words in line for words in _STILL_TRUE):
-            text = line.removeprefix("Warning: ")
-            (notes.add if text == line else notes.warn)(text)
+def _alone(
+    study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
+) -> DiscontinuityFit:
+    def fitted(honest: HonestEffect) -> HonestFitted:
+        spread = Spread(
+            np.array([honest.estimate]), np.array([honest.error]), np.eye(1)
+        )
+        pivot = BiasedPivot((honest.ratio,), settings.sides)
+        return HonestFitted(
+            study=study,
+            settings=settings,
+            rows=int(np.count_nonzero(~study.in_donut(settings.donut))),
+            names=(study.treatment_name,),
+            place=0,
+            spread=spread,
+            confidence=PivotInterval(spread, pivot),
+            honest=honest,
+        )
+
+    first = fitted(_honest(None, study, settings, notes))
+    if settings.honest == 1:
+        return first
+    own = first.local.effect if first.local else None
+    return fitted(_averaged(first.honest, own, settings, notes))
+
+
+def _beside_a_gam(
+    study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
+) -> DiscontinuityFit:
+    """Put the honest effect among a GAM's coefficients, in place of its own."""
+    from obstat.discontinuity.gam.fit import fit_gam
+
+    gam = fit_gam(
+        study if study.direction else study.sharp(study.x, study.above), settings, notes
+    )
+    own = gam.effect if study.direction and study.weights is None else None
+    honest = _averaged(_honest(gam, study, settings, notes), own, settings, notes)
     if len(gam.names) > 2 and (honest.is_correlated or gam.overdispersed):
         notes.warn(
             "The covariates' intervals are the GAM's, which takes the rows to be "
             "independent and to vary as the family says. They do not, so those "
             "intervals may be too narrow. That of the treatment allows for this."
         )
-
-
-def _compare(fitted: DiscontinuityFit, honest: HonestEffect, notes: Notes) -> None:
-    """Warn where a method's own interval is in doubt."""
-    remedy = "Pass interval='honest', which allows for that."
-    half, estimate = (
-        honest.ratio.point(0.025, 2) * honest.error,
-        fitted.spread.centre[fitted.place],
+    is_effect = np.arange(len(gam.names)) == gam.place
+    spread = Spread(
+        np.where(is_effect, honest.estimate, gam.spread.centre),
+        np.where(is_effect, honest.error, gam.spread.errors),
+        np.where(
+            is_effect | is_effect[:, None], np.diag(is_effect), gam.spread.correlation
+        ),
     )
-    if honest.is_correlated and fitted.study.clusters is None:
+    ratios = tuple(honest.ratio if one else gam.ratio for one in is_effect)
+    return replace(
+        gam,
+        study=study,
+        spread=spread,
+        confidence=PivotInterval(spread, BiasedPivot(ratios, settings.sides)),
+        honest=honest,
+        own=own,
+    )
+
+
+def _averaged(
+    honest: HonestEffect, own: Row | None, settings: DiscontinuitySettings, notes: Notes
+) -> HonestEffect:
+    """Average it with the method's own, as far as the running variable is no time."""
+    weight = settings.honest
+    if weight == 1 or own is None:
+        return honest
+    notes.add(
+        "The rows are partly one for each of evenly spaced values, as in time, so the "
+        f"effect averages the honest one ({weight:.0%}) and the {settings.method} "
+        f"fit's ({1 - weight:.0%}). Pass `interval` to get either."
+    )
+    estimate, error, ratio = own
+    mine = honest.ratio
+    inverse_df = weight / mine.df + (1 - weight) / ratio.df
+    return replace(
+        honest,
+        estimate=weight * honest.estimate + (1 - weight) * estimate,
+        error=honest.error**weight * error ** (1 - weight),
+        ratio=BiasedRatio(
+            weight * mine.bias,
+            1 / inverse_df if inverse_df else np.inf,
+            mine.scales**weight,
+            mine.probabilities,
+        ),
+    )
+
+
+def _compare(
+    fitted: DiscontinuityFit, settings: DiscontinuitySettings, notes: Notes
+) -> None:
+    """Warn where a method's own interval is in doubt."""
+    from obstat.discontinuity.gam.fit import GamFitted
+
+    study = fitted.study
+    gam = fitted if isinstance(fitted, GamFitted) else None
+    honest = _honest(gam, study, replace(settings, h=None), Notes())
+    remedy = "Pass interval='honest', which allows for that."
+    half = honest.ratio.point(0.025, 2) * honest.error
+    estimate = fitted.spread.centre[fitted.place]
+    if honest.is_correlated and study.clusters is None:
         notes.warn(
-            f"The residuals at neighbouring values of `{fitted.study.axis.name}` are "
-            f"correlated, so this interval is too narrow. {remedy}"
+            f"The residuals at neighbouring values of `{study.axis.name}` are "
+            "correlated, so this interval is too narrow. "
+            + (remedy if honest.in_time else AS_DATES)
         )
     elif abs(estimate - honest.estimate) > half and half > 1e-9 * abs(estimate):
         notes.warn(

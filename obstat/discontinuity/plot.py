@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from obstat.discontinuity.preparation import Curve, DiscontinuityFit
 from obstat.discontinuity.reading.arrays import DiscontinuityData
@@ -61,8 +60,6 @@ def plot_fit(
     )
     with np.errstate(over="ignore"):  # the band of a rate with no events is endless
         curves = fitted.curves(alpha)
-    if fitted.honest and fitted.settings.method == "local":
-        curves = []
     trend = "GAM's trend" if fitted.honest else "adjusted trend"
     for side, curve in enumerate(curves):
         at, hidden = places(curve.x), "_" if side else ""
@@ -118,7 +115,7 @@ def _honest_lines(fitted: DiscontinuityFit) -> list[Curve]:
     family, curves = fitted.settings.family, fitted.honest.curves
     if family == "gaussian":
         return curves
-    mean = special.expit if family == "binomial" else np.exp
+    mean = fitted.inverse_link
     study = fitted.study.take(~fitted.study.in_donut(fitted.settings.donut))
     near = (study.x >= curves[0].x[-1]) & (study.x <= curves[1].x[-1])
     x, size = study.x[near], 1 if study.exposure is None else study.exposure[near]

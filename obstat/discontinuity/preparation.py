@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +16,14 @@ from obstat.frames.arguments import options
 from obstat.functionals.regression.basis import independent
 from obstat.inference.bounded_bias import BiasedRatio
 from obstat.inference.pivot_interval import PivotInterval, Spread
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 MAX_COVARIATES = 2_000
 FEW_CLUSTERS = 20
+AS_DATES = (
+    "If those values are times, pass them as dates or periods, and the default allows "
+    "for that."
+)
 _CARRIED = (
     " The trends are carried across it, so a bend within it would pass for part of the "
     "jump."
@@ -40,8 +44,9 @@ class Curve:
 class HonestEffect:
     """The honest estimate in the outcome's units, and what it was made with.
 
-    ``curves`` are its two lines, on the link's scale. In a fuzzy design, ``stages``
-    has the estimate, the error and the ratio of the two jumps behind it.
+    ``curves`` are its two lines, on the link's scale and at the covariates' ``centres``.
+    In a fuzzy design, ``stages`` has the estimate, the error and the ratio of the two
+    jumps behind it.
     """
 
     estimate: float
@@ -50,8 +55,10 @@ class HonestEffect:
     curvature: float
     h: tuple[float, float]
     rows: tuple[int, int]
+    in_time: bool
     is_correlated: bool
     covariates: dict[str, float]
+    centres: Floats
     curves: list[Curve]
     stages: dict[str, tuple[float, float, BiasedRatio]]
 
@@ -80,6 +87,47 @@ class DiscontinuityFit(ABC):
         """The distribution of the effect's t ratio."""
         return self.honest.ratio if self.honest else BiasedRatio(0, self.df)
 
+    @property
+    def effect(self) -> tuple[float, float, BiasedRatio]:
+        """The estimate, the error and the ratio behind the effect's interval."""
+        spread = self.confidence.spread
+        return spread.centre[self.place], spread.errors[self.place], self.ratio
+
+    @property
+    def cov_type(self) -> str:
+        """A short name for how the effect's interval was made."""
+        if self.honest:
+            return "honest"
+        if self.study.clusters is not None:
+            return "CR1"
+        return "robust" if self.settings.method == "local" else "bayesian"
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """How far the fit reaches below the cutoff, and above."""
+        return math.inf, math.inf
+
+    @property
+    def inverse_link(self) -> Callable[[Floats], Floats]:
+        """The function from the linear predictor to a mean, a rate or a probability."""
+        from scipy import special
+
+        links = {"gaussian": np.positive, "binomial": special.expit}
+        return links.get(self.settings.family, np.exp)
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> Floats:
+        """Those of the whole regression, trend included."""
+
+    @abstractmethod
+    def design(self, x: Floats, above: np.ndarray, covariates: Floats) -> Floats:
+        """Return the columns that `coefficients` multiply, from all the covariates."""
+
+    def coefficient_confidence(self) -> PivotInterval | None:
+        """Return that of the `coefficients`, if they have any."""
+        return None
+
     @abstractmethod
     def curves(self, alpha: float) -> list[Curve]:
         """Return the trend below the cutoff and above it."""
@@ -87,6 +135,11 @@ class DiscontinuityFit(ABC):
     @abstractmethod
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
+
+
+def by_side(columns: Floats, above: np.ndarray) -> Floats:
+    """Return the columns for the rows below the cutoff, and then for those above."""
+    return np.hstack([columns * ~above[:, None], columns * above[:, None]])
 
 
 def outside_donut(
@@ -214,14 +267,25 @@ class Covariates:
         )
 
 
-def review_clusters(counts: Sequence[int], notes: Notes) -> None:
-    """Refuse one cluster on a side of the cutoff, and warn of few."""
+def check_clusters(counts: Sequence[int]) -> None:
+    """Refuse one cluster on a side of the cutoff."""
     fewest, side = min(zip(counts, SIDES, strict=True))
     if fewest < 2:
         raise ObstatError(
             f"`cluster` has one value {side} the cutoff, which gives no variance; pass "
             "the column that tells independent groups apart"
         )
+
+
+def clusters_by_side(clusters: Ints, above: np.ndarray) -> list[int]:
+    """Count the clusters below the cutoff, and above."""
+    return [len(np.unique(clusters[side])) for side in (~above, above)]
+
+
+def review_clusters(counts: Sequence[int], notes: Notes) -> None:
+    """Warn of few clusters on a side, for errors that take no account of leverage."""
+    check_clusters(counts)
+    fewest, side = min(zip(counts, SIDES, strict=True))
     if fewest < FEW_CLUSTERS:
         notes.warn(
             f"Only {fewest} clusters are used {side} the cutoff, so the interval may "

@@ -10,7 +10,7 @@ import pandas as pd
 
 from obstat.discontinuity import methods
 from obstat.discontinuity.reading import frame
-from obstat.discontinuity.reading.arrays import DiscontinuityData, timing
+from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.reading.running import readable
 from obstat.discontinuity.results import subgroups
 from obstat.discontinuity.results.base import Discontinuity
@@ -35,9 +35,12 @@ from obstat.frames.arguments.types import (
     Point,
 )
 from obstat.frames.data import columns, text
-from obstat.frames.layout import fit_each, name_of, rows_by_group
+from obstat.frames.layout import rows_by_group
 from obstat.frames.sample import Sample
 from obstat.inference.spec import IntervalSpec
+from obstat.inference.spread import Spread
+from obstat.report.by_group import ByGroup
+from obstat.report.groups import group_fields
 
 MAX_GROUPS = 200
 
@@ -98,8 +101,8 @@ def rdd(
         "honest" reports a local linear estimate, whose interval allows for the worst
         bias under a bound on curvature and, along a time, for correlated neighbours.
         The others are the own intervals of "gam" and "local". With no ``method`` it is
-        "honest" if the running variable is dates or has one row for each of evenly
-        spaced values, or if there is an ``exposure``.
+        "honest" if the running variable is dates, or numbers such as 202401, or has
+        one row for each of evenly spaced values, or if there is an ``exposure``.
     curvature : float or (outcome, treatment), optional
         The bound on the size of the trend's second derivative, on the link's scale. By
         default it is read from a polynomial on each side.
@@ -221,11 +224,9 @@ def rdd(
         ),
         sample.size,
     )
-    in_time, by_default = timing(values, study)
     settings = replace(settings, sides=spec.sides).suited(
-        in_time,
-        by_default,
-        not study.direction,
+        values,
+        study,
         bandwidth=bandwidth,
         kernel=kernel,
         weights=weights,
@@ -238,7 +239,7 @@ def rdd(
     if by is None:
         result = fit(study, notes)
     else:
-        result = _each(study, sample.groups["by"][used], name_of(by), fit, work, notes)
+        result = _each(study, sample.groups["by"][used], by, fit, work, notes)
     notes.issue()
     return result
 
@@ -299,37 +300,43 @@ def _one(
         method=settings.method,
         notes=tuple(notes.lines),
         _names=fitted.names,
-        _spread=fitted.spread,
+        _spread=_shown(fitted.spread, fitted.confidence.spread, settings),
+        _tested=fitted.confidence.spread
+        if fitted.confidence.spread is not fitted.spread
+        else None,
         _confidence=fitted.confidence,
+        _cov_type=fitted.cov_type,
         _spec=spec,
         _fits={None: fitted},
     )
 
 
+def _shown(own: Spread, tested: Spread, settings: DiscontinuitySettings) -> Spread:
+    """Give a default the errors behind its interval; a named local fit has its own."""
+    return own if settings.is_named else replace(own, errors=tested.errors)
+
+
 def _each(
     study: DiscontinuityData,
     labels: pd.Categorical,
-    by: str,
+    by: NamesOrLabels,
     fit: Callable[[DiscontinuityData, Notes], Discontinuity],
     work: Work,
     notes: Notes,
 ) -> Subgroups:
     labels = labels.remove_unused_categories()
     levels = labels.categories.tolist()
+    driver = ByGroup(by, rows_by_group(labels), work)
     if not 2 <= len(levels) <= MAX_GROUPS:
         raise ObstatError(
-            f"`by`={by!r} makes {options.plural(len(levels), 'subgroup')}, and it must "
+            f"`by`={driver.name!r} makes {options.plural(len(levels), 'subgroup')}, and it must "
             f"make 2 to {MAX_GROUPS}; band it, or leave it out"
         )
-    rows = rows_by_group(labels)
-    groups, said = fit_each(
-        rows,
-        by,
+    groups = driver.each(
         lambda level, own: fit(study.take(labels.codes == levels.index(level)), own),
-        work,
         notes,
+        brief=False,
     )
-    notes.gather(said)
     if study.clusters is not None:
         pairs = np.unique(study.clusters * len(levels) + labels.codes)
         if len(pairs) > len(np.unique(study.clusters)):
@@ -344,10 +351,10 @@ def _each(
         nobs=sum(result.nobs for result in groups.values()),
         method=first.method,
         notes=tuple(notes.lines),
-        by=by,
-        _names=tuple(f"{study.treatment_name}[{level}]" for level in groups),
-        _terms=(study.treatment_name,),
-        _spread=spread,
+        **group_fields(by, dict.fromkeys(groups, (study.treatment_name,)), driver.rows),
+        _spread=_shown(spread, confidence.spread, first._fit.settings),
+        _tested=confidence.spread,
+        _cov_type=", ".join(dict.fromkeys(own.cov_type for own in groups.values())),
         _confidence=confidence,
         _spec=first._spec,
         _fits=fits,

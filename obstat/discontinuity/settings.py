@@ -1,15 +1,21 @@
 """The options of ``obstat.rdd``, checked against each other."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from obstat.discontinuity.local.bias_correction import LocalPolynomial, Pair
 from obstat.discontinuity.local.windows import KERNELS
+from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.data import panels, spacing
 from obstat.frames.outcomes import FAMILIES
+from obstat.thresholds import EVEN_STEPS
 
 MAX_K, MAX_ORDER = 100, 4
 RULES = ("mse", "coverage")
@@ -37,14 +43,15 @@ class DiscontinuitySettings:
     Attributes
     ----------
     honest, curvature
-        Whether the honest effect is reported, and the bounds for the outcome and the
-        treatment where they are given.
-    yields
-        Whether the user left the interval open, so that the data may call for that.
-    crowded
-        Whether a local window is known to hold too few rows for the covariates.
-    in_time
-        Whether the running variable is time, so that neighbours may be correlated.
+        The weight of the honest effect against the method's own, and the bounds for the
+        outcome and the treatment where they are given.
+    is_named, interval_is_default
+        Whether the user named a method or an interval; and whether the options leave
+        the data free to call for the honest one.
+    time_weight
+        How far the running variable is time, so that neighbours may be correlated.
+    holds_years, may_be_time
+        Whether its values could be years; and whether they or its name suggest a time.
     linear
         Whether the trend is a straight line on each side.
     jackknife
@@ -60,11 +67,13 @@ class DiscontinuitySettings:
     donut: float = 0.0
     h: Pair | None = None
     b: Pair | None = None
-    honest: bool = False
+    honest: float = 0.0
     curvature: tuple[float | None, float | None] = (None, None)
     interval_is_default: bool = False
-    crowded: bool = False
-    in_time: bool = False
+    is_named: bool = False
+    time_weight: float = 0.0
+    holds_years: bool = False
+    may_be_time: bool = False
     linear: bool = False
     jackknife: bool = False
     sides: int = 2
@@ -136,6 +145,11 @@ class DiscontinuitySettings:
                 "each side, pass smooth='linear'"
             )
         k = options.whole("k", given["k"], 3)
+        if linear and k != _DEFAULTS["gam"]["k"]:
+            raise ObstatError(
+                f"`k`={k} is the rank of a smooth, and smooth='linear' has none; drop "
+                "one of them"
+            )
         for name, value, most in (("degree", order, MAX_ORDER), ("k", k, MAX_K)):
             if value > most:
                 raise options.refuse(name, f"at most {most}", value)
@@ -149,23 +163,30 @@ class DiscontinuitySettings:
                 order, int(kink), options.choice("kernel", given["kernel"], KERNELS)
             ),
             options.choice("bandwidth", rule, RULES, "a distance"),
-            honest=honest,
+            honest=float(honest),
+            is_named=not is_open,
             curvature=_bounds(curvature),
             interval_is_default=interval_is_default,
             linear=linear,
         )
 
     def suited(
-        self, in_time: bool, by_default: bool, fuzzy: bool, **given: Any
+        self, values: pd.Index, study: DiscontinuityData, **given: Any
     ) -> "DiscontinuitySettings":
-        """Settle the interval, which the data may make honest ``by_default``.
+        """Settle the interval, which is honest by default as far as ``values`` are time.
 
         ``given`` are the options that a GAM takes only beside the honest effect.
         """
-        honest = self.honest or (
-            self.interval_is_default
-            and (by_default or (fuzzy and self.method == "gam"))
-        )
+        time_weight = 1.0
+        if study.axis.is_number and study.exposure is None:
+            time_weight = float(
+                EVEN_STEPS.weight(spacing.share_of_single_steps(study.x))
+            )
+        holds_years = study.axis.is_number and spacing.holds_years(values.to_numpy())
+        honest = self.honest
+        if self.interval_is_default and not honest:
+            needs_it = self.method == "gam" and not study.direction
+            honest = 1.0 if needs_it else time_weight
         if self.method == "gam" and not honest:
             for name, value in given.items():
                 if value is not None and not (
@@ -175,7 +196,25 @@ class DiscontinuitySettings:
                         f"`{name}` does not apply to a GAM; drop it, or pass "
                         "interval='honest'"
                     )
-        return replace(self, honest=honest, in_time=in_time)
+        return replace(
+            self,
+            honest=honest,
+            time_weight=time_weight,
+            holds_years=holds_years,
+            may_be_time=holds_years or panels.is_named_as_time(values.name),
+        )
+
+    def window_details(self, h: Pair, b: Pair, rows: Sequence[int]) -> dict[str, Any]:
+        """Return what `glance` shows of a local fit with these bandwidths and rows."""
+        pairs = {"bandwidth": h, "bias_bandwidth": b, "n_window": rows}
+        by_side = {
+            f"{name}_{side}": value
+            for name, pair in pairs.items()
+            for side, value in zip(SIDES, pair, strict=True)
+        }
+        rule = self.rule if self.h is None else "given"
+        shape = {"kernel": self.shape.kernel, "degree": self.shape.order}
+        return {**shape, "rule": rule, **by_side}
 
     def measured(
         self, axis: RunningAxis, donut: Any, bandwidth: Any, bias_bandwidth: Any

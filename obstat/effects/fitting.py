@@ -14,11 +14,10 @@ from obstat.effects.reading import TreatmentData
 from obstat.effects.results.arms import ArmEffects
 from obstat.effects.results.average import average_fields
 from obstat.effects.results.cate import CateResult
+from obstat.effects.sampling import with_welchs_t
 from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.execution.work import Work
-from obstat.inference.pivot_interval import PivotInterval
-from obstat.laws.student import WelchPivot
 from obstat.native import Floats, Ints
 
 
@@ -105,27 +104,22 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
     inherited = (*fields["_on_design"], *notes.lines)
     review.review_projection(study, arm.projection, notes)
     review.review_model(arm.model, arm.modelling.shrink, notes)
-    welch = average_fields("ate", [(study, arm.scores)])["df"]
-    df, spread = min(welch, _spare(study, kept)), arm.projection.spread()
+    spread = arm.projection.spread()
+    confidence = with_welchs_t(spread, np.asarray(arm.projection.df()).reshape(-1))
+    if not study.sampling.clusters:
+        average = average_fields("ate", [(study, arm.scores)])["_confidence"]
+        df = min(average.df, max(len(study.y) - len(kept) - 1, 1))
+        confidence = with_welchs_t(spread, np.array([df]))
     return CateResult(
         **fields,
         notes=(*fields["_on_design"], *notes.lines),
         _names=("Intercept", *(study.v_names[j] for j in kept)),
         _spread=spread,
-        _confidence=PivotInterval(spread, WelchPivot(df)),
+        _confidence=confidence,
+        _cov_type=study.sampling.cov_type,
         _study=study,
         _scores=arm.scores,
         _modelling=arm.modelling,
         _model=arm.model,
         _inherited=inherited,
     )
-
-
-def _spare(study: TreatmentData, kept: Ints) -> int:
-    """Return the rows, or clusters, less the coefficients that compare them."""
-    spare = len(study.y) - len(kept) - 1
-    for labels in study.sampling.clusters:
-        first = np.unique(labels, return_index=True)[1][labels]
-        between = sum(bool((study.v[:, j] == study.v[first, j]).all()) for j in kept)
-        spare = min(spare, int(labels.max()) - between)
-    return max(spare, 1)

@@ -144,9 +144,9 @@ class GroupMeans:
         kept = np.flatnonzero(least >= 2)
         ratios = [RatioOfSums.mean(pseudo, side, places[g]) for g in kept]
         sizes = [(len(r.rows), int(np.sum(r.side == TREATED))) for r in ratios]
-        return cls(
-            pd.DataFrame(sizes, kept, ["rows", "treated"]), *sampling.estimate(ratios)
-        )
+        found = sampling.estimate(ratios)
+        table = pd.DataFrame(sizes, kept, ["rows", "treated"])
+        return cls(table, found.spread, np.full(len(kept), found.df))
 
     def joint_df(self, most: float) -> float:
         """Return Hotelling's degrees of freedom for the test that all are equal.

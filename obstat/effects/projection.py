@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from obstat.effects.sampling import Sampling
+from obstat.functionals.fit import Fit
 from obstat.functionals.numerics.scale import Scale
 from obstat.functionals.regression.basis import independent
-from obstat.inference.pivot_interval import Spread
+from obstat.functionals.regression.linearisation import Linearisation
+from obstat.inference.jackknife.leverage import Leverage
+from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.native import Floats, Ints
 
 # A row with more leverage than this fits itself, and its residual says nothing.
@@ -25,7 +28,8 @@ class Projection:
     """Least squares on a constant and the ``kept`` columns, in standard units.
 
     ``root @ root.T`` is the covariance of ``slopes``. ``lone`` counts the rows or
-    clusters that alone determine a coefficient.
+    clusters that alone determine a coefficient. With clusters, ``clustered`` has the
+    intervals of ``slopes``.
     """
 
     kept: Ints
@@ -34,6 +38,7 @@ class Projection:
     slopes: Floats
     root: Floats
     lone: int
+    clustered: PivotInterval | None = None
 
     @classmethod
     def fit(cls, x: Floats, y: Floats, kept: Ints, sampling: Sampling) -> "Projection":
@@ -42,35 +47,47 @@ class Projection:
         roots = np.sqrt(sampling.weights_of(len(y)))
         q, r = np.linalg.qr(_with_constant(scale.apply(x[:, kept])) * roots[:, None])
         y, inverse = y_scale.apply(y) * roots, np.linalg.inv(r)
-        errors, lone = y - q @ (q.T @ y), [0]
+        errors = y - q @ (q.T @ y)
+        slopes = inverse @ (q.T @ y)
         if sampling.clusters:
+            # The arms' noise differs, so kurtosis limits the degrees of freedom.
+            form = Linearisation(q.T, inverse, errors, is_linear=False)
+            found = sampling.clustered([Fit.of_linearisations(slopes, [form])])
+            values, vectors = np.linalg.eigh(found.spread.correlation)
+            root = found.spread.errors[:, None] * vectors * np.sqrt(values.clip(0))
+            lone = max(_lone_clusters(q, labels) for labels in sampling.clusters)
+            return cls(kept, scale, y_scale, slopes, root, lone, found)
+        # HC3 (MacKinnon and White 1985).
+        leverage = np.square(q).sum(axis=1)
+        full = leverage > _FULL_LEVERAGE
+        errors /= np.where(full, 1, 1 - leverage)
+        if full.any() and not full.all():
+            errors[full] = np.sqrt(np.square(errors[~full]).mean())
+        root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
+        return cls(kept, scale, y_scale, slopes, inverse @ root, int(full.sum()))
 
-            def one_way(labels: Ints | None) -> Floats:
-                assert labels is not None
-                moves, count = _cluster_moves(q, errors, labels)
-                lone.append(count)
-                return moves.T @ moves
+    def df(self) -> Floats | float:
+        """Return those of the coefficients that `spread` has, if there are clusters."""
+        if self.clustered is None:
+            return np.inf
+        return self.clustered.combined(self._unstandardising).df
 
-            values, vectors = np.linalg.eigh(sampling.covariance(one_way))
-            root = vectors * np.sqrt(np.maximum(values, 0))
-        else:
-            leverage = np.square(q).sum(axis=1)
-            full = leverage > _FULL_LEVERAGE
-            errors /= np.where(full, 1, 1 - leverage)
-            if full.any() and not full.all():
-                errors[full] = np.sqrt(np.square(errors[~full]).mean())
-            root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
-            lone.append(int(full.sum()))
-        return cls(kept, scale, y_scale, inverse @ (q.T @ y), inverse @ root, max(lone))
+    @property
+    def _unstandardising(self) -> Floats:
+        mix = np.eye(len(self.slopes))
+        mix[0, 1:] = -self.scale.shift / self.scale.unit
+        return mix
 
     def spread(self) -> Spread:
         """Return the intercept and the slopes in the data's own units."""
-        mix = np.eye(len(self.slopes))
-        mix[0, 1:] = -self.scale.shift / self.scale.unit
+        mix = self._unstandardising
         units = self.y_scale.unit / np.append(1, self.scale.unit)
         centre, root = mix @ self.slopes * units, mix @ self.root
         centre[0] += self.y_scale.shift
-        return Spread.of(centre, root @ root.T, units)
+        if self.clustered is None:
+            return Spread.of(centre, root @ root.T, units)
+        own = self.clustered.combined(mix).spread
+        return Spread(centre, own.errors * units, own.correlation)
 
     def predict(self, x: Floats) -> Floats:
         """Return the fitted line, as one column."""
@@ -89,19 +106,7 @@ def _with_constant(z: Floats) -> Floats:
     return np.column_stack([np.ones(len(z)), z])
 
 
-def _cluster_moves(q: Floats, errors: Floats, labels: Ints) -> tuple[Floats, int]:
-    """Return how leaving out each cluster moves the coefficients of the basis q.
-
-    Also count the clusters that alone determine some combination of them.
-    """
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-    starts, moves, lone = np.cumsum(sizes) - sizes, [], 0
-    for size in np.unique(sizes).tolist():
-        rows = order[starts[sizes == size, None] + np.arange(size)]
-        left, values, right = np.linalg.svd(q[rows], full_matrices=False)
-        full = values**2 > _FULL_LEVERAGE
-        along = (errors[rows][:, None] @ left)[:, 0] * values
-        along /= np.where(full, np.inf, 1 - values**2)
-        moves.append((along[:, None] @ right)[:, 0])
-        lone += int(full.any(axis=1).sum())
-    return np.concatenate(moves) * (1 - 1 / len(sizes)) ** 0.5, lone
+def _lone_clusters(q: Floats, labels: Ints) -> int:
+    """Count the clusters that alone determine some combination of the coefficients."""
+    leverage = Leverage.of(q.T, labels, int(labels.max()) + 1)
+    return int((leverage.values > _FULL_LEVERAGE).any(axis=1).sum()) if leverage else 0

@@ -1,18 +1,21 @@
 """The rows' weights and clusters, and the errors of averages that allow for them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from obstat.inference.pivot_interval import Spread
+from obstat.functionals.fit import Fit
+from obstat.functionals.regression.linearisation import Linearisation
+from obstat.inference.dependence.clusters import Clusters
+from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.native import Floats, Ints
 
 #: A row's side in the comparison of one arm with the control.
 UNTREATED, TREATED, OTHER = 0, 1, 2
-_MIXED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,47 +66,48 @@ class Sampling:
         counts = [len(np.unique(labels[rows])) for labels in self.clusters]
         return min(counts, default=len(rows) if rows.dtype != bool else int(rows.sum()))
 
+    @property
+    def cov_type(self) -> str:
+        """The short name of the errors."""
+        return self._dependence.cov_type
+
+    @property
+    def _dependence(self) -> Clusters:
+        first, second = (*self.clusters, None, None)[:2]
+        return Clusters(first, second)
+
+    def clustered(self, fits: Sequence[Fit]) -> PivotInterval:
+        """Return the intervals from deleting each cluster, with the models held fixed."""
+        return self._dependence.interval(fits, skewed=False)
+
     def norm(self, terms: Floats) -> float:
         """Return the root of the variance of a sum of centred terms."""
+        if not self.clusters:
+            return float((terms @ terms) ** 0.5)
+        form = Linearisation.of_influence(terms, len(terms), is_linear=True)
+        fit = Fit.of_linearisations(np.zeros(1), [form])
+        return float(self.clustered([fit]).spread.errors[0])
 
-        def squares(labels: Ints | None) -> Floats:
-            totals = terms if labels is None else np.bincount(labels, terms)
-            count = len(totals)
-            more = 1 if labels is None else count / max(count - 1, 1)
-            return np.array([[totals @ totals * more]])
-
-        return float(self.covariance(squares)[0, 0] ** 0.5)
-
-    def covariance(self, one_way: Callable[[Ints | None], Floats]) -> Floats:
-        """Join covariances by each kind of cluster; None stands for single rows.
-
-        Two kinds give Cameron, Gelbach and Miller's sum, in which neither may lower
-        the variance that the combinations of both leave.
-        """
-        if len(self.clusters) < 2:
-            return one_way(self.clusters[0] if self.clusters else None)
-        first, second = self.clusters
-        both = one_way(_numbered(first * (second.max() + 1) + second))
-        return (
-            both + _positive(one_way(first) - both) + _positive(one_way(second) - both)
-        )
-
-    def estimate(self, ratios: Sequence[RatioOfSums]) -> tuple[Spread, Floats]:
-        """Return the ratios with the jackknife's errors, and degrees of freedom."""
+    def estimate(self, ratios: Sequence[RatioOfSums]) -> PivotInterval:
+        """Return the ratios' intervals, from the jackknife over clusters or rows."""
         parts = [_Influence.of(ratio, self.weights) for ratio in ratios]
-
-        def one_way(labels: Ints | None) -> Floats:
-            units, moves = zip(*(part.moves(labels) for part in parts), strict=True)
-            places = np.repeat(np.arange(len(parts)), [len(own) for own in units])
-            matrix = sparse.csr_array(
-                (np.concatenate(moves), (places, np.concatenate(units)))
-            )
-            return np.asarray((matrix @ matrix.T).toarray())
-
+        if self.clusters:
+            return self.clustered([part.as_fit() for part in parts])
+        rows = np.concatenate([part.ratio.rows for part in parts])
+        owners = np.repeat(np.arange(len(parts)), [len(r.rows) for r in ratios])
+        deviations = np.concatenate([part.deviations for part in parts])
+        matrix = sparse.csr_array((deviations, (owners, rows)))
         centre, unit = np.array([(part.estimate, part.unit) for part in parts]).T
-        ways: Sequence[Ints | None] = self.clusters or [None]
-        df = [min(part.df(labels) for labels in ways) for part in parts]
-        return Spread.of(centre, self.covariance(one_way), unit), np.array(df)
+        spread = Spread.of(centre, (matrix @ matrix.T).toarray(), unit)
+        return with_welchs_t(spread, np.array([part.welch_df for part in parts]))
+
+
+def with_welchs_t(spread: Spread, df: Floats) -> PivotInterval:
+    """Return the intervals of estimates that have these degrees of freedom."""
+    pivots = tuple(map(WelchPivot, df.tolist()))
+    return PivotInterval(
+        spread, pivots[0] if len(df) == 1 else IndependentPivots(pivots)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,48 +135,37 @@ class _Influence:
             ratio, estimate * unit, unit, own * errors, shares, sizes / sizes.max()
         )
 
-    def moves(self, labels: Ints | None) -> tuple[Ints, Floats]:
-        """Return the clusters, and how far leaving out each one moves the ratio."""
-        units, own = self._units(labels)
-        left = np.maximum(1 - np.bincount(own, self.shares), 1e-8)
-        return units, np.bincount(own, self.errors) / left * (1 - 1 / len(units)) ** 0.5
+    def as_fit(self) -> Fit:
+        """Return the ratio as a weighted mean, whose rows' leverage is their share.
 
-    def df(self, labels: Ints | None) -> float:
-        """Return Welch's, from the clusters in each arm and those that are in several.
-
-        Unequal clusters count for fewer, as far as their rows are correlated.
+        Its noise differs between the arms, so kurtosis limits its degrees of freedom.
         """
-        own, squares = self._units(labels)[1], np.square(self.moves(labels)[1])
+        roots = np.sqrt(np.maximum(self.shares, 1e-12 / len(self.shares)))
+        bread = np.array([[self.unit]])
+        form = Linearisation(
+            roots[None], bread, self.errors / roots, None, False, False
+        )
+        return Fit.of_linearisations(np.array([self.estimate]), [form], self.ratio.rows)
+
+    @property
+    def deviations(self) -> Floats:
+        """How far leaving out each row moves the ratio, scaled as the jackknife does."""
+        left = np.maximum(1 - self.shares, 1e-8)
+        return self.errors / left * (1 - 1 / len(left)) ** 0.5
+
+    @property
+    def welch_df(self) -> float:
+        """Welch's (1947) degrees of freedom, from the effective rows of each arm."""
+        squares = np.square(self.deviations)
         if not squares.any():
             return max(len(squares) - 1.0, 1.0)
-        apart, together = (
-            np.bincount(own, self.sizes**2),
-            np.bincount(own, self.sizes) ** 2,
-        )
-        excess = np.square(np.bincount(own, self.errors)).sum() / (
-            self.errors @ self.errors
-        )
-        room = together.sum() / apart.sum() - 1
-        correlation = np.clip((excess - 1) / room, 0, 1) if room > 1e-9 else 0
-        variances = apart + correlation * (together - apart)
-        side = np.empty(len(squares), np.int64)
-        side[own] = self.ratio.side
-        side[own[side[own] != self.ratio.side]] = _MIXED
-        sums, spread = np.bincount(side, squares), np.bincount(side, variances**2)
-        counts = np.bincount(side, variances) ** 2 / np.maximum(spread, 1e-300)
+        side = self.ratio.side
+        variances = np.square(self.sizes)
+        sums = np.bincount(side, squares)
+        spread = np.maximum(np.bincount(side, variances**2), 1e-300)
+        counts = np.bincount(side, variances) ** 2 / spread
         return float(sums.sum() ** 2 / (sums**2 / np.maximum(counts - 1, 1)).sum())
-
-    def _units(self, labels: Ints | None) -> tuple[Ints, Ints]:
-        rows = self.ratio.rows
-        if labels is None:
-            return rows, np.arange(len(rows))
-        return np.unique(labels[rows], return_inverse=True)
 
 
 def _numbered(labels: Ints) -> Ints:
     return np.unique(labels, return_inverse=True)[1]
-
-
-def _positive(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.maximum(values, 0) @ vectors.T)

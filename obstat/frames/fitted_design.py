@@ -14,7 +14,7 @@ from obstat.frames.formula import design_matrix
 from obstat.frames.formula.design_info import DesignInfo
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.parsing import Formula
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,16 @@ class FittedDesign:
         The offset, if it was taken from the responses.
     clock
         A column of the formula that rises from row to row, if there is one.
+    aliased
+        Where the rows lack a level: the columns that were kept, and the others'
+        coefficients on those.
     """
 
     terms: DesignInfo | None
     offsets: DesignInfo | None
     subtracted: Floats | None
     clock: pd.Index | None
+    aliased: tuple[Ints, Floats] | None = None
 
     @classmethod
     def of(
@@ -84,7 +88,27 @@ class FittedDesign:
                 f"{options.plural(len(table), 'row')} ({gaps.by_name()}), so their "
                 "predictions are NaN."
             )
-        return table, x, offset, ~gaps.unusable(len(table))
+        usable = ~gaps.unusable(len(table))
+        if self.aliased is not None:
+            kept, aliases = self.aliased
+            others = np.delete(x, kept, axis=1)
+            x = x[:, kept]
+            unseen = usable & ~np.isclose(x @ aliases, others, 1e-6, 1e-6).all(axis=1)
+            usable &= ~unseen
+            if unseen.any():
+                notes.warn(
+                    "This group was fitted without a level that occurs in "
+                    f"{options.plural(int(unseen.sum()), 'row')}, so those predictions "
+                    "are NaN."
+                )
+        return table, x, offset, usable
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the columns that `rows` gives."""
+        names = self.terms.names if self.terms else ("Intercept",)
+        kept = range(len(names)) if self.aliased is None else self.aliased[0]
+        return tuple(names[j] for j in kept)
 
 
 def _clock(scope: Scope, names: tuple[str, ...], kept: Any) -> pd.Index | None:

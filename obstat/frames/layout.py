@@ -1,25 +1,23 @@
 """The options that say how rows are grouped: ``by``, ``series`` and fixed effects."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.execution.work import Work
 from obstat.frames.arguments import options
-from obstat.frames.data import panels
+from obstat.frames.data import effects_panel, grouping
 from obstat.frames.data.foreign import is_partitioned
-from obstat.frames.data.table import Table, as_table
+from obstat.frames.data.table import as_table
 from obstat.frames.formula.parsing import ABSORBED, split_absorbed
+from obstat.frames.series import looks_back
 from obstat.native import Ints
 
-T = TypeVar("T")
-_SEASONS = re.compile(r"weekday|dayofweek|dow|season|holiday|weekend", re.IGNORECASE)
-_MOST_FAILURES_SHOWN = 5
+#: The name of a second kind of cluster among a sample's groups.
+SECOND_CLUSTER = "second cluster"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,48 +43,48 @@ class Request:
         """The terms of the fixed effects."""
         return [term for name, term in self.groups.items() if name.startswith(ABSORBED)]
 
+    @property
+    def is_clustered(self) -> bool:
+        """Whether the rows are declared independent, but within their clusters."""
+        return "cluster" in self.groups or "strata" in self.groups
+
+    def with_two_ways(self, notes: Notes) -> "Request":
+        """Part ``cluster="firm + year"`` into its two kinds of cluster."""
+        cluster = self.groups.get("cluster")
+        is_sum = isinstance(cluster, str) and {*cluster} & {*"+*"}
+        if not is_sum or self.data is None:
+            return self
+        table = as_table(self.data, notes)
+        each = grouping.ways(cluster, table)
+        if len(each) > 2:
+            raise options.refuse("cluster", "one kind of cluster or two", cluster)
+        named = dict(zip(["cluster", SECOND_CLUSTER], each, strict=False))
+        return replace(self, data=table, groups={**self.groups, **named})
+
+    def check_series(self) -> None:
+        """Refuse series beside clusters or strata."""
+        for name in ("cluster", "strata"):
+            if name in self.groups and "series" in self.groups:
+                raise ObstatError(
+                    f"`series` and `{name}` both say how the rows depend on each "
+                    "other; pass one of them"
+                )
+
     def as_panel(self, notes: Notes) -> "Request":
         """Read ``series`` and ``time`` from the fixed effects, if that is plain."""
         if not self.absorbed or self.data is None or is_partitioned(self.data):
             return self
         table = as_table(self.data, notes)
-        columns = dict(_columns(table, self.absorbed))
-        timed = [name for name, values in columns.items() if panels.is_time(values)]
-        units = [n for n in columns if n not in timed and not _SEASONS.search(n)]
-        time, groups = self.time, dict(self.groups)
-        if "series" not in groups and units:
-            codes = pd.factorize(columns[units[0]])[0]
-            in_runs = np.count_nonzero(np.diff(codes)) <= codes.max() + 1
-            clock = dict(
-                _columns(table, [time] if isinstance(time, str) else timed[:1])
-            )
-            if in_runs or any(values.duplicated().any() for values in clock.values()):
-                groups["series"] = units[0]
-                notes.add(f"Each value of `{units[0]}` is taken as a series.")
-        if "series" in groups and time is None and len(timed) == 1:
-            series = dict(
-                _columns(
-                    table,
-                    [groups["series"]] if isinstance(groups["series"], str) else [],
-                )
-            )
-            if (
-                series
-                and not pd.MultiIndex.from_arrays(
-                    [*series.values(), columns[timed[0]]]
-                ).has_duplicates
-            ):
-                time = timed[0]
-                notes.add(f"`{time}` is taken as the time.")
+        series, time = effects_panel.read(
+            table,
+            self.absorbed,
+            self.groups.get("series"),
+            self.time,
+            looks_back([self.formula]),
+            notes,
+        )
+        groups = self.groups if series is None else {**self.groups, "series": series}
         return replace(self, data=table, time=time, groups=groups)
-
-
-def _columns(table: Table, names: list[str]) -> Iterator[tuple[str, pd.Series]]:
-    for name in names:
-        if name in table:
-            yield name, table[name].rename(name)
-        elif name in table.index.names:
-            yield name, pd.Series(table.index.get_level_values(name))
 
 
 def name_of(by: Any) -> str:
@@ -109,37 +107,3 @@ def rows_by_group(labels: pd.Categorical) -> dict[Any, Ints]:
     ends = sizes.cumsum().tolist()
     spans = zip(labels.categories.tolist(), [0, *ends], ends, strict=False)
     return {label: order[first:stop] for label, first, stop in spans}
-
-
-def fit_each(
-    rows: Mapping[Any, Ints],
-    by: str,
-    fit: Callable[[Any, Notes], T],
-    work: Work,
-    notes: Notes,
-) -> tuple[dict[Any, T], dict[str, Notes]]:
-    """Fit each group by its label; return the fits, and what each had to say.
-
-    A group that cannot be fitted is named in a warning, unless none can.
-    """
-    fits, said, failed = {}, {}, {}
-    with work.counting(len(rows), " groups"):
-        for label, own_rows in rows.items():
-            own = Notes()
-            try:
-                if not len(own_rows):
-                    raise ObstatError(
-                        "no rows are left; check its missing values and `burn_in`"
-                    )
-                fits[label], said[str(label)] = fit(label, own), own
-            except ObstatError as error:
-                failed[label] = error
-            work.advance(1)
-    for label, problem in list(failed.items())[:_MOST_FAILURES_SHOWN]:
-        where = f"where `{by}` is {options.show(label)}"
-        if not fits:
-            raise ObstatError(f"{where}: {problem}") from problem.__cause__
-        notes.warn(f"There is no estimate {where}: {problem}.")
-    if rest := list(failed)[_MOST_FAILURES_SHOWN:]:
-        notes.warn(f"There is none either for {options.listing(rest)}.")
-    return fits, said

@@ -137,6 +137,18 @@ class Sample:
     design: Any = None
     binary: tuple[bool, ...] | None = None
 
+    @classmethod
+    def of_arrays(
+        cls,
+        y: Floats,
+        name: str,
+        x: Floats | None = None,
+        x_names: tuple[str, ...] = (),
+        **extras: Floats,
+    ) -> "Sample":
+        """Return the sample of one response whose arrays are clean already."""
+        return cls((y,), (name,), None, x, x_names, pd.RangeIndex(len(y)), extras, {})
+
     def __len__(self) -> int:
         return len(self.rows)
 

@@ -3,6 +3,7 @@
 from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
 from obstat.functionals.custom import Custom
 from obstat.functionals.equations.m_estimators import Minimizer, OptimalValue, Root
+from obstat.functionals.equations.scores import MEstimator
 from obstat.functionals.regression.arma import ARMA
 from obstat.functionals.regression.models import Model
 from obstat.functionals.statistics.derived import CDF, Gradient, PoissonRate
@@ -34,6 +35,7 @@ __all__ = [
     "Functional",
     "Gradient",
     "Kurtosis",
+    "MEstimator",
     "MannWhitney",
     "Mean",
     "Minimizer",

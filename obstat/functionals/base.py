@@ -161,6 +161,8 @@ class Functional(ABC):
     reads_order = False
     #: Whether it calls code of the user's, which stays on the caller's thread.
     calls_out = False
+    # Whether regressors make it a regression on them.
+    _regresses = False
 
     @property
     def label(self) -> str:
@@ -206,6 +208,7 @@ class Estimator(Functional):
     See Also
     --------
     Custom : A plain function as a statistic.
+    MEstimator : The same, for an estimator whose scores are known.
     Estimate : What `estimate` returns.
     Undefined : What it raises for rows that determine no value.
 

@@ -33,6 +33,9 @@ class Several(Functional):
                 self, name, any(getattr(s, name) for s in self.statistics)
             )
 
+        regress = all(statistic._regresses for statistic in self.statistics)
+        object.__setattr__(self, "_regresses", regress)
+
     @property
     def label(self) -> str:
         """The statistics in words."""
@@ -272,13 +275,7 @@ class _Regressions(Parts):
         return [form for forms in each for form in forms or ()] if all(each) else None
 
     def inverse_link(self) -> Callable[[Floats], Floats] | None:
-        return None
-
-
-def parts_of(statistic: Estimator, sample: Sample, whole: Estimate) -> list[Part]:
-    """Return the statistics within one, or else that one, with rows and estimates."""
-    return (
-        statistic.parts(sample, whole)
-        if isinstance(statistic, Parts)
-        else [(statistic, sample, whole)]
-    )
+        first, *others = (
+            e.inverse_link() for e in self.estimators if isinstance(e, Linearisable)
+        )
+        return first if all(other is first for other in others) else None

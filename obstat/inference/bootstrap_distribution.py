@@ -8,7 +8,7 @@ import numpy as np
 from obstat.errors import ObstatError
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.reductions.base import Replicates
-from obstat.inference.pivot_interval import Spread, standardized
+from obstat.inference.spread import Spread, standardized
 from obstat.native import Floats
 
 

@@ -1,11 +1,12 @@
 """The distribution of a t ratio whose estimate has a bias of bounded size."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from obstat.laws.numerics import increasing_root
+from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 
@@ -17,6 +18,13 @@ class BiasedRatio:
     df: float = math.inf
     scales: Floats = field(default_factory=lambda: np.ones(1))
     probabilities: Floats = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def noise_df(self) -> float:
+        """Those of the Student's t whose 95% point is that of the unbiased ratio."""
+        if len(self.scales) == 1:
+            return self.df
+        return float(matching_df(replace(self, bias=0.0).point(0.025, 2)))
 
     def tail(self, t: float, sides: int) -> float:
         """Return the worst probability of passing ``t``; of two sides, the mean."""
@@ -59,6 +67,11 @@ class BiasedPivot:
     ratios: tuple[BiasedRatio, ...]
     sides: int
     combined_from: float | None = None
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each ratio's noise, apart from its bias."""
+        return np.array([ratio.noise_df for ratio in self.ratios])
 
     @property
     def _squared_bias(self) -> float:

@@ -1,15 +1,26 @@
-"""P-values from limits, for intervals that have no formula for them."""
+"""P-values and degrees of freedom from limits, where no formula gives them."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from obstat.errors import ObstatError
-from obstat.inference.protocols import Limits
+from obstat.inference.protocols import Confidence, Limits
+from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 # The search is over normal quantiles up to this, which is a tail of 1e-17.
 _FURTHEST, _MOST_SOLVED, _GRID = 8.5, 30, 86
+
+
+def df_by_width(confidence: Confidence, errors: Floats) -> Floats:
+    """Return those at which Student's t makes a 95% interval of the same width."""
+    try:
+        low, high = confidence.limits(0.025)
+    except ObstatError:  # too few resamples for that level
+        return np.full(len(errors), np.inf)
+    with np.errstate(all="ignore"):
+        return matching_df(np.where(errors > 0, (high - low) / 2 / errors, 0))
 
 
 def tails_of(

@@ -19,7 +19,8 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.counting import count_within
 from obstat.inference import simultaneous
 from obstat.inference.bootstrap_distribution import BootstrapDistribution
-from obstat.inference.protocols import Limits, NullDistribution
+from obstat.inference.inversion import df_by_width
+from obstat.inference.protocols import Confidence, Limits, NullDistribution
 from obstat.native import Floats
 
 ORDERED_INTERVALS = ("percentile", "basic", "studentized", "bca")
@@ -82,12 +83,20 @@ class _Side:
 
 
 @dataclass(frozen=True, eq=False)
-class OrderStatisticInterval:
+class OrderStatisticInterval(Confidence):
     """One of the four intervals; where it is undefined, the percentile interval."""
 
     name: str
     boot: BootstrapDistribution
     instead: str = _CHEAP  # what to advise if the replicates are too few
+
+    @property
+    def df(self) -> Floats | float:
+        """For the studentized interval, those of the t with the same width at 95%."""
+        original = self.boot.original
+        if self.name != "studentized" or original is None:
+            return math.inf
+        return df_by_width(self, original.errors)
 
     @functools.cached_property
     def ratios(self) -> Floats:

@@ -28,8 +28,8 @@ _A_TERM = 7.0
 _WALK_BLOCKS, _TREND_DEGREES = 64, 12
 #: A series shorter than this many autocorrelation times is too short for any method.
 SHORTEST_SERIES = 5
-# The probability that a stationary series is said to trend.
-_FALSE_TREND = 0.001
+#: The probability that a stationary series is said to trend.
+FALSE_TREND = 0.001
 # A queue near capacity is a reflected Brownian motion. Its values have skewness 2, and
 # its mean has about 3 times that over the root of the effective sample size.
 _QUEUE_SKEW, _QUEUE_FACTOR = 2.0, 3.0
@@ -84,7 +84,7 @@ class PersistenceAndSkewness:
             out[:, varies] = _measured(blocks[varies], plain[varies])
         return cls(*out)
 
-    def take(self, places: slice) -> "PersistenceAndSkewness":
+    def take(self, places: Ints | slice) -> "PersistenceAndSkewness":
         """Return that of some of the series."""
         return PersistenceAndSkewness(*(v[places] for v in vars(self).values()))
 
@@ -180,7 +180,7 @@ def trend_tail(z: Floats) -> Any:
 def troubles(blocks: Floats, width: Any, pieces: Floats, tests: int) -> list[str]:
     """Return the warning that each row earns, or ""; it has a place for the name."""
     found = [
-        trend_tail(blocks) < _FALSE_TREND / tests,
+        trend_tail(blocks) < FALSE_TREND / tests,
         wanders(blocks, width),
         pieces < SHORTEST_SERIES,
     ]

@@ -1,7 +1,10 @@
 """What a result needs from the distributions behind it."""
 
+import math
+from abc import ABC, abstractmethod
 from typing import Protocol, TypeAlias
 
+from obstat.inference.spread import Spread
 from obstat.native import Floats
 
 Points: TypeAlias = tuple[Floats | float, Floats | float]
@@ -25,6 +28,10 @@ class NullDistribution(Protocol):
 class Pivot(Protocol):
     """The distribution of the ratios (estimate - truth) / standard error."""
 
+    @property
+    def df(self) -> Floats | float:
+        """Those of Student's t, or of the one with the same 95% critical value."""
+
     def points(self, tail: float) -> Points:
         """Return the quantiles with probability ``tail`` below and above them."""
 
@@ -41,21 +48,36 @@ class Pivot(Protocol):
         """Return the distribution of ``ratios' correlation^-1 ratios``."""
 
 
-class Confidence(Protocol):
+class Confidence(ABC):
     """The intervals and tests of one fit, in the parameters' own units."""
 
+    @property
+    def df(self) -> Floats | float:
+        """The degrees of freedom of each t ratio; infinite where none are counted."""
+        return math.inf
+
+    @property
+    def remeasured(self) -> Spread | None:
+        """The spread behind a combination's limits, unless the covariance gives it."""
+        return None
+
+    @abstractmethod
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
 
+    @abstractmethod
     def joint_limits(self, alpha: float, sides: int) -> Limits:
         """Return `limits` that hold for all parameters at once."""
 
+    @abstractmethod
     def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
         """Return the tails past which `limits` leave ``null`` below, and above."""
 
+    @abstractmethod
     def combined(self, weights: Floats) -> "Confidence":
         """Return the confidence for ``weights @ parameters``."""
 
+    @abstractmethod
     def wald(
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from obstat.inference.pivot_interval import Spread
 from obstat.inference.protocols import Confidence, Limits, NullDistribution
+from obstat.inference.rescaling import combination, combined_bounds
 from obstat.native import Floats
 
 Function = Callable[[Floats], float]
@@ -102,17 +103,35 @@ class Surface:
 
 
 @dataclass(frozen=True, eq=False)
-class TransformedInterval:
+class TransformedInterval(Confidence):
     """Confidence for functions, from that for their ``linear`` approximations.
 
     ``origin`` holds those approximations at the estimates, and ``spread`` the
-    functions' own values and standard errors.
+    functions' own values and standard errors. ``bounds`` are those of the
+    approximations, for a function of one parameter that has them.
     """
 
     surfaces: Sequence[Surface]
     linear: Confidence
     origin: Floats
     spread: Spread
+    bounds: tuple[Floats | float, Floats | float] = (-math.inf, math.inf)
+
+    @property
+    def df(self) -> Floats | float:
+        """The degrees of freedom of the linear approximations."""
+        return self.linear.df
+
+    @property
+    def remeasured(self) -> Spread:
+        """The spread behind the limits."""
+        return self.spread
+
+    @property
+    def range(self) -> Limits:
+        """The values that the functions can take."""
+        endless = np.full(len(self.origin), math.inf)
+        return self._mapped((-endless, endless))
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
@@ -136,11 +155,12 @@ class TransformedInterval:
             replace(self.surfaces[0], function=Combination(self.surfaces, row))
             for row in weights
         ]
+        linear = combination(self.linear, weights)
+        spread = self.spread.combined(weights)[0]
+        spread = replace(linear.remeasured or spread, centre=spread.centre)
+        bounds = combined_bounds(self.bounds, weights)
         return TransformedInterval(
-            surfaces,
-            self.linear.combined(weights),
-            weights @ self.origin,
-            self.spread.combined(weights)[0],
+            surfaces, linear, weights @ self.origin, spread, bounds
         )
 
     def wald(
@@ -155,14 +175,18 @@ class TransformedInterval:
 
     def _mapped(self, limits: Limits) -> Limits:
         sizes = self._sizes
+        low, high = np.clip(limits, *self.bounds)
         with np.errstate(all="ignore"):
             radii = (
-                np.where(sizes > 0, (side - self.origin) / sizes, 0) for side in limits
+                np.where(sizes > 0, (side - self.origin) / sizes, 0)
+                for side in (low, high)
             )
             low, high = (
                 np.array(list(map(Surface.extreme, self.surfaces, r.tolist())))
                 for r in radii
             )
+        # A bound that maps to 0 must not miss it by the rounding of a slope.
+        low, high = (np.where(np.abs(v) < 1e-9 * sizes, 0, v) for v in (low, high))
         return low, high
 
 

@@ -1,6 +1,6 @@
 """The distribution of a t ratio whose variance is a sum of uncertain parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -90,6 +90,10 @@ class JackknifePivot:
         """Return for each combination the pivot of the ratio that weighs most in it."""
         places = np.abs(weights).argmax(axis=1)
         return JackknifePivot(*(values[..., places] for values in vars(self).values()))
+
+    def without_skew(self, marks: np.ndarray) -> "JackknifePivot":
+        """Return the same with symmetric distributions for the marked parameters."""
+        return replace(self, skews=self.skews * ~marks)
 
     def wald(self, correlation: Floats, n_sims: int | None) -> Hotelling:
         """Return the distribution of ``ratios' correlation^-1 ratios``."""

@@ -39,7 +39,7 @@ class PersistentDistribution:
     ) -> "PersistentDistribution":
         """Describe the batches really used."""
         beta, pieces = size / rows, _rounded(pieces)
-        power = 2.0 ** round(math.log2(beta))
+        power = 2.0 ** (round(4 * math.log2(beta)) / 4)
         slides = (
             isinstance(starts, range)
             and starts.step == 1

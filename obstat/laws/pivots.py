@@ -1,5 +1,6 @@
 """The distribution of (estimate - truth) / standard error, for each parameter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from obstat.frames.arguments.counting import count_below, count_within
 from obstat.laws import joint
 from obstat.laws.distributions import OBT
 from obstat.laws.empirical import EmpiricalDistribution
+from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 
@@ -18,6 +20,11 @@ class LimitPivot:
 
     distribution: OBT
     seed: int
+
+    @property
+    def df(self) -> Floats:
+        """Those of the Student's t with the same 95% critical value."""
+        return matching_df(self.points(0.025)[1])
 
     def points(self, tail: float) -> tuple[float, float]:
         """Return the quantiles with probability ``tail`` below and above them."""
@@ -62,6 +69,8 @@ class EmpiricalPivot:
     roots: Floats
     symmetric: bool
     linear: bool
+
+    df = math.inf
 
     def points(self, tail: float) -> tuple[Floats, Floats]:
         """Return the roots' quantiles at ``tail`` and at 1 less it."""

@@ -9,10 +9,32 @@ from obstat.laws import joint
 from obstat.laws.distributions import ob_t
 from obstat.native import Floats
 
+# The bisection of `matching_df`.
+_LEAST_DF = 0.1
+_MOST_DF = 1e6
+_HALVINGS = 40
+
+
+def matching_df(points: Floats | float) -> Floats:
+    """Return the degrees of freedom at which Student's t has these 97.5% points.
+
+    They are infinite for a point that is no further out than the normal's.
+    """
+    from scipy import special
+
+    low = np.full(np.shape(points), math.log(_LEAST_DF))
+    high = np.full(np.shape(points), math.log(_MOST_DF))
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_wider = special.stdtrit(np.exp(middle), 0.975) > points
+        low = np.where(is_wider, middle, low)
+        high = np.where(is_wider, high, middle)
+    return np.where(high < math.log(_MOST_DF), np.exp(high), math.inf)
+
 
 @dataclass(frozen=True)
 class StudentPivot:
-    """Student's t with ``df`` of freedom; the normal by default."""
+    """Student's t with ``df`` degrees of freedom; the normal by default."""
 
     df: float = math.inf
 
@@ -64,6 +86,11 @@ class IndependentPivots:
     """The distributions of ratios that share no data."""
 
     pivots: tuple[StudentPivot, ...]
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each."""
+        return np.array([pivot.df for pivot in self.pivots])
 
     def points(self, tail: float) -> tuple[Floats, Floats]:
         """Return the quantiles with probability ``tail`` below and above them."""

@@ -155,7 +155,7 @@ class LongRunResult(Result):
         return bool(self._analysis.short)
 
     @property
-    def df(self) -> float:
+    def df(self) -> float:  # released as one number
         """The degrees of freedom of the intervals' t distribution."""
         return self._analysis.df
 

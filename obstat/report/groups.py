@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -11,17 +11,25 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.execution.variables import caller_namespace
 from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
+from obstat.frames.arguments.types import Data, NamesOrLabels
+from obstat.frames.data import grouping
+from obstat.frames.data.missing import MissingRows
+from obstat.frames.data.table import as_table
+from obstat.frames.formula.evaluation import Scope
+from obstat.frames.layout import name_of, rows_by_group
 from obstat.inference.groups import best
 from obstat.inference.groups.relative import RelativeInterval
 from obstat.inference.groups.separate import GroupedInterval, Member
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Confidence
 from obstat.inference.spec import IntervalSpec
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 from obstat.report import numbers
 from obstat.report.best import Best
+from obstat.report.regression import Regression
 from obstat.report.result import Contrast, Result
 from obstat.report.wald import WaldTest
 
@@ -32,16 +40,22 @@ if TYPE_CHECKING:
 else:
     _Base = object
 
-MAX_PARAMETERS, _MOST_SHOWN = 5_000, 60
+_MOST_SHOWN = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparable(_Base):
-    """The part of a `Result` that compares groups, each with the same ``_terms``."""
+    """The part of a `Result` that compares groups.
+
+    ``_cells`` has the group and the term of each parameter, and ``_rows`` the places of
+    each group's rows. ``_by_option`` is what finds the groups in new data.
+    """
 
     by: str
     _groups: Mapping[Any, Result]
-    _terms: tuple[str, ...]
+    _cells: tuple[tuple[Any, str], ...]
+    _rows: Mapping[Any, Ints]
+    _by_option: Any = None
 
     @property
     def groups(self) -> Mapping[Any, Any]:
@@ -52,9 +66,72 @@ class Comparable(_Base):
     def effect(self) -> pd.DataFrame:
         """The rows of `tidy`, after a column ``group`` of labels."""
         tidy = self.tidy()
-        labels = [label for label in self._groups for _ in self._terms]
-        tidy.insert(0, "group", pd.Series(labels))
+        tidy.insert(0, "group", pd.Series([label for label, _ in self._cells]))
         return tidy
+
+    @property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """Each row's residual, from the fit to its own group."""
+        return self._in_order({g: own.resid for g, own in self.groups.items()})
+
+    @explaining_keywords
+    def predict(
+        self,
+        new: Data | None = None,
+        *,
+        interval: bool = False,
+        alpha: float | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict each row from the fit to its own group.
+
+        Parameters
+        ----------
+        new : DataFrame or dict of columns, optional
+            Rows with the regressors and the columns of ``by``; by default those that
+            were fitted. A row of a group that has no estimate gets NaN.
+        interval : bool
+            Give ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``.
+        alpha : float, optional
+            One less the confidence level; by default the fit's own.
+        """
+        asked: dict[str, Any] = {"interval": interval, "alpha": alpha}
+        if new is None:
+            each = {g: own.predict(**asked) for g, own in self.groups.items()}
+            return self._in_order(each)
+        if self._by_option is None:
+            raise ObstatError(
+                "`by` was no column's name, so `new` cannot say its groups; call "
+                "predict() on one of `groups`"
+            )
+        notes = Notes()
+        table = as_table(new, notes)
+        scope = Scope(table, None, caller_namespace())
+        labels = grouping.labels("by", self._by_option, scope, MissingRows())
+        present = np.flatnonzero(labels.codes >= 0)
+        rows = {g: present[own] for g, own in rows_by_group(labels[present]).items()}
+        parts = [
+            self.groups[g].predict(table.take(own), **asked).set_axis(own)
+            for g, own in rows.items()
+            if g in self._groups
+        ]
+        if not parts:
+            raise options.refuse(
+                self.by,
+                f"among the groups {options.listing(list(self._groups))}",
+                [*rows],
+            )
+        if rest := len(table) - sum(map(len, parts)):
+            notes.warn(
+                f"There is no estimate for the `{self.by}` of "
+                f"{options.plural(rest, 'row')}, so their predictions are NaN."
+            )
+        notes.issue()
+        return pd.concat(parts).reindex(range(len(table))).set_axis(table.index)
+
+    def _in_order(self, parts: Mapping[Any, Any]) -> pd.Series | pd.DataFrame:
+        """Put the groups' rows back in the order of the data."""
+        places = np.concatenate([self._rows[label] for label in parts])
+        return pd.concat(list(parts.values())).iloc[np.argsort(places)]
 
     def difference_test(self, term: str | None = None) -> WaldTest:
         """Test that the parameters are the same in every group.
@@ -64,8 +141,14 @@ class Comparable(_Base):
         term : str, optional
             The one parameter to compare; by default all.
         """
-        picks = self._picks(term)
-        return self.wald_test((picks[1:] - picks[0]).reshape(-1, len(self._names)))
+        firsts: dict[str, int] = {}
+        pairs = [
+            (place, first)
+            for (_, name), place in self._places_of(term).items()
+            if (first := firsts.setdefault(name, place)) != place
+        ]
+        top, bottom = self._picks(pairs)
+        return self.wald_test(top - bottom)
 
     @explaining_keywords
     def differences(
@@ -98,26 +181,22 @@ class Comparable(_Base):
         .. [1] Zou, G. Y. and Donner, A. (2008). Construction of confidence limits about
            effect measures: a general approach. Statistics in Medicine 27.
         """
-        picks, place = self._picks(term), self._place(reference)
-        top = np.delete(picks, place, axis=0).reshape(-1, len(self._names))
-        bottom = np.tile(picks[place], (len(picks) - 1, 1))
+        places = self._places_of(term)
+        base = self._label_of(reference)
+        pairs = [
+            (place, places[base, name])
+            for (label, name), place in places.items()
+            if label != base and (base, name) in places
+        ]
+        top, bottom = self._picks(pairs)
         form = "{} / {} - 1" if options.flag("relative", relative) else "{} - {}"
         heading = "Relative differences" if relative else "Differences"
-        pairs = zip(top.argmax(axis=1), bottom.argmax(axis=1), strict=True)
         names = tuple(form.format(self._names[a], self._names[b]) for a, b in pairs)
         spread, confidence = (
             self._relative(top, bottom) if relative else self._combined(top - bottom)
         )
-        return Contrast(
-            nobs=self.nobs,
-            method=self.method,
-            notes=self.notes,
-            constraints=tuple(f"{name} = 0" for name in names),
-            _names=names,
-            _spread=spread,
-            _confidence=confidence,
-            _spec=IntervalSpec(self.alpha, self.alternative),
-            _heading=f"{heading} by {self.by}",
+        return self._contrast(
+            names, spread, confidence, _heading=f"{heading} by {self.by}"
         )
 
     @explaining_keywords
@@ -149,21 +228,25 @@ class Comparable(_Base):
         .. [1] Hsu, J. C. (1984). Constrained simultaneous confidence intervals for
            multiple comparisons with the best. The Annals of Statistics 12.
         """
-        picks, alpha = self._picks(term), self._spec.level(alpha)
-        if picks.shape[1] > 1:
+        places = self._places_of(term)
+        alpha = self._spec.level(alpha)
+        if term is None and len(self._terms) > 1:
             raise ObstatError(
                 "best() compares one parameter; pass one of "
                 f"{options.listing(self._terms)} as `term`"
             )
+        first_place, *others = places.values()
+        top, bottom = self._picks([(place, first_place) for place in others])
+        picks = np.vstack([bottom[:1], top])
         sign = -1 if options.flag("smallest", smallest) else 1
         *limits, possible = best.against_the_best(
-            best.leads(self._confidence, sign * picks[:, 0], alpha)
+            best.leads(self._confidence, sign * picks, alpha)
         )
-        values = sign * picks[:, 0] @ self._spread.centre
+        values = sign * picks @ self._spread.centre
         second, first = np.sort(values)[-2:]
         low, high = sign * np.array(limits[::sign]) + 0.0
         table = {
-            "group": pd.Series(list(self._groups)),
+            "group": pd.Series([label for label, _ in places]),
             "estimate": sign * (values - np.where(values == first, second, first)),
             "conf_low": low,
             "conf_high": high,
@@ -193,32 +276,42 @@ class Comparable(_Base):
         linear = self._combined(interval.slopes)[0]
         return Spread(interval.ratios - 1, linear.errors, linear.correlation), interval
 
-    def _picks(self, term: str | None) -> Floats:
-        """Return the rows that pick parameters, as (groups, terms, all parameters)."""
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(term for _, term in self._cells))
+
+    def _places_of(self, term: str | None) -> dict[tuple[Any, str], int]:
+        """Return the place of each group's parameter for one term, or for all."""
         if len(self._groups) < 2:
             raise ObstatError(
                 f"only one group of `{self.by}` has an estimate, so there is nothing "
                 "to compare it with"
             )
-        picks = np.eye(len(self._names)).reshape(
-            len(self._groups), len(self._terms), -1
+        terms = (
+            self._terms if term is None else [options.choice("term", term, self._terms)]
         )
-        return (
-            picks
-            if term is None
-            else picks[
-                :, [self._terms.index(options.choice("term", term, self._terms))]
-            ]
-        )
+        return {cell: j for j, cell in enumerate(self._cells) if cell[1] in terms}
 
-    def _place(self, reference: Hashable | None) -> int:
+    def _picks(self, pairs: Sequence[tuple[int, int]]) -> tuple[Floats, Floats]:
+        """Return the rows that pick the first parameter of each pair, and the second."""
+        if not pairs:
+            raise ObstatError(
+                f"no two groups of `{self.by}` estimate the same term here, so there "
+                "is nothing to compare; pass another `term` or `reference`"
+            )
+        top, bottom = np.zeros((2, len(pairs), len(self._names)))
+        for picks, places in zip((top, bottom), np.transpose(pairs), strict=True):
+            picks[np.arange(len(pairs)), places] = 1
+        return top, bottom
+
+    def _label_of(self, reference: Hashable | None) -> Any:
         labels = list(self._groups)
         if reference is None:
-            return 0
+            return labels[0]
         if isinstance(reference, Hashable) and reference in self._groups:
-            return labels.index(reference)
+            return reference
         if str(reference) in (texts := [*map(str, labels)]):
-            return texts.index(str(reference))
+            return labels[texts.index(str(reference))]
         raise options.refuse(
             "reference", f"one of the groups {options.listing(labels)}", reference
         )
@@ -239,61 +332,99 @@ class Comparable(_Base):
         )
         tidy = self.tidy()
         for panel, name in zip(axes, terms, strict=False):
-            rows = tidy[self._terms.index(name) :: len(self._terms)]
-            plots.forest(
-                rows.assign(term=name, model=list(map(str, self._groups))),
-                self.alpha,
-                panel,
-            )
+            rows = tidy[[own == name for _, own in self._cells]]
+            labels = [str(label) for label, own in self._cells if own == name]
+            plots.forest(rows.assign(term=name, model=labels), self.alpha, panel)
             panel.set_ylabel(plots.plain(self.by))
         axes[0].set_title(plots.plain(self._title(), 70))
         return axes[0]
 
 
-def names_by_group(terms: Sequence[str], labels: Sequence[Any]) -> tuple[str, ...]:
-    """Name each group's parameters, as in ``wait[A]``."""
-    shown = [
-        ", ".join(map(str, label)) if isinstance(label, tuple) else label
-        for label in labels
-    ]
-    return tuple(f"{term}[{label}]" for label in shown for term in terms)
+def as_text(labels: Sequence[Any]) -> dict[Any, str]:
+    """Return each label as text, quoted if 1 and "1" would otherwise be confused."""
+
+    def written(label: Any, show: Callable[[Any], str]) -> str:
+        return ", ".join(map(show, label)) if isinstance(label, tuple) else show(label)
+
+    plain = {label: written(label, str) for label in labels}
+    if len(set(plain.values())) == len(plain):
+        return plain
+    return {label: written(label, repr) for label in labels}
 
 
-def check_size(by: str, groups: int, terms: int) -> None:
-    """Refuse more parameters than their covariance matrix allows."""
-    if groups * terms > MAX_PARAMETERS:
-        raise ObstatError(
-            f"`by`={by!r} makes {groups:,} groups and {groups * terms:,} parameters, "
-            f"and the limit is {MAX_PARAMETERS:,}; band it, or fit the groups in "
-            "several calls"
-        )
+def group_fields(
+    by: Any, terms: Mapping[Any, Sequence[str]], rows: Mapping[Any, Ints]
+) -> dict[str, Any]:
+    """Return those of a `Comparable` with these terms, named as in ``wait[A]``."""
+    texts = as_text(list(terms))
+    cells = tuple((label, term) for label, own in terms.items() for term in own)
+    each = by if isinstance(by, list | tuple) else [by]
+    is_named = len(each) <= 8 and all(isinstance(name, str) for name in each)
+    return {
+        "by": name_of(by),
+        "_names": tuple(f"{term}[{texts[label]}]" for label, term in cells),
+        "_cells": cells,
+        "_rows": rows,
+        "_by_option": by if is_named else None,
+    }
 
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
-    """What a group gives to the table of all."""
+    """What a group gives to the table of all.
+
+    ``places`` are those of its ``terms`` among its own parameters, unless that is all.
+    """
 
     terms: tuple[str, ...]
     nobs: int
     method: str
     title: str
+    cov_type: str
     member: Member
+    family: str = "gaussian"
+    places: Ints | None = None
 
     @classmethod
-    def of(cls, result: Result) -> GroupFit:
-        """Take it from the group's own result."""
+    def of(cls, result: Result, left_out: frozenset[str] = frozenset()) -> GroupFit:
+        """Take it from the group's own result, less the columns ``left_out``."""
+        names = result._names
         member = Member(result._spread, result._confidence, result._spec.bounds)
-        return cls(result._names, result.nobs, result.method, result._title(), member)
+        places = None
+        if left_out:
+            columns = [
+                name if name in left_out else name.rpartition(": ")[2] for name in names
+            ]
+            places = np.flatnonzero([name not in left_out for name in columns])
+            if not len(places):
+                raise ObstatError(
+                    "it lacks the reference level, on which every term rests; choose "
+                    "one that all groups have, as in C(f, Treatment('level'))"
+                )
+            member = member.combined(np.eye(len(names))[places])
+            names = tuple(names[j] for j in places)
+        return cls(
+            names,
+            result.nobs,
+            result.method,
+            result._title(),
+            result.cov_type,
+            member,
+            getattr(result, "family", "gaussian"),
+            places,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupResult(Comparable, Result):
+class GroupResult(Comparable, Regression, Result):
     """An estimate for each group, from `obstat.ci` or `obstat.bootstrap` with ``by``.
 
     Attributes
     ----------
     by : str
         What the groups are of.
+    family : str
+        The family of a generalised linear model, and otherwise "gaussian".
 
     Examples
     --------
@@ -304,6 +435,8 @@ class GroupResult(Comparable, Result):
     ['y[b] - y[a]', 'y[c] - y[a]']
     """
 
+    family: str = "gaussian"
+    _confidence: GroupedInterval
     _heading: str
 
     @classmethod
@@ -311,45 +444,41 @@ class GroupResult(Comparable, Result):
         cls,
         fits: Mapping[Any, GroupFit],
         groups: Mapping[Any, Result],
-        by: str,
+        by: NamesOrLabels,
         spec: IntervalSpec,
         joint: PivotInterval | None,
         notes: Notes,
+        rows: Mapping[Any, Ints] | None = None,
     ) -> GroupResult:
         """Set the groups side by side; a ``joint`` interval has what they share."""
-        first, members = (
-            next(iter(fits.values())),
-            [fit.member for fit in fits.values()],
-        )
-        for label, fit in fits.items():
-            if fit.terms != first.terms:
-                raise ObstatError(
-                    f"where `{by}` is {options.show(label)} the parameters are "
-                    f"{options.listing(fit.terms)}, and elsewhere "
-                    f"{options.listing(first.terms)}; give every group the same"
-                )
+        first = next(iter(fits.values()))
+        members = [fit.member for fit in fits.values()]
         confidence = GroupedInterval(members, joint)
-        bounds = min(m.bounds[0] for m in members), max(m.bounds[1] for m in members)
-        if len(fits) * len(first.terms) > _MOST_SHOWN:
+        if sum(len(fit.terms) for fit in fits.values()) > _MOST_SHOWN:
             notes.add(
                 f"The summary shows the first {_MOST_SHOWN} rows, and tidy() has all."
             )
-        titles = {fit.title for fit in fits.values()}
+        low, high = confidence.bounds
+        is_alike = all(fit.title == first.title for fit in fits.values())
         return cls(
+            **group_fields(by, {g: fit.terms for g, fit in fits.items()}, rows or {}),
             nobs=sum(fit.nobs for fit in fits.values()),
             method=first.method,
             notes=tuple(notes.lines),
-            by=by,
-            _names=names_by_group(first.terms, list(fits)),
+            family=first.family,
             _spread=confidence.spread,
             _confidence=confidence,
-            _spec=IntervalSpec(spec.alpha, spec.alternative, bounds),
+            _spec=replace(spec, bounds=(float(low.min()), float(high.max()))),
+            _cov_type=", ".join(dict.fromkeys(fit.cov_type for fit in fits.values())),
             _groups=groups,
-            _terms=first.terms,
             _heading=first.title
-            if len(titles) == 1
+            if is_alike
             else f"Interval: {first.title.partition(': ')[2]}",
         )
+
+    @property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self._confidence.bounds
 
     def plot(self, ax: Axes | None = None, *, term: str | None = None) -> Axes:
         """Draw a forest plot of the groups, with a panel for each parameter.

@@ -8,7 +8,7 @@ from obstat.report import numbers
 
 def table(tidy: pd.DataFrame, family: str) -> pd.DataFrame:
     """Return each term's ratio, its limits and its p-value, without the intercept."""
-    tidy = tidy.set_index("term").drop("Intercept", errors="ignore")
+    tidy = tidy[~tidy["term"].str.fullmatch(r"Intercept(\[.*\])?")].set_index("term")
     with np.errstate(over="ignore"):
         ratios = np.exp(tidy[["estimate", "conf_low", "conf_high"]])
     name = "odds_ratio" if family == "binomial" else "rate_ratio"

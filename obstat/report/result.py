@@ -6,7 +6,7 @@ import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Hypothesis
 from obstat.inference import constraints
-from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.pivot_interval import Spread
 from obstat.inference.protocols import Confidence
+from obstat.inference.rescaling import combination, combined_bounds
 from obstat.inference.spec import IntervalSpec
 from obstat.inference.transforms import TransformedInterval
 from obstat.native import Floats
@@ -61,6 +62,9 @@ class Result(Printable):
     _confidence: Confidence
     _spec: IntervalSpec
     _null: Floats | float = 0.0
+    _cov_type: str = ""
+    # The spread behind the t ratios, where that is not the one of `params`.
+    _tested: Spread | None = None
 
     @property
     def alpha(self) -> float:
@@ -75,12 +79,26 @@ class Result(Printable):
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return self._series(np.clip(self._spread.centre, *self._spec.bounds))
+        return self._series(np.clip(self._spread.centre, *self._bounds))
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors."""
+        """The standard errors. Under a default interval, they are those behind it."""
         return self._series(self._spread.errors)
+
+    @property
+    def cov_type(self) -> str:
+        """A short name for how the interval was made, such as "HAC" or "cluster"."""
+        return self._cov_type or self.method
+
+    @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom of each t ratio.
+
+        Where its distribution is not Student's, they are those of the t that has the
+        same 95% critical value. They are infinite for a normal or percentile interval.
+        """
+        return self._series(np.full(len(self._names), self._confidence.df, np.float64))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -132,16 +150,15 @@ class Result(Printable):
         names = tuple(constraints.describe(row, self._names) for row in weights)
         tested = tuple(f"{n} = {q:z.10g}" for n, q in zip(names, targets, strict=True))
         spread, confidence = self._combined(weights)
-        return Contrast(
-            nobs=self.nobs,
-            method=self.method,
+        return self._contrast(
+            names,
+            spread,
+            confidence,
             notes=(f"The p-values test {', '.join(tested)}.", *self.notes),
             constraints=tested,
-            _names=names,
-            _spread=spread,
-            _confidence=confidence,
-            _spec=IntervalSpec(self.alpha, self.alternative),
             _null=targets,
+            _range=combined_bounds(self._bounds, weights),
+            _tested=self._tested and self._tested.combined(weights)[0],
         )
 
     def transform(
@@ -181,22 +198,23 @@ class Result(Printable):
         >>> level.params.round(1).to_dict()
         {'level': 4.0}
         """
-        names, surfaces, slopes = surfaces_of(functions, self._names, self._spread)
+        names, surfaces, slopes = surfaces_of(functions, self._names, self._scales)
         linear, confidence = self._combined(slopes)
         values = np.array([surface.function(surface.centre) for surface in surfaces])
-        spread = Spread(values, linear.errors, linear.correlation)
-        return Contrast(
-            nobs=self.nobs,
-            method=self.method,
-            notes=self.notes,
-            constraints=tuple(f"{name} = 0" for name in names),
-            _names=names,
-            _spread=spread,
-            _confidence=TransformedInterval(
-                surfaces, confidence, linear.centre, spread
-            ),
-            _spec=IntervalSpec(self.alpha, self.alternative),
+        spread = replace(linear, centre=values)
+        bounds = combined_bounds(self._bounds, slopes)
+        interval = TransformedInterval(
+            surfaces, confidence, linear.centre, spread, bounds
+        )
+        tested = self._tested and self._tested.combined(slopes)[0]
+        return self._contrast(
+            names,
+            spread,
+            interval,
             _heading="Functions of the parameters",
+            _range=interval.range,
+            _tested=tested
+            and replace(tested, centre=tested.centre - linear.centre + values),
         )
 
     def wald_test(
@@ -324,10 +342,47 @@ class Result(Printable):
 
     def _combined(self, weights: Floats) -> tuple[Spread, Confidence]:
         """Return the spread and the intervals of ``weights @ params``."""
-        confidence = self._confidence.combined(weights)
-        if isinstance(confidence, PivotInterval) and confidence.remeasures:
-            return confidence.spread, confidence
-        return self._spread.combined(weights)[0], confidence
+        confidence = combination(self._confidence, weights)
+        return confidence.remeasured or self._spread.combined(weights)[0], confidence
+
+    def _contrast(
+        self, names: tuple[str, ...], spread: Spread, confidence: Confidence, **own: Any
+    ) -> Contrast:
+        """Return functions of the parameters as a result, with its ``own`` fields."""
+        fields: dict[str, Any] = {
+            "notes": self.notes,
+            "constraints": tuple(f"{name} = 0" for name in names),
+            "_spec": IntervalSpec(self.alpha, self.alternative),
+            "_cov_type": self.cov_type,
+        }
+        return Contrast(
+            nobs=self.nobs,
+            method=self.method,
+            _names=names,
+            _spread=spread,
+            _confidence=confidence,
+            **fields | own,
+        )
+
+    @property
+    def _bounds(self) -> tuple[Floats | float, Floats | float]:
+        """The values that each parameter can take."""
+        return self._spec.bounds
+
+    @property
+    def _scales(self) -> Spread:
+        """The spread, but where an interval has width and no error, as of no events."""
+        errors = self._spread.errors
+        if errors.all():
+            return self._spread
+        low, high = self._confidence.limits(self._spec.tail(None))
+        widths = np.nan_to_num(high - low, posinf=0)
+        if not widths[errors == 0].any():
+            return self._spread
+        correlation = self._spread.correlation.copy()
+        errors = np.where(errors > 0, errors, widths / 4)
+        np.fill_diagonal(correlation, errors > 0)
+        return Spread(self._spread.centre, errors, correlation)
 
     def _places(self, term: str | None) -> list[int]:
         """Return the place of one parameter, or of all."""
@@ -340,7 +395,7 @@ class Result(Printable):
 
     @property
     def _ratios(self) -> Floats:
-        return self._spread.ratios(self._null)
+        return (self._tested or self._spread).ratios(self._null)
 
     def _interval(
         self, confidence: Confidence, alpha: float | None, simultaneous: bool
@@ -356,22 +411,23 @@ class Result(Printable):
         if self.alternative == "greater":
             limits[:, 1] = math.inf
         return pd.DataFrame(
-            np.clip(limits, *self._spec.bounds), _index(self._names).view()
+            np.clip(limits.T, *self._bounds).T, _index(self._names).view()
         )
 
     @functools.cached_property
     def _pvalues(self) -> Floats:
-        low, high = self._spec.bounds
-        out = np.ones(len(self._names))
-        if not low <= 0 <= high:
-            return 0 * out
-        under, over = self._confidence.tails(self._null)
-        sides = self._spec.sides
-        # An interval cut off at zero can leave it out on the other side only.
-        if self.alternative != "less" and high > 0:
-            out = np.minimum(out, sides * under)
-        if self.alternative != "greater" and low < 0:
-            out = np.minimum(out, sides * over)
+        low, high = self._bounds
+        null = self._null
+        outside = np.broadcast_to((null < low) | (null > high), len(self._names))
+        out = 1.0 - outside
+        if outside.all():
+            return out
+        under, over = self._spec.sides * np.array(self._confidence.tails(null))
+        # An interval cut off at the null can leave it out on the other side only.
+        if self.alternative != "less":
+            out = np.where(null < high, np.minimum(out, under), out)
+        if self.alternative != "greater":
+            out = np.where(null > low, np.minimum(out, over), out)
         return out
 
 
@@ -389,6 +445,11 @@ class Contrast(Result):
 
     constraints: tuple[str, ...]
     _heading: str = "Linear contrasts"
+    _range: tuple[Floats, Floats] | None = None
+
+    @property
+    def _bounds(self) -> tuple[Floats | float, Floats | float]:
+        return self._spec.bounds if self._range is None else self._range
 
     @property
     def effect(self) -> Floats:

@@ -21,23 +21,20 @@ from obstat.frames.arguments.types import (
     NamesOrLabels,
     Seed,
 )
-from obstat.frames.data import grouping
 from obstat.frames.data.foreign import is_partitioned
-from obstat.frames.data.table import as_table
-from obstat.frames.layout import Request, name_of
+from obstat.frames.layout import Request
 from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
 from obstat.frames.series import INDEPENDENT
 from obstat.functionals.base import Functional
 from obstat.functionals.lookup import Statistics, modelled, resolve
-from obstat.inference.jackknife.series import refuse_order
+from obstat.inference.dependence.choice import refuse_order
 from obstat.inference.order_statistics import check_count
 from obstat.inference.spec import IntervalSpec
 from obstat.native import BLOCKS
 from obstat.report.groups import GroupResult
 from obstat.resampling import samples
-from obstat.resampling.arrangement import SECOND
 from obstat.resampling.fitting import Resampler
 from obstat.resampling.result import BootstrapResult
 from obstat.resampling.settings import BootstrapSettings
@@ -109,9 +106,10 @@ def bootstrap(
     interval : str, optional
         "auto", the default, is BCa where that is sound. With few rows or clusters, high
         leverage or rare events it takes a jackknife, the studentized interval or exact
-        limits, and says so. Under "wild" with clusters it is "restricted", which
-        inverts a test. The others are "percentile", "basic", "normal", "studentized",
-        "bca" and "cheap", which is valid from one resample on.
+        limits, and says so. Its jackknife is that of `obstat.ci`. Under "wild" with
+        clusters it is "restricted", which inverts a test. The others are "percentile",
+        "basic", "normal", "studentized", "bca" and "cheap", which is valid from one
+        resample on.
     n_resamples : int
         The number of resamples.
     strata : str, list of str or array, optional
@@ -207,7 +205,7 @@ def bootstrap(
         resampler = Resampler(functional, settings, spec, False, generator, seed, work)
         with work.applied(), np.errstate(all="ignore"):
             result = partitioned.fitted(
-                source, missing, resampler, cluster is not None, name_of(by), notes
+                source, missing, resampler, cluster is not None, by, notes
             )
         notes.issue()
         return result
@@ -215,7 +213,9 @@ def bootstrap(
     timing = Timing(
         gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
     )
-    needs = replace(functional.needs, groups=request.groups, timing=timing, dates=True)
+    needs = replace(
+        functional.needs, groups=request.groups, timing=timing, dates=True, design=True
+    )
     several = samples.given(formula, data, paired, notes)
     if several is not None and len(several) > 1 and not paired:
         others = {"family": family, "exposure": exposure, "weights": weights}
@@ -257,7 +257,7 @@ def bootstrap(
             lambda: (
                 resampler.whole(sample, notes)
                 if by is None
-                else resampler.by_group(sample, name_of(by), notes)
+                else resampler.by_group(sample, by, notes)
             ),
             0 if functional.calls_out else sample.size,
         )
@@ -269,23 +269,11 @@ def _request(
     request: Request, functional: Functional, settings: BootstrapSettings, notes: Notes
 ) -> Request:
     """Part two-way clusters, and check the series against the other options."""
-    cluster = request.groups.get("cluster")
-    if isinstance(cluster, str) and {*cluster} & {*"+*"} and request.data is not None:
-        table = as_table(request.data, notes)
-        first, *more = grouping.ways(cluster, table)
-        if len(more) > 1:
-            raise options.refuse("cluster", "one kind of cluster or two", cluster)
-        ways = {"cluster": first, **dict(zip([SECOND], more, strict=False))}
-        request = replace(request, data=table, groups={**request.groups, **ways})
-    if not {"cluster", "strata"} & {*request.groups} and settings.scheme == "iid":
+    request = request.with_two_ways(notes)
+    if not request.is_clustered and settings.scheme == "iid":
         request = request.as_panel(notes)
+    request.check_series()
     if "series" in request.groups:
-        for name in ("cluster", "strata"):
-            if name in request.groups:
-                raise ObstatError(
-                    f"`series` and `{name}` both say how the rows are drawn; pass one "
-                    "of them"
-                )
         if settings.scheme in ("residual", "asynchronous"):
             raise ObstatError(
                 f"`series` does not apply to scheme={settings.scheme!r}; drop one of "

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.inference.proportions import is_binary
+from obstat.functionals.fit import is_binary
 from obstat.native import Floats, Ints
 
 _MOST_BITS, _FEWEST_BITS, _ENTRIES = 12, 9, 1 << 21

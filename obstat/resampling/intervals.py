@@ -5,19 +5,23 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from obstat import thresholds
 from obstat.errors import Notes, ObstatError
 from obstat.functionals.base import Undefined
+from obstat.functionals.fit import Fit
 from obstat.functionals.reductions.base import Reduction, Replicates
 from obstat.functionals.reductions.linear import LinearReduction
 from obstat.inference.bootstrap_distribution import BootstrapDistribution
+from obstat.inference.dependence.base import Dependence
+from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.normal_interval import NormalInterval
-from obstat.inference.order_statistics import OrderStatisticInterval
+from obstat.inference.order_statistics import OrderStatisticInterval, check_count
 from obstat.inference.pivot_interval import Spread
-from obstat.inference.proportions import ProportionInterval
 from obstat.inference.protocols import Limits
-from obstat.native import MULTIPLIERS, Floats
+from obstat.inference.refinements import ProportionInterval
+from obstat.native import MULTIPLIERS
 from obstat.resampling import jackknife
-from obstat.resampling.auto.choice import Choice, Structure, is_sound
+from obstat.resampling.auto.choice import Choice
 from obstat.resampling.auto.interval import AutoInterval
 from obstat.resampling.job import BootstrapJob
 from obstat.resampling.restricted import MAX_MULTIPLIERS, RestrictedInterval
@@ -44,7 +48,6 @@ Interval: TypeAlias = (
 
 # What "auto" is under the schemes that do not draw independent units.
 _USUAL = {"bayesian": "percentile", "asynchronous": "normal"}
-_FEW_EVENTS, _MOST_RESTRICTED = 10, 1_000
 # Refits of resamples that cannot change the interval may read this many rows.
 _IDLE_ROWS = 2_000_000
 
@@ -61,49 +64,101 @@ class Intervals:
         scheme: str,
         name: str,
         reduction: Reduction | None,
-        structure: Structure,
+        fit: Fit,
+        dependence: Dependence,
+        is_drawn: bool,
         notes: Notes,
     ) -> None:
-        self._job: BootstrapJob | None = job
+        statistic = job.refitter.statistic
         self._has_user_code = (
             reduction is None
-            or job.refitter.statistic.calls_out
-            or not type(job.refitter.statistic).__module__.startswith("obstat.")
+            or statistic.calls_out
+            or not type(statistic).__module__.startswith("obstat.")
         )
-        self._structure, self._made = structure, dict[str, Interval]()
-        self._auto = _resolved(job, scheme, structure)
-        self.name, self.drawn = self._auto if name == "auto" else name, True
-        self.failed, self.first_failure = 0, None
-        if self.name != "auto" or scheme != "iid":
-            self.boot, self.failed, self.first_failure = _run(
-                job, reduction, self.name == "studentized"
-            )
-            self._made[self.name] = self._make(self.name, reduction)
+        self._job: BootstrapJob | None = job
+        self._trials = fit.trials
+        self._dependence = dependence
+        self._made: dict[str, Interval] = {}
+        self._auto = _resolved(job, scheme, fit)
+        self.name = self._auto if name == "auto" else name
+        self.drawn = is_drawn
+        self.cov_type = "bootstrap"
+        self.failed = 0
+        self.first_failure: Undefined | None = None
+        self._fit: Fit | None = None
+        if self.name == "auto" and scheme == "iid":
+            self._run_default(job, reduction, fit, notes)
             return
-        choice = Choice.of(job, reduction, structure, notes)
-        self.drawn = structure.is_drawn
-        if self.drawn and not choice.needs_resamples:
+        if scheme == "iid":
+            # For `conf_int(interval="auto")`, on the job's own copy of the rows.
+            self._fit = replace(
+                fit, sample=job.refitter.sample, whole=job.refitter.whole
+            )
+        self._draw(job, reduction, self.name == "studentized")
+        self._made[self.name] = self._make(self.name, reduction)
+
+    def _draw(
+        self, job: BootstrapJob, reduction: Reduction | None, studentize: bool
+    ) -> None:
+        self.boot, self.failed, self.first_failure = _run(job, reduction, studentize)
+
+    def _run_default(
+        self, job: BootstrapJob, reduction: Reduction | None, fit: Fit, notes: Notes
+    ) -> None:
+        """Take the dependence's interval, and draw what resamples the rows allow."""
+        dependence = self._dependence
+        if self.drawn:
+            choice = Choice.of(fit, dependence, job.refitter, reduction, notes)
+        else:
+            choice = Choice(dependence.inference(fit, notes))
+        if choice.inference.reason and not isinstance(dependence, Clusters):
+            notes.add(choice.inference.reason)
+        if not choice.needs_resamples:
+            affordable = _IDLE_ROWS / len(job.refitter.sample) / job.count
             job = replace(
-                job,
-                max_failed=min(
-                    job.max_failed, _IDLE_ROWS / len(job.refitter.sample) / job.count
-                ),
+                job, max_failed=min(job.max_failed, affordable), is_lenient=True
             )
         try:
             if self.drawn:
-                self.boot, self.failed, self.first_failure = _run(
-                    job, reduction, _studentizes(choice)
-                )
+                self._draw(job, reduction, _studentizes(choice))
         except ObstatError:
             if choice.partner:
                 raise
             self.drawn = False
         if not self.drawn:
-            self.boot, choice = (
-                _normal_draws(choice.interval.spread, job),
-                replace(choice, takes_bca=False),
+            self.boot = _normal_draws(choice.inference.confidence.spread, job)
+            choice = replace(choice, takes_bca=False)
+        self._made["auto"] = chosen = self._chosen(choice, job, reduction)
+        if not chosen.by_bca.all():
+            self.cov_type = choice.inference.cov_type
+
+    def spread(self, is_default: bool) -> Spread:
+        """Return that behind a default interval, or else the replicates' own."""
+        chosen = self._made[self.name]
+        original = self.boot.original
+        if not is_default:
+            return self.boot.spread
+        if isinstance(chosen, AutoInterval):
+            return chosen.remeasured
+        if isinstance(chosen, RestrictedInterval):
+            return chosen.spread
+        if isinstance(chosen, OrderStatisticInterval) and original:
+            errors = np.where(
+                chosen.undefined, self.boot.spread.errors, original.errors
             )
-        self._made["auto"] = self._chosen(choice, job, reduction)
+            is_whole = (
+                self.boot.replicates.correlation is not None
+                and errors.all()
+                and not chosen.undefined.any()
+            )
+            return replace(original if is_whole else self.boot.spread, errors=errors)
+        return self.boot.spread
+
+    def check_count(self, name: str, tail: float) -> None:
+        """Refuse too few replicates for an interval whose limits need them."""
+        chosen = self._made.get(name)
+        is_idle = isinstance(chosen, AutoInterval) and chosen.is_idle
+        check_count(name, self.boot.count + is_idle * self.failed, tail)
 
     def __getitem__(self, name: str) -> Interval:
         name = self._auto if name == "auto" else name
@@ -139,7 +194,7 @@ class Intervals:
             )
         job = self._own_job(name)
         if name == "bca":
-            return self._bca(job, reduction, None)
+            return self._bca(job, reduction)
         if name == "studentized":
             return OrderStatisticInterval(name, _run(job, reduction, True)[0])
         if name == "restricted":
@@ -151,43 +206,40 @@ class Intervals:
             return RestrictedInterval.of(
                 self.boot.estimate, reduction, job.refitter.scheme, job.count
             )
-        if job.fixed or job.refitter.columns or job.refitter.scheme.kind != "draws":
+        if self._fit is None:
             plain = NormalInterval.of("normal", self.boot)
-            return RareEvents(plain.spread, plain.pivot, plain, self._structure.trials)
-        return self._chosen(
-            Choice.of(job, reduction, self._structure, Notes()), job, reduction
+            return RareEvents(plain.spread, plain.pivot, plain, self._trials)
+        choice = Choice.of(
+            self._fit, self._dependence, job.refitter, reduction, Notes()
         )
+        return self._chosen(choice, job, reduction)
 
     def _chosen(
         self, choice: Choice, job: BootstrapJob, reduction: Reduction | None
     ) -> AutoInterval:
         bca = None
         if choice.takes_bca and choice.needs_resamples:
-            self._made["bca"] = bca = self._bca(job, reduction, choice.influence)
+            self._made["bca"] = bca = self._bca(job, reduction)
         partner = self["studentized"] if _studentizes(choice) else bca
         assert partner is None or isinstance(partner, OrderStatisticInterval)
-        own = ProportionInterval.of(choice.interval, self._structure.trials)
-        return AutoInterval(
-            choice.interval, own, bca, partner if choice.partner else None
-        )
+        own = choice.inference.confidence
+        return AutoInterval(own, bca, partner if choice.partner else None)
 
     def _bca(
-        self, job: BootstrapJob, reduction: Reduction | None, units: Floats | None
+        self, job: BootstrapJob, reduction: Reduction | None
     ) -> OrderStatisticInterval:
-        if units is None:
-            units = (
-                jackknife.by_refitting(job)[0]
-                if reduction is None
-                else jackknife.of_rows(reduction.row_influence, job.refitter.scheme)
-            )
-        return OrderStatisticInterval(
-            "bca", replace(self.boot, influence=units, original=None)
+        influence = (
+            jackknife.by_refitting(job)
+            if reduction is None
+            else jackknife.of_rows(reduction.row_influence, job.refitter.scheme)
         )
+        boot = replace(self.boot, influence=influence, original=None)
+        return OrderStatisticInterval("bca", boot)
 
     def __getstate__(self) -> dict[str, Any]:
         # The user's code may not pickle, or not be found where the result is opened.
-        job = None if self._has_user_code else self._job
-        return {**vars(self), "_job": job, "first_failure": None}
+        dropped = {"_job": None, "_fit": None} if self._has_user_code else {}
+        return {**vars(self), **dropped, "first_failure": None}
 
 
 def _run(
@@ -206,15 +258,17 @@ def _run(
     return boot.snapped(whole.resolution), outcome.failed, outcome.first_failure
 
 
-def _resolved(job: BootstrapJob, scheme: str, structure: Structure) -> str:
+def _resolved(job: BootstrapJob, scheme: str, fit: Fit) -> str:
     """Return the named interval that "auto" is, or "auto" if it is none."""
     shares, own = job.refitter.whole.value, job.refitter.scheme
     if scheme == "iid" or (
-        structure.trials.all()
-        and (np.minimum(shares, 1 - shares) * structure.trials).min() < _FEW_EVENTS
+        fit.trials.all()
+        and (np.minimum(shares, 1 - shares) * fit.trials).min() < thresholds.FEW_EVENTS
     ):
         return "auto"
-    is_few = own.units <= min(_MOST_RESTRICTED, MAX_MULTIPLIERS // job.count)
+    is_few = own.units <= min(
+        thresholds.MOST_CLUSTERS_TO_RESTRICT, MAX_MULTIPLIERS // job.count
+    )
     if (
         scheme == "wild"
         and own.clusters is not None
@@ -226,7 +280,7 @@ def _resolved(job: BootstrapJob, scheme: str, structure: Structure) -> str:
 
 
 def _studentizes(choice: Choice) -> bool:
-    return choice.partner == "studentized" and not is_sound(choice.interval).all()
+    return choice.partner == "studentized" and not choice.sound.all()
 
 
 def _normal_draws(spread: Spread, job: BootstrapJob) -> BootstrapDistribution:

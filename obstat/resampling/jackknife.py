@@ -1,4 +1,4 @@
-"""Each unit's influence, for BCa's acceleration and for the jackknife's error."""
+"""Each unit's influence, for BCa's acceleration."""
 
 import math
 
@@ -21,8 +21,8 @@ def of_rows(influence: Floats, scheme: Scheme) -> Floats:
     return scheme.centred(scheme.by_unit(influence))
 
 
-def by_refitting(job: BootstrapJob) -> tuple[Floats, Ints]:
-    """Return the centred influence of groups of units, and the edges of its strata."""
+def by_refitting(job: BootstrapJob) -> Floats:
+    """Return the centred influence of groups of units."""
     refitter, work = job.refitter, job.work
     strata = _groups(refitter.scheme)
     groups, values = [group for stratum in strata for group in stratum], []
@@ -37,7 +37,7 @@ def by_refitting(job: BootstrapJob) -> tuple[Floats, Ints]:
         if len(part):
             parts.append((part.mean(axis=0) - part) * (1 - 1 / len(part)))
     parts = parts or [np.zeros((1, len(refitter.whole.names)))]
-    return np.concatenate(parts), np.cumsum([0, *map(len, parts)])
+    return np.concatenate(parts)
 
 
 def _groups(scheme: Scheme) -> list[list[Ints]]:

@@ -16,12 +16,17 @@ from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
 from obstat.functionals.regression.least_squares import LeastSquares, linear_reduction
 from obstat.native import Ints
 from obstat.resampling.refits import AbsentLevel, Refitter
+from obstat.resampling.schemes.support import Support, lacking
 
 # Studentized resamples keep their correlations up to this many parameters and entries.
 MOST_CORRELATED, _MOST_ENTRIES = 16, 50_000_000
 # Nanoseconds of one task; rows that one task of refits reads, and its most resamples.
 _TASK, _TASK_ROWS, _TASK_REFITS = 6e6, 1 << 18, 32
 _COLUMNS_A_TASK, _TASKS_AT_ONCE = 25, 4096
+
+
+class LostSupport(Undefined):
+    """A resample lacks all the units on which a term rests."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,9 @@ class BootstrapJob:
     max_failed: float
     fixed: bool
     work: Work
+    supports: Sequence[Support] = ()
+    #: Whether any share of the resamples may lack a term's support.
+    is_lenient: bool = False
 
     @property
     def _order(self) -> Ints | None:
@@ -70,8 +78,27 @@ class BootstrapJob:
         original = None
         if studentize:
             original = self._outcome(kernel, np.array([-1]), True).replicates
-        with self.work.counting(self.count, " resamples"):
-            return self._outcome(kernel, np.arange(self.count), studentize), original
+        numbers, failure = self._supported()
+        with self.work.counting(len(numbers), " resamples"):
+            found = self._outcome(kernel, numbers, studentize)
+        failed = self.count - len(found.replicates.values)
+        return JobOutput(
+            found.replicates, failed, failure or found.first_failure
+        ), original
+
+    def _supported(self) -> tuple[Ints, Undefined | None]:
+        """Return the resamples in which every term has support, and why others lack it."""
+        absent = lacking(self.supports, self.refitter.scheme, self.count)
+        numbers = np.flatnonzero(~absent.any(axis=0))
+        if len(numbers) == self.count:
+            return numbers, None
+        term = self.supports[int(absent.sum(axis=1).argmax())].term
+        unit = "row" if self.refitter.scheme.clusters is None else "cluster"
+        failure = LostSupport(f"no {unit} that `{term}` rests on was drawn")
+        allowed = count_within(self.max_failed, self.count)
+        if self.count - len(numbers) > (self.count - 2 if self.is_lenient else allowed):
+            raise self._too_many([failure] * (self.count - len(numbers)), self.count)
+        return numbers, failure
 
     def _kernel(self, reduction: Reduction | None, studentize: bool) -> Kernel | None:
         refitter, scheme = self.refitter, self.refitter.scheme
@@ -189,6 +216,8 @@ class BootstrapJob:
     def remedy(self, failure: Undefined) -> str:
         """Say how to avoid a failure."""
         scheme = self.refitter.scheme
+        if isinstance(failure, LostSupport):
+            return "leave out `interval`, since the default needs no such resample"
         if not isinstance(failure, AbsentLevel):
             return "simplify the statistic, or use more rows"
         if scheme.is_blocks or scheme.clusters is not None:

@@ -58,7 +58,7 @@ def fitted(
     missing: str,
     resampler: Resampler,
     clustered: bool,
-    by: str,
+    by: Any,
     notes: Notes,
 ) -> BootstrapResult | GroupResult:
     """Sum the rows within buckets, and resample those."""

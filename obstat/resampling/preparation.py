@@ -1,4 +1,4 @@
-"""From a sample and checked options to a job, with what the data must decide."""
+"""From a fit and checked options to a job, with what the data must decide."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.execution.work import Work
 from obstat.frames.sample import Sample
-from obstat.functionals.base import Estimator, Functional, Undefined
-from obstat.functionals.evaluation import check
+from obstat.functionals.base import Estimator
+from obstat.functionals.fit import Fit
 from obstat.functionals.reductions.base import Reduction
 from obstat.functionals.regression.least_squares import LeastSquares
 from obstat.inference.order_statistics import resample_count
 from obstat.native import BLOCKS, Floats, Scheme
 from obstat.resampling.job import BootstrapJob
 from obstat.resampling.refits import Refitter
-from obstat.resampling.schemes import dependence, relabelling
+from obstat.resampling.schemes import dependence, relabelling, support
 from obstat.resampling.schemes.asynchronous import ColumnBlocks, Unprepared
 from obstat.resampling.schemes.strata import Layout
 from obstat.resampling.settings import RESIDUAL_SCHEMES, BootstrapSettings
@@ -37,42 +36,32 @@ class Setup:
 
     job: BootstrapJob
     reduction: Reduction | None
-    bounds: tuple[float, float]
     block_size: float | None
 
     @property
     def facts(self) -> dict[str, Any]:
-        """What the result reports of the design."""
+        """What the result reports of the scheme."""
         scheme, facts = self.job.refitter.scheme, dict[str, Any]()
-        if len(scheme.strata) > 2:
-            facts["n_strata"] = len(scheme.strata) - 1
-        if scheme.clusters is not None:
-            facts["n_clusters"] = scheme.units
         if self.job.fixed and scheme.kind != "draws":
             facts["multipliers"] = scheme.kind
         return facts
 
 
 def set_up(
-    functional: Functional,
-    data: Sample,
+    fit: Fit,
+    layout: Layout,
     settings: BootstrapSettings,
     seed: tuple[int, int],
-    work: Work,
     notes: Notes,
 ) -> Setup:
-    """Estimate on all rows, and settle how they are resampled."""
-    layout, label = Layout.of(len(data), data.groups), functional.label
-    functional._review_input(data, notes)
-    try:
-        functional, rows = functional.for_resampling(data)
-        statistic, sample = functional.prepare(rows)
-        label, whole = statistic.label, statistic.estimate(sample)
-        check(whole, whole)
-    except Undefined as problem:
-        raise problem.on_all_rows(label) from problem.__cause__
+    """Settle how a fit's rows are resampled."""
+    data = fit.data
+    statistic = fit.statistic
+    sample = fit.sample
+    whole = fit.whole
+    label = statistic.label
     resample_count(settings.count, len(whole.names))
-    fixed, bounds = settings.scheme in RESIDUAL_SCHEMES, statistic.bounds
+    fixed = settings.scheme in RESIDUAL_SCHEMES
     if fixed:
         _require_least_squares(statistic, sample, settings.scheme)
     scheme = Scheme(_kind(settings, layout), seed, layout.strata, layout.clusters)
@@ -86,7 +75,8 @@ def set_up(
             )
         columns = ColumnBlocks.of(data.take(layout.order), scheme, size, notes)
         size = columns.size
-        if sample is not rows:
+        functional, rows = fit.functional.for_resampling(data)
+        if sample is not fit.unprepared:
             statistic, sample = Unprepared(functional), rows
     # A copy, since intervals may be computed later. Workers have no use for labels.
     sample = replace(sample, rows=pd.RangeIndex(len(sample)))
@@ -107,12 +97,15 @@ def set_up(
     refitter = Refitter(
         statistic, sample, whole, scheme, layout.order, factors, columns, labels
     )
+    supports = [] if fixed else support.supports(fit, scheme, layout.order)
     job = BootstrapJob(
-        refitter, label, settings.count, settings.max_failed, fixed, work
+        refitter, label, settings.count, settings.max_failed, fixed, fit.work, supports
     )
 
     reduction = job.reduction(fitted)
-    in_time = functools.partial(_series, job, reduction, data, rows is not data)
+    in_time = functools.partial(
+        _series, job, reduction, data, fit.unprepared is not data
+    )
     if settings.scheme in BLOCKS:
         series = in_time() or list(zip(data.y_names, data.y, strict=True))
         size = dependence.block_size(size, settings.scheme, series, len(data), notes)
@@ -121,7 +114,7 @@ def set_up(
         job = replace(job, refitter=replace(refitter, scheme=scheme))
     elif scheme.clusters is None and "series" not in data.groups:
         dependence.note_autocorrelation(in_time(), "pass scheme='stationary'", notes)
-    return Setup(job, reduction, bounds, size)
+    return Setup(job, reduction, size)
 
 
 def _kind(settings: BootstrapSettings, layout: Layout) -> str:

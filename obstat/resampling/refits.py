@@ -10,9 +10,9 @@ import pandas as pd
 from obstat.frames.arguments.options import listing
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
-from obstat.functionals.evaluation import check
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.reductions.base import Replicates
+from obstat.functionals.windows import check
 from obstat.native import Floats, Ints, Scheme
 from obstat.resampling.schemes.asynchronous import ColumnBlocks
 from obstat.resampling.schemes.relabelling import LabelColumn

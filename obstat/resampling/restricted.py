@@ -18,7 +18,9 @@ from obstat.execution.threads import threaded
 from obstat.frames.arguments.counting import count_within
 from obstat.functionals.reductions.base import binary_unit
 from obstat.functionals.reductions.linear import LinearReduction, condensed
-from obstat.inference.protocols import Limits, NullDistribution
+from obstat.inference.inversion import df_by_width
+from obstat.inference.protocols import Confidence, Limits, NullDistribution
+from obstat.inference.spread import Spread
 from obstat.laws.empirical import EmpiricalDistribution
 from obstat.native import Floats, Scheme
 
@@ -69,7 +71,7 @@ class _Test:
 
 
 @dataclass(frozen=True, eq=False)
-class RestrictedInterval:
+class RestrictedInterval(Confidence):
     """Confidence for estimates that are ``directions @`` orthonormal coefficients.
 
     Attributes
@@ -112,6 +114,18 @@ class RestrictedInterval:
         unit = binary_unit(form.residuals)
         own, columns = condensed(scheme, form.design, form.residuals[None] / unit)
         return cls(centre, form.bread * unit, own, columns, multipliers, complete)
+
+    @property
+    def spread(self) -> Spread:
+        """The cluster-robust covariance by which each t ratio is studentized."""
+        units = np.maximum(np.abs(self.directions).max(axis=1), 1e-300)
+        scores = self._sums(self.columns[-1]) @ (self.directions.T / units)
+        return Spread.of(self.centre, scores.T @ scores, units)
+
+    @property
+    def df(self) -> Floats:
+        """Those at which Student's t makes a 95% interval of the same width."""
+        return df_by_width(self, self.spread.errors)
 
     def _sums(self, values: Floats) -> Floats:
         """Return each unit's sum of the regressors times these values."""

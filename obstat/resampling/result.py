@@ -9,8 +9,9 @@ import pandas as pd
 from obstat.errors import Notes
 from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
-from obstat.inference.order_statistics import OrderStatisticInterval, check_count
+from obstat.inference.order_statistics import OrderStatisticInterval
 from obstat.report import numbers
+from obstat.report.regression import Regression
 from obstat.report.result import Result
 from obstat.resampling import review
 from obstat.resampling.intervals import Intervals
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BootstrapResult(Result):
+class BootstrapResult(Regression, Result):
     """An interval from resamples; `obstat.bootstrap` makes one.
 
-    ``bse`` is the standard deviation of the replicates. The p-values invert the
+    Under the default interval, ``bse`` is the standard error behind it. Under a named
+    one it is the standard deviation of the replicates. The p-values invert the
     interval, so they need not follow from ``tvalues``.
 
     Attributes
@@ -38,6 +40,8 @@ class BootstrapResult(Result):
         The resamples drawn, and those left out because the statistic was undefined.
     seed : int or None
         The ``rng`` that repeats this result; None if a generator was passed.
+    family : str
+        The family of a generalised linear model, and otherwise "gaussian".
 
     Examples
     --------
@@ -53,6 +57,7 @@ class BootstrapResult(Result):
     n_resamples: int
     n_failed: int
     seed: int | None
+    family: str = "gaussian"
     _label: str
     _settings: tuple[tuple[str, Any], ...]
     _intervals: Intervals
@@ -91,7 +96,7 @@ class BootstrapResult(Result):
         name = options.choice(
             "interval", self.interval if interval is None else interval, INTERVALS
         )
-        check_count(name, self._intervals.boot.count, self._spec.tail(alpha))
+        self._intervals.check_count(name, self._spec.tail(alpha))
         with np.errstate(all="ignore"):
             chosen = self._intervals[name]
             limits = self._interval(chosen, alpha, simultaneous)
@@ -186,7 +191,7 @@ class BootstrapResult(Result):
             self._names, self.bias, self.bse, errors, strict=True
         ):
             rows.append([name, *(numbers.resolved(x, bse) for x in (bias, *pair))])
-        return [*super()._tables(alpha), rows]
+        return [*super()._tables(alpha), *self._ratio_tables(alpha), rows]
 
     def _details(self) -> dict[str, Any]:
         return {

@@ -13,6 +13,7 @@ from obstat.functionals.reductions.linear import LinearReduction
 from obstat.functionals.reductions.order import QuantileMean
 from obstat.functionals.tail_size import ENOUGH_TAIL_ROWS
 from obstat.inference.bootstrap_distribution import BootstrapDistribution
+from obstat.inference.dependence.clusters import review_single_strata
 from obstat.inference.order_statistics import OrderStatisticInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.native import Scheme
@@ -41,12 +42,8 @@ def review_design(
             f"There are only {scheme.units} clusters, so the interval may miss too "
             f"often.{remedy}"
         )
-    singles = int(np.count_nonzero(np.diff(scheme.strata) == 1))
-    if singles:
-        notes.warn(
-            f"In {singles:,} of the {strata:,} strata there is only one thing to draw, "
-            "so their share of the variance is left out; pool them."
-        )
+    if interval != "auto":  # whose dependence has said so
+        review_single_strata(np.diff(scheme.strata), notes)
     if strata > max(2, _MOST_VARIANCE_LOST * scheme.units) and not studentized:
         notes.warn(
             f"Strata this small hide about {strata / scheme.units:.0%} of the "

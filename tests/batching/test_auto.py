@@ -9,8 +9,8 @@ from statsmodels.datasets import nile
 
 import obstat
 from obstat import ObstatWarning, datasets
-from obstat.batching.auto.woodruff import OrderStatistics
 from obstat.inference import persistence
+from obstat.inference.quantile_limits import OrderStatistics
 from obstat.laws.persistent import CriticalValue, PersistentDistribution
 from tests import naive
 

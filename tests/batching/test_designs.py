@@ -15,9 +15,9 @@ from scipy.signal import lfilter
 
 import obstat
 from obstat import ObstatError, ObstatWarning
-from obstat.batching.regression import dynamics
 from obstat.functionals import Model
 from obstat.functionals.regression.linearisation import Linearisation
+from obstat.inference.working import dynamics
 from tests import naive
 
 NILE = sm.datasets.nile.load_pandas().data

@@ -12,7 +12,7 @@ from obstat import native
 from obstat.errors import Notes, ObstatError
 from obstat.frames.data.columns import span_name
 from obstat.functionals.base import Undefined, Windows, side_by_side
-from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.fit import Fit
 from obstat.functionals.numerics.moments import Moments
 from obstat.laws.geometry import Profile
 from obstat.laws.weights import BINS, Weight
@@ -38,9 +38,9 @@ class Grid:
         return Grid(self.lengths[usable], self.widths[usable])
 
 
-def prefix_grid(evaluation: Evaluation, size: int, count: int | None) -> Grid | None:
+def prefix_grid(fit: Fit, size: int, count: int | None) -> Grid | None:
     """Choose ``count`` prefixes, or a default; None means all, for a mean."""
-    statistic, sample = evaluation.statistic, evaluation.sample
+    statistic, sample = fit.statistic, fit.sample
     shortest = statistic.shortest(sample)
     if size < 2 * shortest:
         raise ObstatError(
@@ -57,7 +57,7 @@ def prefix_grid(evaluation: Evaluation, size: int, count: int | None) -> Grid | 
 
 
 def measure_areas(
-    evaluation: Evaluation,
+    fit: Fit,
     windows: Windows,
     weight: Weight,
     grid: Grid | None,
@@ -69,24 +69,22 @@ def measure_areas(
         profile = weight.profile
         if size <= BINS:
             profile = _scale_and_profile(weight, _every_prefix(size))[1]
-        series = evaluation.statistic.averaged(evaluation.sample)
+        series = fit.statistic.averaged(fit.sample)
         assert series is not None
-        return _of_means(series, evaluation.whole.value, weight, windows), profile
+        return _of_means(series, fit.whole.value, weight, windows), profile
 
     _scale_and_profile(weight, grid)  # refuses a useless weight before the work
-    batches = evaluation.deviations(windows)
+    batches = fit.deviations(windows)
     total = np.zeros_like(batches)
     shorter = zip(grid.lengths[:-1].tolist(), _shares(weight, grid), strict=False)
     for length, share in reversed(list(shorter)):
         try:
-            total += share * (
-                evaluation.deviations(Windows(windows.starts, length)) - batches
-            )
+            total += share * (fit.deviations(Windows(windows.starts, length)) - batches)
         except Undefined as problem:
             # Past half a batch, too little of the path would be left to measure.
             if 2 * length >= size or length == grid.lengths[-2] or problem.rows is None:
                 raise
-            where = span_name(evaluation.sample.rows, problem.rows)
+            where = span_name(fit.sample.rows, problem.rows)
             notes.add(
                 f"Prefixes of up to {length:,} rows are left out of every batch, since "
                 f"the statistic is undefined on {where}: {problem.reason}."

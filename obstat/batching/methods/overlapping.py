@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from obstat.batching.methods import estimators
 from obstat.batching.methods.areas import measure_areas, prefix_grid
-from obstat.batching.methods.base import MethodOutput
-from obstat.batching.plan import BatchPlan
+from obstat.batching.methods.named import NamedMethod
 from obstat.errors import Notes
 from obstat.frames.arguments import options
 from obstat.functionals.base import Windows
-from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.fit import Fit
+from obstat.inference.batches import estimators
+from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.distributions import OBT
 from obstat.laws.geometry import FLAT, Geometry, centring_factor
@@ -19,64 +20,54 @@ from obstat.laws.weights import Weight
 
 
 @dataclass(frozen=True)
-class Overlapping:
+class Overlapping(NamedMethod):
     """An overlapping-batch method; ``seed`` is for simulated critical values."""
 
-    method: str
     weight: Weight | None
     prefixes: int | None
     seed: int
 
-    def passes(self, evaluation: Evaluation, windows: Windows) -> int:
-        """Return about how many estimates `run` makes for each window."""
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The method's own options, as the summary shows them."""
+        return {} if self.weight is None else {"weight": self.weight.name}
+
+    def passes(self, fit: Fit, windows: Windows) -> int:
+        """Return about how many estimates `interval` makes for each window."""
         if self.weight is None:
             return 1
-        grid = prefix_grid(evaluation, windows.size, self.prefixes)
+        grid = prefix_grid(fit, windows.size, self.prefixes)
         return 1 if grid is None else len(grid.lengths)
 
-    def run(
-        self,
-        evaluation: Evaluation,
-        windows: Windows,
-        plan: BatchPlan,
-        spec: IntervalSpec,
-        notes: Notes,
-    ) -> MethodOutput:
+    def interval(self, fit: Fit, windows: Windows, notes: Notes) -> PivotInterval:
         """Estimate on the batches."""
-        rows, size, whole = len(evaluation.sample), windows.size, evaluation.whole
-        profile, factor, details = FLAT, 1.0, {}
+        rows = len(fit.sample)
+        size = windows.size
+        profile = FLAT
+        bias_factor = 1.0
         if self.weight is not None:
-            grid = prefix_grid(evaluation, size, self.prefixes)
-            areas, profile = measure_areas(
-                evaluation, windows, self.weight, grid, notes
-            )
-            fit, details = (
-                estimators.ob_three(whole, areas),
-                {"weight": self.weight.name},
-            )
+            grid = prefix_grid(fit, size, self.prefixes)
+            areas, profile = measure_areas(fit, windows, self.weight, grid, notes)
+            spread = estimators.ob_three(fit.whole, areas, rows)
         else:
-            first = self.method == "OB-I"
-            factor = 1 - size / rows if first else centring_factor(windows.starts, size)
-            estimator = estimators.ob_one if first else estimators.ob_two
-            multiplier = size if plan.is_small else size / factor
-            fit = estimator(whole, evaluation.moments(windows), multiplier)
-
-        distribution = OBT(
-            Geometry.of_rows(self.method, rows, size, windows.starts, profile)
+            is_first = self.method == "OB-I"
+            bias_factor = (
+                1 - size / rows if is_first else centring_factor(windows.starts, size)
+            )
+            estimator = estimators.ob_one if is_first else estimators.ob_two
+            multiplier = size / rows / (1 if self.plan.is_small else bias_factor)
+            spread = estimator(fit.whole, fit.moments(windows), multiplier)
+        exact = OBT(Geometry.of_rows(self.method, rows, size, windows.starts, profile))
+        if not self.plan.is_small:
+            return PivotInterval(spread, LimitPivot(exact, self.seed))
+        normal = OBT(Geometry.even(self.method, 0.0, math.inf, profile))
+        notes.add(
+            "beta=0 is the small-batch rule: sqrt(n) rows, normal critical values."
         )
-        if plan.is_small:
-            exact, distribution = (
-                distribution,
-                OBT(Geometry.even(self.method, 0.0, math.inf, profile)),
-            )
-            notes.add(
-                "beta=0 is the small-batch rule: sqrt(n) rows, normal critical values."
-            )
-            if plan.offset or plan.count:
-                _review_small_batches(
-                    exact, distribution, factor**0.5, size, spec, notes
-                )
-        return MethodOutput(fit, LimitPivot(distribution, self.seed), details)
+        if self.plan.is_spaced:
+            shrink = bias_factor**0.5
+            _review_small_batches(exact, normal, shrink, size, self.spec, notes)
+        return PivotInterval(spread, LimitPivot(normal, self.seed))
 
 
 def _review_small_batches(

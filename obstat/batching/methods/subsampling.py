@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from obstat.batching.methods.base import MethodOutput
-from obstat.batching.methods.estimators import Fit
-from obstat.batching.plan import BatchPlan, spread_evenly
+from obstat.batching.methods.named import NamedMethod
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.functionals.base import Undefined, Windows
-from obstat.functionals.evaluation import Evaluation
+from obstat.functionals.fit import Fit
 from obstat.functionals.numerics.moments import Moments
+from obstat.inference.batches.plan import BatchPlan, spread_evenly
+from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.pivots import EmpiricalPivot
 from obstat.native import Floats
@@ -24,7 +24,7 @@ INNER_BATCHES, _QUARTER = 7, 4
 
 
 @dataclass(frozen=True)
-class Subsampling:
+class Subsampling(NamedMethod):
     """The options of ``method="subsampling"``, checked."""
 
     studentize: bool
@@ -33,7 +33,12 @@ class Subsampling:
 
     @classmethod
     def checked(
-        cls, studentize: Any, symmetric: Any, rate: Any, spec: IntervalSpec
+        cls,
+        plan: BatchPlan,
+        studentize: Any,
+        symmetric: Any,
+        rate: Any,
+        spec: IntervalSpec,
     ) -> "Subsampling":
         """Check the options."""
         if options.flag("symmetric", symmetric) and spec.alternative != "two-sided":
@@ -44,33 +49,41 @@ class Subsampling:
         if not callable(rate) and not (options.is_number(rate) and 0 < rate <= 10):
             wanted = "a power in (0, 10], such as 0.5, or a function of the sample size"
             raise options.refuse("rate", wanted, rate)
-        return cls(options.flag("studentize", studentize), bool(symmetric), rate)
+        is_studentized = options.flag("studentize", studentize)
+        return cls("subsampling", plan, spec, is_studentized, bool(symmetric), rate)
 
-    def passes(self, evaluation: Evaluation, windows: Windows) -> int:
-        """Return about how many estimates `run` makes for each window."""
-        spacing = len(evaluation.sample) // len(windows.starts)
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The method's own options, as the summary shows them."""
+        return {
+            "studentized": self.studentize,
+            "symmetric": self.symmetric,
+            "rate": "custom" if callable(self.rate) else self.rate,
+        }
+
+    @property
+    def needs_a_variance(self) -> bool:
+        """Subsampling takes any limit distribution."""
+        return False
+
+    def passes(self, fit: Fit, windows: Windows) -> int:
+        """Return about how many estimates `interval` makes for each window."""
+        spacing = len(fit.sample) // len(windows.starts)
         return 1 + self.studentize * min(INNER_BATCHES, spacing)
 
-    def run(
-        self,
-        evaluation: Evaluation,
-        windows: Windows,
-        plan: BatchPlan,
-        spec: IntervalSpec,
-        notes: Notes,
-    ) -> MethodOutput:
+    def interval(self, fit: Fit, windows: Windows, notes: Notes) -> PivotInterval:
         """Estimate on the windows."""
-        rows, whole = len(evaluation.sample), evaluation.whole
+        rows, whole = len(fit.sample), fit.whole
         residual = np.broadcast_to(whole.residual, whole.value.shape)
-        deviations = evaluation.deviations(windows)
+        deviations = fit.deviations(windows)
         moments = Moments.of([deviations]).about(residual)
         shrink = self._shrink(windows.size, rows)
         spread = (moments.norm / math.sqrt(moments.count))[:, None]
         scales, errors = spread, spread[:, 0] * shrink
         if self.studentize:
             everything = Windows(range(1), rows)
-            scales = _scales(evaluation, windows, deviations)
-            errors = _scales(evaluation, everything, residual[:, None])[:, 0]
+            scales = _scales(fit, windows, deviations)
+            errors = _scales(fit, everything, residual[:, None])[:, 0]
         deviations = deviations - residual[:, None]
         # Running sums leave a trace of rounding where the parts agree exactly.
         unscaled = scales <= 1e-10 * spread
@@ -79,16 +92,9 @@ class Subsampling:
             problem = Undefined("its parts all agree, so it cannot be studentized")
             raise problem.at(int(windows.starts[int(flat.argmax())]), windows.size)
         roots = deviations / np.where(unscaled, np.inf, scales)
-        fit = Fit(whole.value, errors * math.sqrt(rows), moments.correlation)
-        self._review(windows, rows, spec, notes)
-        details = {
-            "studentized": self.studentize,
-            "symmetric": self.symmetric,
-            "rate": "custom" if callable(self.rate) else self.rate,
-        }
-        return MethodOutput(
-            fit, EmpiricalPivot(roots, self.symmetric, not self.studentize), details
-        )
+        self._review(windows, rows, self.spec, notes)
+        pivot = EmpiricalPivot(roots, self.symmetric, not self.studentize)
+        return PivotInterval(Spread(whole.value, errors, moments.correlation), pivot)
 
     def _shrink(self, size: int, rows: int) -> float:
         """Return the error on all rows over the error on a window."""
@@ -129,7 +135,7 @@ class Subsampling:
             )
 
 
-def _scales(evaluation: Evaluation, windows: Windows, deviations: Floats) -> Floats:
+def _scales(fit: Fit, windows: Windows, deviations: Floats) -> Floats:
     """Return each window's OB-I standard error, from `INNER_BATCHES` batches inside it.
 
     The whole series gets the same, so both ratios have one limit distribution at any
@@ -140,10 +146,10 @@ def _scales(evaluation: Evaluation, windows: Windows, deviations: Floats) -> Flo
         raise Undefined(f"it takes {_QUARTER} rows to studentize").at(0, windows.size)
     places = np.asarray(spread_evenly(INNER_BATCHES, windows.size - size))
     starts = np.asarray(windows.starts)
-    needed = np.zeros(len(evaluation.sample), bool)
+    needed = np.zeros(len(fit.sample), bool)
     for place in places:
         needed[starts + place] = True
-    batches = evaluation.deviations(Windows(np.flatnonzero(needed), size))
+    batches = fit.deviations(Windows(np.flatnonzero(needed), size))
     position = np.cumsum(needed) - 1
     norm = np.zeros_like(deviations)
     for place in places:

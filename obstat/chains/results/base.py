@@ -45,6 +45,11 @@ class ChainResult(Result):
     _subject: str
 
     @property
+    def cov_type(self) -> str:
+        """How the intervals were made: "bootstrap", or by the "delta" method."""
+        return "bootstrap" if isinstance(self._spread, Resampled) else "delta"
+
+    @property
     def states(self) -> pd.Index:
         """The states, in the order that arrays follow."""
         return self._log.states.index(self._log.names[0])

@@ -174,7 +174,7 @@ class ResampledProbabilities(Resampled):
         return out
 
 
-class BlockwiseIntervals:
+class BlockwiseIntervals(Confidence):
     """Percentile or basic intervals, a block of parameters at a time."""
 
     def __init__(self, name: str, source: Resampled) -> None:

@@ -125,9 +125,9 @@ def _placebos(
 
 
 def _shown(axis: RunningAxis, offset: float) -> str:
-    if isinstance(axis.cutoff, float):
+    if axis.is_number:
         return f"{axis.cutoff + offset:.6g}"
-    return f"{offset:+.6g} {'days' if axis.in_days else 'periods'}"
+    return f"{offset:+.6g} {axis.unit}"
 
 
 Variant = tuple[str, str, DiscontinuityData, DiscontinuitySettings]

@@ -1,6 +1,6 @@
 """The additive model of a study: its checks, its parameters and its warnings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class GamFitted(DiscontinuityFit):
     """``origin`` and ``unit`` turn a standardised Gaussian outcome back."""
 
     fit: additive_model.GamFit
+    covariates: Covariates
     origin: float
     unit: float
 
@@ -56,6 +57,26 @@ class GamFitted(DiscontinuityFit):
         ratio, error = self.fit.dispersion
         known = self.settings.family not in additive_model.FREE_SCALE
         return known and ratio > max(_OVERDISPERSED, 1 + _SURE * error)
+
+    @property
+    def coefficients(self) -> Floats:
+        """Those of the intercept, the treatment, the trend and the covariates."""
+        values = self.unit * self.fit.beta
+        values[0] += self.origin
+        return values
+
+    def design(self, x: Floats, above: np.ndarray, covariates: Floats) -> Floats:
+        """Return the columns that `coefficients` multiply."""
+        own = self.study.among(covariates, self.covariates.names)
+        own = (own - self.covariates.centres) / self.covariates.scales
+        treated = above == (self.study.direction >= 0)
+        return np.hstack([self.fit.trend.beside(x, treated), own])
+
+    def coefficient_confidence(self) -> PivotInterval:
+        """Return the GAM's own."""
+        units = np.full(len(self.fit.beta), self.unit)
+        spread = Spread.of(self.coefficients, self.fit.covariance, units)
+        return PivotInterval(spread, StudentPivot(self.df))
 
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
@@ -107,7 +128,7 @@ class GamFitted(DiscontinuityFit):
 def fit_gam(
     study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
 ) -> GamFitted:
-    """Fit the model to the rows outside the donut."""
+    """Fit the model to the rows outside the donut; `review_effect` warns of its jump."""
     used, family = (
         preparation.outside_donut(study, settings, _LEAST_VALUES, notes),
         settings.family,
@@ -125,7 +146,7 @@ def fit_gam(
     trend = additive_model.Trend(
         Spline.of(distinct, min(settings.k, len(distinct))), settings.separate
     )
-    _check_size(used, 2 + len(covariates.names) + 1 + settings.separate, notes)
+    _check_size(used, 2 + len(covariates.names) + 1 + settings.separate)
     treated = np.empty(len(distinct))
     treated[place] = used.treatment
     base = IndexedMatrix(trend.beside(distinct, treated), place)
@@ -158,6 +179,7 @@ def fit_gam(
         confidence=PivotInterval(spread, StudentPivot(fit.df)),
         df=fit.df,
         fit=fit,
+        covariates=replace(covariates, values=IndexedMatrix.empty(0)),
         origin=origin,
         unit=unit,
     )
@@ -187,37 +209,26 @@ def _check_events(
                 )
 
 
-def _check_size(used: DiscontinuityData, unpenalised: int, notes: Notes) -> None:
+def _check_size(used: DiscontinuityData, unpenalised: int) -> None:
     if len(used) <= unpenalised + 1:
         raise ObstatError(
             f"{len(used):,} rows cannot determine {unpenalised:,} coefficients and a "
             "trend; drop covariates, or add data"
         )
     if used.clusters is not None:
-        counts = [
-            len(np.unique(used.clusters[side])) for side in (~used.above, used.above)
-        ]
-        preparation.review_clusters(counts, notes)
+        preparation.check_clusters(
+            preparation.clusters_by_side(used.clusters, used.above)
+        )
 
 
 def _review(
     fitted: GamFitted, used: DiscontinuityData, errors: Floats, notes: Notes
 ) -> None:
-    fit, settings = fitted.fit, fitted.settings
     if not np.isfinite([*fitted.spread.centre, *fitted.spread.errors]).all():
         raise ObstatError(
             f"the fit of `{used.y_name}` overflows a float; rescale the data"
         )
-    if settings.family == "gaussian":
-        if fit.dispersion[0] < 1e-14:
-            notes.warn(
-                "The model fits exactly, so its intervals have next to zero width."
-            )
-        notes.add(
-            "A smooth over all rows can misplace the jump where the trend bends "
-            "sharply near the cutoff; interval='honest' guards against that."
-        )
-    else:
+    if fitted.settings.family != "gaussian":
         runaway = [
             n for n, v in zip(fitted.names[1:], errors[1:], strict=True) if v > _RUNAWAY
         ]
@@ -227,6 +238,25 @@ def _review(
                 "because some of their rows have no events, or only events; ignore "
                 "them, or pool those levels."
             )
+
+
+def review_effect(fitted: GamFitted, notes: Notes) -> None:
+    """Warn where the GAM's own interval for the jump is in doubt."""
+    fit = fitted.fit
+    settings = fitted.settings
+    used = fitted.study.take(~fitted.study.in_donut(settings.donut))
+    if used.clusters is not None:
+        counts = preparation.clusters_by_side(used.clusters, used.above)
+        preparation.review_clusters(counts, notes)
+    if settings.family == "gaussian":
+        if fit.dispersion[0] < 1e-14:
+            notes.warn(
+                "The model fits exactly, so its intervals have next to zero width."
+            )
+        notes.add(
+            "A smooth over all rows can misplace the jump where the trend bends "
+            "sharply near the cutoff; interval='honest' guards against that."
+        )
     if fitted.overdispersed and used.clusters is None:
         remedy = (
             "family='quasipoisson' or 'negbin'"

@@ -4,6 +4,7 @@ The trend gives the bound on curvature. Covariates are fitted to all rows becaus
 window may hold too few for them, or none that tell them from the treatment.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,10 @@ from obstat.discontinuity.gam.design import Design
 from obstat.discontinuity.reading.arrays import IndexedMatrix
 from obstat.functionals.regression.basis import independent
 from obstat.native import Floats, Ints
+from obstat.thresholds import VALUES_FOR_A_QUARTIC
 
-# A side with this many running values gets a quartic, and otherwise a quadratic.
-_VALUES_FOR_A_QUARTIC, _POINTS = 40, np.linspace(-1, 1, 101)
+# Where along a side the second derivative is taken.
+_POINTS = np.linspace(-1, 1, 101)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,9 @@ class Adjustment:
         Each row's weight, and the sum of those at each running value.
     bends
         Rows that take the coefficients to second derivatives along both sides.
+    models
+        The weight of each model that is averaged, and the trend's columns that it has.
+        A side of few values has a quadratic, and one of many a quartic.
     """
 
     x: Floats
@@ -41,6 +46,7 @@ class Adjustment:
     inverse: Floats
     bends: Floats
     rank: int
+    models: list[tuple[float, np.ndarray]]
 
     @classmethod
     def of(
@@ -54,12 +60,15 @@ class Adjustment:
         """Set up the fit."""
         from scipy import linalg
 
-        tables, bends = [], []
+        tables = []
+        bends = []
+        # The weight at which each column joins; squared, as a quartic bends far more.
+        joins = []
         for side in (x[~above], x[above]):
-            degree, half = (
-                4 if len(side) >= _VALUES_FOR_A_QUARTIC else 2,
-                np.ptp(side) / 2,
-            )
+            weight = float(VALUES_FOR_A_QUARTIC.weight(len(side))) ** 2
+            degree = 4 if weight else 2
+            half = np.ptp(side) / 2
+            joins += [1.0, 1.0, 1.0, weight, weight][: degree + 1]
             tables.append(legendre.legvander((side - side[0]) / half - 1, degree))
             bends.append(
                 legendre.legval(_POINTS, legendre.legder(np.eye(degree + 1), 2)).T
@@ -67,9 +76,20 @@ class Adjustment:
             )
         design = Design(IndexedMatrix(linalg.block_diag(*tables), place), covariates)
         gram = design.gram(precision)
-        kept = independent(gram, 0)
+        levels = sorted({0.0, *joins})
+        models = [
+            (high - low, np.array(joins) >= high)
+            for low, high in itertools.pairwise(levels)
+        ]
         inverse = np.zeros_like(gram)
-        inverse[np.ix_(kept, kept)] = np.linalg.inv(gram[np.ix_(kept, kept)])
+        ranks = []
+        for weight, columns in models:
+            own = np.append(np.flatnonzero(columns), np.arange(len(joins), len(gram)))
+            kept = own[independent(gram[np.ix_(own, own)], 0)]
+            inverse[np.ix_(kept, kept)] += weight * np.linalg.inv(
+                gram[np.ix_(kept, kept)]
+            )
+            ranks.append(len(kept))
         totals = np.bincount(place, precision).astype(np.float64)
         return cls(
             x,
@@ -80,7 +100,8 @@ class Adjustment:
             design,
             inverse,
             linalg.block_diag(*bends),
-            len(kept),
+            max(ranks),
+            models,
         )
 
     def fit(self, y: Floats) -> tuple[Floats, Floats, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obstat.discontinuity import preparation
+from obstat.discontinuity.honest import noise
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.jump import HonestJump, JumpProblem
 from obstat.discontinuity.local.windows import TooFew
@@ -40,7 +41,7 @@ def fit_honest(
     """Estimate the effect; a family other than the Gaussian needs ``working``."""
     used = preparation.outside_donut(
         study,
-        replace(settings, method="local" if working is None else "gam", honest=True),
+        replace(settings, method="local" if working is None else "gam", honest=1.0),
         LEAST_VALUES,
         notes,
     )
@@ -88,6 +89,10 @@ def fit_honest(
         and settings.family != "quasipoisson"
     )
 
+    time_weight = settings.time_weight
+    if settings.holds_years and time_weight < 1:
+        time_weight = max(time_weight, noise.shared_shocks(fit, fit.fit(y)[1]))
+
     def problem(
         values: Floats, bound: float | None, is_counted: bool = False
     ) -> JumpProblem:
@@ -97,7 +102,7 @@ def fit_honest(
             bound,
             settings.shape.kernel,
             used.clusters,
-            settings.in_time,
+            time_weight,
             is_counted,
         )
 
@@ -133,7 +138,16 @@ def fit_honest(
             f"values of `{study.axis.name}`: {short.found}, where it needs "
             f"{short.needed}; pass a wider `bandwidth`"
         ) from None
-    if outcome.serial and (period := outcome.serial.season):
+    serial = outcome.leading
+    if serial is None and settings.may_be_time:
+        serial = noise.SerialNoise.of(fit, fit.models[0][1], outcome.residuals, counted)
+    is_correlated = bool(serial and serial.is_correlated)
+    if is_correlated and not outcome.serial and used.clusters is None:
+        notes.warn(
+            f"The residuals at neighbouring values of `{study.axis.name}` are "
+            f"correlated, so this interval is too narrow. {preparation.AS_DATES}"
+        )
+    if serial and (period := serial.season):
         notes.warn(
             f"The residuals repeat every {period} values of `{study.axis.name}`. Such "
             "a pattern widens the interval and can pass for part of the jump; add it "
@@ -143,9 +157,8 @@ def fit_honest(
     inside = (jump.lines.level != 0).take(place)
     sides = [inside & ~used.above, inside & used.above]
     if used.clusters is not None:
-        preparation.review_clusters(
-            [len(np.unique(used.clusters[s])) for s in sides], notes
-        )
+        counts = preparation.clusters_by_side(used.clusters[inside], used.above[inside])
+        preparation.check_clusters(counts)
     estimate, error, ratio_of = _row(jump, factor)
     if not np.isfinite([estimate, error]).all():
         raise ObstatError(
@@ -163,7 +176,8 @@ def fit_honest(
         outcome.curvature * (unit / x_unit) / x_unit,
         (h[0] * x_unit, h[1] * x_unit),
         (int(sides[0].sum()), int(sides[1].sum())),
-        jump.is_correlated,
+        bool(outcome.serial),
+        is_correlated,
         dict(
             zip(
                 covariates.names,
@@ -171,6 +185,7 @@ def fit_honest(
                 strict=True,
             )
         ),
+        covariates.centres,
         _curves(reduced, x_unit, origin, unit),
         stages,
     )

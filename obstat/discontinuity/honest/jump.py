@@ -12,6 +12,7 @@ from obstat.discontinuity.honest.noise import SerialNoise
 from obstat.discontinuity.local.bias_correction import Pair
 from obstat.inference.bounded_bias import BiasedRatio
 from obstat.native import Floats, Ints
+from obstat.thresholds import CLUSTERED_OVER_SERIAL
 
 # The bandwidth is chosen for this level, so that the estimate does not depend on alpha.
 _ALPHA = 0.05
@@ -32,14 +33,14 @@ class HonestJump:
     h: Pair
     lines: Lines
     means: Floats
-    is_correlated: bool
 
 
 @dataclass(frozen=True, eq=False)
 class JumpProblem:
     """One response, less its covariates, with a model of its noise.
 
-    The noise is ``serial`` along a time, and otherwise independent but for clusters.
+    The noise has each of the ``serial`` models with its weight. For the rest it is
+    independent, but for clusters.
     """
 
     fit: Adjustment
@@ -48,7 +49,7 @@ class JumpProblem:
     curvature: float
     kernel: str
     clusters: Ints | None
-    serial: SerialNoise | None
+    serial: list[tuple[float, SerialNoise]]
 
     @classmethod
     def of(
@@ -58,12 +59,16 @@ class JumpProblem:
         curvature: float | None,
         kernel: str,
         clusters: Ints | None,
-        in_time: bool,
+        time_weight: float,
         is_counted: bool,
     ) -> "JumpProblem":
         """Fit the covariates and the noise, and the bound unless it is given."""
         adjusted, residuals, found = fit.fit(y)
-        serial = SerialNoise.of(fit, residuals, is_counted) if in_time else None
+        serial = [
+            (time_weight * weight, model)
+            for weight, trend in (fit.models if time_weight else ())
+            if (model := SerialNoise.of(fit, trend, residuals, is_counted))
+        ]
         return cls(
             fit,
             adjusted,
@@ -74,6 +79,15 @@ class JumpProblem:
             serial,
         )
 
+    @property
+    def leading(self) -> SerialNoise | None:
+        """The serial model that weighs most, if there is any."""
+        return max(self.serial, key=lambda pair: pair[0])[1] if self.serial else None
+
+    @property
+    def _independent_weight(self) -> float:
+        return max(round(1 - sum(weight for weight, _ in self.serial), 9), 0.0)
+
     def lines(self, h: Pair) -> Lines:
         """Return the lines within these bandwidths."""
         return Lines.of(self.fit.x, self.fit.above, self.fit.totals, h, self.kernel)
@@ -82,15 +96,18 @@ class JumpProblem:
         """Return the bandwidth that makes the interval shortest."""
         fit, least = self.fit, _LEAST_ROWS if self.clusters is None else _LEAST_CLUSTERS
         widths = lines.candidates(
-            fit.x, fit.above, self._new_units(), 0 if self.serial else least
+            fit.x, fit.above, self._new_units(), round(least * self._independent_weight)
         )
         each = [self.lines((width, width)) for width in widths.tolist()]
         biases = self.curvature * np.array([found.bias for found in each])
-        if self.serial:
-            variances = np.vstack([self.serial.variances(f.jump[None]) for f in each])
-            probabilities = self.serial.equation.probabilities
-        else:
-            variances, probabilities = self._rough_variances(each)[:, None], np.ones(1)
+        jumps = np.array([found.jump for found in each]) if self.serial else np.empty(0)
+        models = [
+            (weight * model.equation.probabilities, model.variances(jumps))
+            for weight, model in self.serial
+        ]
+        if weight := self._independent_weight:
+            models.append((np.array([weight]), self._rough_variances(each)[:, None]))
+        probabilities, variances = map(np.hstack, zip(*models, strict=True))
         halves = _half_widths(biases, np.sqrt(variances), probabilities)
         return (float(widths[np.argmin(halves)]),) * 2
 
@@ -126,45 +143,19 @@ class JumpProblem:
 
     def solve(self, h: Pair) -> HonestJump:
         """Estimate the jump and its error."""
-        fit, found, means = self.fit, self.lines(h), self.fit.means(self.adjusted)
-        weights, df, probabilities = (
-            fit.before_adjustment(found.jump),
-            math.inf,
-            np.ones(1),
-        )
-        if self.serial:
-            variances, df = self.serial.of_rows(fit, weights), self.serial.df
-            probabilities = self.serial.equation.probabilities
-        else:
-            variances = np.array(
-                [
-                    np.square(weights)
-                    @ noise.neighbour_squares(fit, self.adjusted, found.level != 0)
-                ]
-            )
-        if self.clusters is not None:
-            inside = (found.level != 0).take(fit.place)
-            residuals = np.where(
-                inside,
-                self.adjusted - found.fitted(means).take(fit.place),
-                self.residuals,
-            )
-            variance, count = noise.clustered(
-                weights, residuals, fit.by_row(found.leverage), self.clusters
-            )
-            if not self.serial or variance > probabilities @ variances:
-                variances, df, probabilities = (
-                    np.array([variance]),
-                    count,
-                    np.ones(1),
-                )
+        found = self.lines(h)
+        means = self.fit.means(self.adjusted)
+        models = [one for one in self._variances(found, means) if one[0].any()]
+        probabilities = np.concatenate([shares for shares, _, _ in models])
+        variances = np.concatenate([values for _, values, _ in models])
+        inverse_df = sum(shares.sum() / own for shares, _, own in models)
+        df = 1 / inverse_df if inverse_df else math.inf
         errors, bias = (
             np.sqrt(np.maximum(variances, 1e-30)),
             self.curvature * found.bias,
         )
         error = math.exp(probabilities @ np.log(errors))
         ratio = BiasedRatio(bias / error, df, errors / error, probabilities)
-        correlated = bool(self.serial and self.serial.is_correlated)
         return HonestJump(
             float(found.jump @ means),
             error,
@@ -174,8 +165,41 @@ class JumpProblem:
             h,
             found,
             means,
-            correlated,
         )
+
+    def _variances(
+        self, found: Lines, means: Floats
+    ) -> list[tuple[Floats, Floats, float]]:
+        """Return each kind of model's probabilities, variances and degrees of freedom."""
+        fit = self.fit
+        weights = fit.before_adjustment(found.jump)
+        models = [
+            (
+                weight * model.equation.probabilities,
+                model.of_rows(fit, weights),
+                model.df,
+            )
+            for weight, model in self.serial
+        ]
+        rest = self._independent_weight
+        if self.clusters is None:
+            if rest:
+                squares = noise.neighbour_squares(fit, self.adjusted, found.level != 0)
+                independent = np.array([np.square(weights) @ squares])
+                models.append((np.array([rest]), independent, math.inf))
+            return models
+        inside = (found.level != 0).take(fit.place)
+        about_lines = self.adjusted - found.fitted(means).take(fit.place)
+        residuals = np.where(inside, about_lines, self.residuals)
+        variance, df = noise.clustered(fit, found, residuals, self.clusters)
+        if models:
+            # In time, clusters may raise the variance, and never lower it.
+            in_time = sum(shares @ values for shares, values, _ in models) / (1 - rest)
+            weight = float(CLUSTERED_OVER_SERIAL.weight(variance / in_time))
+            models = [((1 - weight) * p, values, own) for p, values, own in models]
+            raised = np.array([max(variance, in_time)])
+            models.append((np.array([weight * (1 - rest)]), raised, df))
+        return [*models, (np.array([rest]), np.array([variance]), df)]
 
 
 def _half_widths(biases: Floats, errors: Floats, probabilities: Floats) -> Floats:

@@ -13,12 +13,16 @@ _CANDIDATES, _LEAST_VALUES = 24, 3
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Weights that give each side's ``level`` and ``slope`` at the cutoff."""
+    """Weights that give each side's ``level`` and ``slope`` at the cutoff.
+
+    ``kernel`` has each value's own weight in the fit.
+    """
 
     x: Floats
     above: np.ndarray
     level: Floats
     slope: Floats
+    kernel: Floats
 
     @classmethod
     def of(
@@ -26,12 +30,14 @@ class Lines:
     ) -> "Lines":
         """Fit by weighted least squares; ``totals`` are the values' own weights."""
         level, slope, below = np.zeros(len(x)), np.zeros(len(x)), int(np.sum(~above))
+        own = np.zeros(len(x))
         ends = np.searchsorted(x, -h[0], "left"), np.searchsorted(x, h[1], "right")
         for sign, rows, width in (
             (-1, slice(ends[0], below), h[0]),
             (1, slice(below, ends[1]), h[1]),
         ):
-            weights = kernel_weights(np.abs(x[rows]), width, kernel) * totals[rows]
+            own[rows] = kernel_weights(np.abs(x[rows]), width, kernel)
+            weights = own[rows] * totals[rows]
             if (found := int(np.sum(weights > 0))) < 2:
                 raise TooFew(sign, "distinct values", found, 2)
             weights /= weights.sum()
@@ -40,7 +46,7 @@ class Lines:
                 weights * (x[rows] - centre) / (weights @ np.square(x[rows] - centre))
             )
             level[rows] = weights - centre * slope[rows]
-        return cls(x, above, level, slope)
+        return cls(x, above, level, slope, own)
 
     @property
     def jump(self) -> Floats:
@@ -61,11 +67,6 @@ class Lines:
                 + self.slope[side] @ means[side] * self.x[side]
             )
         return out
-
-    @property
-    def leverage(self) -> Floats:
-        """Each running value's weight in its own fitted value."""
-        return self.level + self.slope * self.x
 
 
 def nearest(above: np.ndarray, counts: Ints, share: float, least: int) -> np.ndarray:

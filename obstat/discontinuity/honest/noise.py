@@ -6,17 +6,23 @@ import numpy as np
 
 from obstat import native
 from obstat.discontinuity.honest.adjustment import Adjustment
+from obstat.discontinuity.honest.lines import Lines
 from obstat.discontinuity.local.windows import NEIGHBOURS
+from obstat.functionals.fit import Fit
+from obstat.functionals.regression.linearisation import Linearisation
+from obstat.inference.dependence.clusters import Clusters
+from obstat.inference.jackknife.units import numbered
+from obstat.inference.seasons import Seasons
 from obstat.inference.working.equation import Equation
 from obstat.native import Floats, Ints
+from obstat.thresholds import SHARED_SHOCKS
 
 # A donut is a stretch of missing values, of which this many are enough to part its
 # ends.
 _LONGEST_HOLE = 24
 # A covariate bears on the series if this share of it differs between running values.
-_BETWEEN, _MOST_COVARIATES = 0.3, 100
-# A pattern counts if it makes this share of the variance, and chance seldom would.
-_PERIODS, _SEASONAL, _BEYOND_CHANCE = (4, 5, 7, 12, 24, 52), 0.25, 1e-5
+_BETWEEN = 0.3
+_MOST_COVARIATES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +41,12 @@ class SerialNoise:
 
     @classmethod
     def of(
-        cls, fit: Adjustment, residuals: Floats, is_counted: bool
+        cls, fit: Adjustment, trend: np.ndarray, residuals: Floats, is_counted: bool
     ) -> "SerialNoise | None":
-        """Fit the models, if there is noise; counts have a known least variance."""
+        """Fit the models about these columns of the trend, if there is noise.
+
+        Counts have a known least variance.
+        """
         means, count = fit.means(residuals), len(fit.x)
         rest = fit.precision @ np.square(residuals - means.take(fit.place))
         left = len(residuals) - count - (fit.rank - fit.design.split)
@@ -51,7 +60,9 @@ class SerialNoise:
         hole = min(max(hole, 0), _LONGEST_HOLE)
         places = np.arange(count) + hole * fit.above
 
-        columns = np.vstack([fit.design.left.table.T, _covariate_means(fit)]) / spreads
+        columns = (
+            np.vstack([fit.design.left.table.T[trend], _covariate_means(fit)]) / spreads
+        )
         design = np.zeros((len(columns) + hole, count + hole))
         design[: len(columns), places] = columns / np.linalg.norm(
             columns, axis=1, keepdims=True
@@ -92,20 +103,7 @@ class SerialNoise:
     @property
     def season(self) -> int | None:
         """The period of a fixed pattern that the covariates leave, if it is plain."""
-        from scipy import special
-
-        residuals, tails = self.equation.residuals[self.places], {}
-        for period in _PERIODS:
-            if (left := len(residuals) - period) >= 2 * period:
-                phase = self.places % period
-                sums, counts = np.bincount(phase, residuals), np.bincount(phase)
-                share = sums @ (sums / np.maximum(counts, 1)) / (residuals @ residuals)
-                if share > _SEASONAL:
-                    tails[period] = special.betainc(
-                        left / 2, (period - 1) / 2, max(1 - share, 0)
-                    )
-        best = min(tails, key=tails.__getitem__, default=None)
-        return best if best and tails[best] < _BEYOND_CHANCE else None
+        return Seasons(self.equation.residuals[self.places], self.places).fixed()
 
 
 def _covariate_means(fit: Adjustment) -> Floats:
@@ -146,13 +144,39 @@ def cluster_correlation(residuals: Floats, clusters: Ints) -> float:
     return float(np.clip(products * len(clusters) / (pairs * squares or np.inf), 0, 1))
 
 
+def shared_shocks(fit: Adjustment, residuals: Floats) -> float:
+    """Return the weight, from the F test of lack of fit, that a value's rows covary."""
+    from scipy import special
+
+    means = fit.means(residuals)
+    between_df = len(fit.x) - fit.design.split
+    within_df = len(residuals) - len(fit.x) - (fit.rank - fit.design.split)
+    if min(between_df, within_df) < 1:
+        return 0.0
+    total = float(fit.precision @ np.square(residuals))
+    share = min(fit.totals @ np.square(means) / max(total, 1e-300), 1)
+    p_value = special.betaincc(between_df / 2, within_df / 2, share)
+    return float(SHARED_SHOCKS.weight(-special.ndtri(p_value)))
+
+
 def clustered(
-    weights: Floats, residuals: Floats, leverage: Floats, clusters: Ints
+    fit: Adjustment, lines: Lines, residuals: Floats, clusters: Ints
 ) -> tuple[float, float]:
-    """Return a weighted sum's variance, adjusted for leverage, and its degrees."""
-    kept = np.sqrt(np.maximum(1 - np.bincount(clusters, leverage), 0.1))
-    shares = np.bincount(clusters, weights**2)
-    df = max(shares.sum() ** 2 / np.square(shares).sum() - 1, 1)
-    return float(
-        np.square(np.bincount(clusters, weights * residuals) / kept).sum()
-    ), float(df)
+    """Return the jump's variance and degrees of freedom, from the cluster jackknife.
+
+    The jump is a coefficient of weighted least squares within the window. Fitting any
+    covariates to all rows adds a second weighted sum.
+    """
+    roots = np.sqrt(lines.kernel.take(fit.place) * fit.precision)
+    x = fit.x.take(fit.place)
+    above = fit.above.take(fit.place)
+    columns = np.column_stack([np.ones(len(x)), above, x, x * above])
+    design, triangle = np.linalg.qr(columns * roots[:, None])
+    forms = [Linearisation(design.T, np.linalg.inv(triangle)[1:2], roots * residuals)]
+    rest = fit.before_adjustment(lines.jump) - fit.by_row(lines.jump)
+    if rest.any():
+        forms.append(Linearisation.of_influence(rest * residuals, len(x), True))
+    parts = Fit.of_linearisations(np.zeros(len(forms)), forms)
+    interval = Clusters(numbered(clusters)).interval([parts], skewed=False)
+    jump = interval.combined(np.ones((1, len(forms))))
+    return float(jump.spread.errors[0] ** 2), float(jump.pivot.df[0])

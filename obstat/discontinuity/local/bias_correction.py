@@ -115,7 +115,10 @@ def fit(sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair) -> LocalFit:
 
 
 def _inflation(parts: list[_Corrected], mixture: Floats) -> float:
-    """Return it for errors of one spread, from how the covariates jump and overfit."""
+    """Return the variance inflation from the covariates, under homoskedastic errors.
+
+    It has two parts: their own jumps at the cutoff, and the residuals that they absorb.
+    """
     first = 1 + parts[0].main.side.fuzzy
     if len(mixture) == first:
         return 1.0

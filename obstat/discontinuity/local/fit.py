@@ -39,6 +39,7 @@ class LocalFitted(DiscontinuityFit):
     fit: LocalFit
     jumps: dict[str, Jump]
     covariates: dict[str, float]
+    centres: Floats
     h: Pair
     b: Pair
     x_unit: float
@@ -47,19 +48,35 @@ class LocalFitted(DiscontinuityFit):
 
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
-        shape = self.settings.shape
-        rule = self.settings.rule if self.settings.h is None else "given"
-        pairs = {
-            "bandwidth": self.h,
-            "bias_bandwidth": self.b,
-            "n_window": self.fit.rows,
-        }
-        by_side = {
-            f"{name}_{side}": v
-            for name, pair in pairs.items()
-            for side, v in zip(SIDES, pair, strict=True)
-        }
-        return {"kernel": shape.kernel, "degree": shape.order, "rule": rule, **by_side}
+        return self.settings.window_details(self.h, self.b, self.fit.rows)
+
+    @property
+    def window(self) -> Pair:
+        """How far the fit reaches below the cutoff, and above."""
+        return self.h
+
+    @property
+    def coefficients(self) -> Floats:
+        """Each side's polynomial, and then the covariates' coefficients."""
+        each = self.unit * np.array([beta for beta, _ in self.fit.polynomials])
+        each[:, 0] += self.origin
+        return np.append(each, list(self.covariates.values()))
+
+    def design(self, x: Floats, above: np.ndarray, covariates: Floats) -> Floats:
+        """Return the columns that `coefficients` multiply."""
+        powers = np.vander(x / self.x_unit, self.settings.shape.order + 1, True)
+        own = self.study.among(covariates, self.covariates) - self.centres
+        return np.hstack([preparation.by_side(powers, above), own])
+
+    def coefficient_confidence(self) -> PivotInterval:
+        """Return the conventional one, which takes the covariates' slopes as known."""
+        from scipy import linalg
+
+        known = np.zeros((len(self.covariates),) * 2)
+        covariance = linalg.block_diag(*(v for _, v in self.fit.polynomials), known)
+        units = np.full(len(covariance), self.unit)
+        spread = Spread.of(self.coefficients, covariance, units)
+        return PivotInterval(spread, StudentPivot(self.df))
 
     def curves(self, alpha: float) -> list[Curve]:
         """Return each side's polynomial, at the covariates' means."""
@@ -170,6 +187,7 @@ def fit_local(
         confidence=PivotInterval(robust, StudentPivot(df)),
         df=df,
         covariates=dict(zip(covariates.names, slopes.tolist(), strict=True)),
+        centres=covariates.centres,
         fit=fit,
         jumps=jumps,
         h=h,

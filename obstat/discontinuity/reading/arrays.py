@@ -1,6 +1,6 @@
 """The clean arrays of a discontinuity design."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from obstat.discontinuity.reading.running import RunningAxis
-from obstat.frames.data import panels
 from obstat.functionals.numerics.sorting import is_mostly_distinct
 from obstat.native import Floats, Ints
 
@@ -22,6 +21,8 @@ _BY_ROW = (
     "exposure",
     "weights",
     "clusters",
+    "index",
+    "offset",
 )
 
 
@@ -69,7 +70,8 @@ class DiscontinuityData:
     """Rows with ``x`` measured from the cutoff, those in the donut included.
 
     ``direction`` is 1 if the rows above the cutoff are the treated ones, -1 if those
-    below are, and 0 in a fuzzy design.
+    below are, and 0 in a fuzzy design. Predictions take the rows' ``index``, the
+    ``offset`` that was taken from ``y``, and the covariates' `FittedDesign`.
     """
 
     y: Floats
@@ -86,6 +88,9 @@ class DiscontinuityData:
     treatment_name: str
     covariate_names: tuple[str, ...] = ()
     exposure_name: str = ""
+    index: pd.Index | None = None
+    offset: Floats | None = None
+    design: Any = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -98,6 +103,10 @@ class DiscontinuityData:
         taken: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
         covariates = replace(self.covariates, index=self.covariates.index[rows])
         return replace(self, covariates=covariates, **taken)
+
+    def among(self, covariates: Floats, names: Iterable[str]) -> Floats:
+        """Return the named columns of a matrix that has all the covariates."""
+        return covariates[:, [self.covariate_names.index(name) for name in names]]
 
     def in_donut(self, donut: float) -> np.ndarray:
         """Tell which rows lie within ``donut`` of the cutoff; none do if it is 0."""
@@ -124,17 +133,3 @@ class DiscontinuityData:
 def in_donut(x: Floats, donut: float) -> np.ndarray:
     """Tell which offsets lie within ``donut``, forgiving the rounding of 0.8 - 0.5."""
     return np.abs(x) <= donut * (1 + 1e-9) if donut else np.zeros(len(x), bool)
-
-
-def timing(values: pd.Index, study: DiscontinuityData) -> tuple[bool, bool]:
-    """Tell whether the running variable is a time, and whether that is beyond doubt."""
-    if values.dtype.kind != "f" or study.exposure is not None:
-        return True, True
-    head = study.x[:_ENTRIES]
-    if len(np.unique(head)) == len(head):
-        steps = np.diff(np.sort(study.x))
-        step = np.median(steps)
-        # Months in days vary by a tenth, and trading days skip two days in seven.
-        if steps.min() > 0.85 * step and np.mean(steps < 1.15 * step) > 0.75:
-            return True, True
-    return panels.is_time(values), False

@@ -106,6 +106,7 @@ def read(
         offset="subtract",
         timing=timing,
         dates=True,
+        design=True,
     )
     sample = read_parsed(table, parsed, None, missing, notes, needs, False)
     if len(sample.y) > 1:
@@ -206,7 +207,7 @@ def axis_of(
             f"`{values.name}` does not fully determine `{name}`, so the design is "
             "fuzzy and its cutoff cannot be read from the data; pass `cutoff`"
         )
-    axis = RunningAxis.between(str(values.name), *gap)
+    axis = RunningAxis.between(values, *gap)
     low, high = (RunningAxis("", end).shown for end in gap)
     notes.add(
         f"The cutoff is taken as {axis.shown}: `{name}` switches between {low} and "
@@ -242,6 +243,13 @@ def study_of(
             used &= amounts > 0
             count = options.plural(int(np.sum(amounts == 0)), "row")
             notes.add(f"Dropped {count} where `{sample.raw[option].name}` is 0.")
+    if not used.any():
+        names = [
+            str(sample.raw[n].name) for n in ("exposure", "weights") if n in sample.raw
+        ]
+        raise ObstatError(
+            f"`{'` or `'.join(names)}` is 0 in every row; give some rows a weight"
+        )
     above, direction = _sides(x, dose, used & ~in_donut(x, donut))
     if direction == 0:
         _check_fuzzy(values, dose, name, axis)
@@ -263,6 +271,9 @@ def study_of(
         name,
         sample.x_names[1:],
         exposure_name,
+        sample.rows,
+        sample.design.subtracted,
+        sample.design,
     )
     return study.take(used), used
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import columns, ordering
+from obstat.frames.data import columns, ordering, spacing
 from obstat.frames.data.table import Table
 from obstat.native import Floats
 
@@ -33,10 +33,16 @@ def readable(values: pd.Series, notes: Notes) -> pd.Index:
 
 @dataclass(frozen=True)
 class RunningAxis:
-    """The running variable's name and cutoff. Dates and durations count in days."""
+    """The running variable's name and cutoff. Dates and durations count in days.
+
+    Numbers such as 202401 count in the days, months or quarters of their ``code``, in
+    which the cutoff is ``origin``.
+    """
 
     name: str
     cutoff: Any
+    code: str | None = None
+    origin: float = 0.0
 
     @classmethod
     def checked(cls, values: pd.Index, cutoff: Any) -> "RunningAxis":
@@ -47,7 +53,7 @@ class RunningAxis:
                 raise options.refuse(
                     "cutoff", f"a finite number, as `{name}` is", cutoff
                 )
-            return cls(name, float(cutoff))
+            return cls._of_numbers(values, float(cutoff))
         try:
             read = None if options.is_number(cutoff) else _time_like(values, cutoff)
         except (TypeError, ValueError):
@@ -60,10 +66,24 @@ class RunningAxis:
         return cls(name, read)
 
     @classmethod
-    def between(cls, name: str, low: Any, high: Any) -> "RunningAxis":
+    def _of_numbers(cls, values: pd.Index, cutoff: float) -> "RunningAxis":
+        code = spacing.calendar_code(values.to_numpy())
+        if code is None:
+            return cls(str(values.name), cutoff)
+        known = np.unique(values)
+        if spacing.calendar_code(np.array([cutoff])) == code:
+            known = np.union1d(known, [cutoff])
+        origin = float(np.interp(cutoff, known, spacing.decoded(known, code)))
+        return cls(str(values.name), cutoff, code, origin)
+
+    @classmethod
+    def between(cls, values: pd.Index, low: Any, high: Any) -> "RunningAxis":
         """Put the cutoff in a gap: at 0, else the roundest number, else ``high``."""
+        name = str(values.name)
         if not isinstance(high, float):
             return cls(name, high)
+        if (coded := cls._of_numbers(values, float(high))).code:
+            return coded
         if low <= 0 <= high:
             return cls(name, 0.0)
         digits = -math.ceil(math.log10(max(abs(low), abs(high))))
@@ -86,12 +106,28 @@ class RunningAxis:
         return str(self.cutoff.date() if at_midnight else self.cutoff)
 
     @property
+    def is_number(self) -> bool:
+        """Whether the values are plain numbers, and no dates in any coding."""
+        return isinstance(self.cutoff, float) and self.code is None
+
+    @property
+    def unit(self) -> str:
+        """The plural noun for the distances of dates."""
+        return "days" if self.in_days else f"{self.code or 'period'}s"
+
+    @property
     def in_days(self) -> bool:
         """Whether distances are in days."""
-        return isinstance(self.cutoff, pd.Timestamp | pd.Timedelta)
+        return self.code == "day" or isinstance(
+            self.cutoff, pd.Timestamp | pd.Timedelta
+        )
 
     def offsets(self, values: pd.Index) -> Floats:
         """Return how far each value lies above the cutoff."""
+        if self.code:
+            return np.asarray(
+                spacing.decoded(values.to_numpy(), self.code) - self.origin
+            )
         if isinstance(self.cutoff, pd.Period):
             return np.asarray(values.asi8 - self.cutoff.ordinal, np.float64)
         if isinstance(self.cutoff, pd.Timestamp):
@@ -100,6 +136,21 @@ class RunningAxis:
                 (values.tz_localize(None) - self.cutoff.tz_localize(None)) / _DAY
             )
         return np.asarray((values - self.cutoff) / (_DAY if self.in_days else 1))
+
+    def offsets_of_new(self, values: pd.Index) -> Floats:
+        """Return the `offsets` of new values, unless they are of another kind."""
+        try:
+            is_coded = (
+                not self.code or spacing.calendar_code(values.to_numpy()) == self.code
+            )
+            if is_coded and (values.dtype.kind == "f") == isinstance(
+                self.cutoff, float
+            ):
+                return self.offsets(values)
+        except (AttributeError, TypeError, ValueError):
+            pass
+        wanted = f"like its values in the fit, such as {self.shown}"
+        raise options.refuse(self.name, wanted, values[:3].tolist())
 
     def distance(self, option: str, value: Any) -> float:
         """Return an option that is a distance of at least 0."""
@@ -121,14 +172,14 @@ class RunningAxis:
         """Return values to draw, at these offsets from the cutoff."""
         if isinstance(self.cutoff, pd.Timestamp):
             return self.cutoff.tz_localize(None) + pd.to_timedelta(offsets, "D")
-        return offsets + (self.cutoff if isinstance(self.cutoff, float) else 0)
+        return offsets + (self.cutoff if self.is_number else 0)
 
     @property
     def label(self) -> str:
         """What `places` measures."""
-        if isinstance(self.cutoff, float | pd.Timestamp):
+        if self.is_number or isinstance(self.cutoff, pd.Timestamp):
             return self.name
-        return f"{self.name}: {'days' if self.in_days else 'periods'} from {self.shown}"
+        return f"{self.name}: {self.unit} from {self.shown}"
 
 
 def _time_like(values: pd.Index, cutoff: Any) -> Any:

@@ -1,5 +1,6 @@
 """What every result of ``obstat.rdd`` has."""
 
+import functools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ import pandas as pd
 
 from obstat.discontinuity.checks import local_density
 from obstat.discontinuity.checks.result import Checks
+from obstat.discontinuity.prediction import DiscontinuityPredictor
 from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.reading.arrays import SIDES
 from obstat.errors import ObstatError
@@ -19,8 +21,8 @@ from obstat.inference.bounded_bias import BiasedPivot, BiasedRatio
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
-from obstat.native import Floats
 from obstat.report import numbers, ratios
+from obstat.report.regression import Regression
 from obstat.report.result import Contrast, Result
 
 if TYPE_CHECKING:
@@ -28,10 +30,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Discontinuity(Result):
+class Discontinuity(Regression, Result):
     """The effect of a treatment at a cutoff; `obstat.rdd` makes one.
 
-    Under a count or binomial family, ``params`` are logarithms of ratios.
+    Under a count or binomial family, ``params`` are logarithms of ratios. Fitted values
+    are those of the GAM or the segmented lines. A local fit has them only within its
+    bandwidth, and they are NaN elsewhere.
 
     Examples
     --------
@@ -142,23 +146,6 @@ class Discontinuity(Result):
             _heading=f"Density of {self.running} at the cutoff",
         )
 
-    def rate_ratios(self, alpha: float | None = None) -> pd.DataFrame:
-        """Return each term's ratio, ``conf_low``, ``conf_high`` and ``p_value``.
-
-        The first column is ``rate_ratio``, or ``odds_ratio`` for a binomial family.
-
-        Parameters
-        ----------
-        alpha : float, optional
-            One less the confidence level; by default the fit's own.
-        """
-        if self.family == "gaussian":
-            raise ObstatError(
-                f"this {self.method} fit estimates a difference, not a ratio; use "
-                "`effect`, or fit with method='gam' and family='poisson'"
-            )
-        return ratios.table(self.tidy(alpha), self.family)
-
     def checks(
         self, alpha: float | None = None, *, progress: bool | str = "auto"
     ) -> Checks:
@@ -207,10 +194,16 @@ class Discontinuity(Result):
         ax.set_title(plots.plain(f"Density of {self.running}", 70))
         return ax
 
+    @functools.cached_property
+    def _regression(self) -> DiscontinuityPredictor:
+        return DiscontinuityPredictor.of(self._fit)
+
     @property
-    def _ratios(self) -> Floats:
-        # Those behind the p-values, which a local fit corrects for bias.
-        return self._confidence.spread.ratios(0.0)
+    def _no_ratios(self) -> str:
+        return (
+            f"this {self.method} fit estimates a difference, not a ratio; use "
+            "`effect`, or fit with method='gam' and family='poisson'"
+        )
 
     @property
     def _ratio(self) -> str:
@@ -261,7 +254,9 @@ class Discontinuity(Result):
             shared |= {"curvature": honest.curvature, **widths}
         return shared
 
-    def _rows(self, rows: Mapping[str, tuple[float, float, BiasedRatio]]) -> Result:
+    def _as_result(
+        self, rows: Mapping[str, tuple[float, float, BiasedRatio]]
+    ) -> Result:
         """Return separate estimates, with their errors and ratios, as a result."""
         centre, errors, each = zip(*rows.values(), strict=True)
         spread = Spread(np.array(centre), np.array(errors), np.eye(len(rows)))
@@ -332,7 +327,7 @@ class Discontinuity(Result):
             name, own = self._fit.study.treatment_name, self._fit.own
             rows = {f"{name}, by the GAM": own} if own else {}
             if rows := rows | self._fit.honest.stages:
-                more, place = self._rows(rows).tidy(alpha), self._fit.place + 1
+                more, place = self._as_result(rows).tidy(alpha), self._fit.place + 1
                 stages = more["term"].isin(list(self._fit.honest.stages))
                 tidy = pd.concat([tidy[:place], more[~stages], tidy[place:]])
                 if stages.any():

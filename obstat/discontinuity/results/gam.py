@@ -50,13 +50,11 @@ class GamResult(Discontinuity):
             One less the confidence level; by default the fit's own.
         """
         fit = self._fit
-        own = (
-            fit.own
-            if fit.honest
-            else (fit.spread.centre[1], fit.spread.errors[1], fit.ratio)
-        )
+        own = fit.own if fit.honest else fit.effect
         rows = self._honest_rows() | ({"gam": own} if own else {})
-        return self._rows(rows | (fit.honest.stages if fit.honest else {})).tidy(alpha)
+        return self._as_result(rows | (fit.honest.stages if fit.honest else {})).tidy(
+            alpha
+        )
 
     def _own_facts(self) -> list[tuple[str, str]]:
         details, verdict = self._gam.details(), ""

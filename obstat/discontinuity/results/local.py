@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.discontinuity.local.fit import LocalFitted
+from obstat.discontinuity.methods import HonestFitted
 from obstat.discontinuity.reading.arrays import SIDES
 from obstat.discontinuity.results.base import Discontinuity
 from obstat.inference.bounded_bias import BiasedRatio
@@ -19,14 +20,20 @@ _MOST_SHOWN = 20
 class LocalResult(Discontinuity):
     """A `Discontinuity` from method="local".
 
-    ``params`` and ``bse`` are the conventional estimate and its error. The interval,
-    ``tvalues`` and ``pvalues`` are the robust bias-corrected ones. Where ``interval``
+    ``params`` is the conventional estimate. The interval, ``tvalues`` and ``pvalues``
+    are the robust bias-corrected ones. So is ``bse`` by default; if the method or the
+    interval was named, it is the conventional error, as in rdrobust. Where ``interval``
     is "honest", all of these are the honest effect's instead.
     """
 
     @property
     def _local(self) -> LocalFitted:
         return cast(LocalFitted, self._fit)
+
+    @property
+    def _polynomials(self) -> LocalFitted | None:
+        """The local fit; beside an honest effect it is made when first asked for."""
+        return self._fit.local if isinstance(self._fit, HonestFitted) else self._local
 
     @property
     def bandwidth(self) -> pd.Series:
@@ -36,7 +43,8 @@ class LocalResult(Discontinuity):
     @property
     def bias_bandwidth(self) -> pd.Series:
         """The bias correction's bandwidth, "below" and "above" the cutoff."""
-        return pd.Series(self._local.b, SIDES)
+        local = self._polynomials
+        return pd.Series(local.b if local else np.nan, SIDES)
 
     @property
     def n_window(self) -> pd.Series:
@@ -60,30 +68,30 @@ class LocalResult(Discontinuity):
         alpha : float, optional
             One less the confidence level; by default the fit's own.
         """
-        jumps = self._local.jumps
+        local = self._polynomials
+        jumps = local.jumps if local else {}
         named = {
             "robust": "effect",
             "first stage": "treatment",
             "reduced form": "outcome",
         }
         normal, honest = BiasedRatio(), self._fit.honest
-        rows = {
-            "conventional": (jumps["effect"].estimate, jumps["effect"].error, normal)
-        }
+        rows = {}
+        if effect := jumps.get("effect"):
+            rows["conventional"] = effect.estimate, effect.error, normal
         rows |= {
             n: (jumps[j].corrected, jumps[j].robust_error, normal)
             for n, j in named.items()
             if j in jumps
         }
         if honest:
-            # The local fit's own rows go if it could not carry the covariates.
-            rows = self._honest_rows() | (rows if self._fit.own else {}) | honest.stages
-        return self._rows(rows).tidy(alpha)
+            rows = self._honest_rows() | rows | honest.stages
+        return self._as_result(rows).tidy(alpha)
 
     def _own_facts(self) -> list[tuple[str, str]]:
-        details = self._local.details()
         if self._fit.honest:
-            return [("Kernel", details["kernel"])]
+            return [("Kernel", self._fit.settings.shape.kernel)]
+        details = self._local.details()
         rule = {"mse": "MSE-optimal", "coverage": "coverage-optimal"}.get(
             details["rule"], "given"
         )
@@ -122,4 +130,4 @@ class LocalResult(Discontinuity):
         return [both, *shown, sides]
 
     def _details(self) -> dict[str, Any]:
-        return super()._details() | self._local.details()
+        return super()._details() | self._fit.details()

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
-from obstat.inference.pivot_interval import PivotInterval
-from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.report import numbers
 from obstat.report.result import Result
 
@@ -26,15 +26,13 @@ def average_fields(
     """Return the fields of an `AverageEffect` with a parameter for each arm."""
     study = arms[0][0]
     ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
-    spread, df = study.sampling.estimate(ratios)
-    pivots = tuple(map(WelchPivot, df.tolist()))
-    pivot = pivots[0] if len(arms) == 1 else IndependentPivots(pivots)
+    confidence = study.sampling.estimate(ratios)
     return {
         "nobs": len(study.y),
-        "df": float(df.min()),
+        "_cov_type": study.sampling.cov_type,
         "_names": tuple(own.treatment_name for own, _ in arms),
-        "_spread": spread,
-        "_confidence": PivotInterval(spread, pivot),
+        "_spread": confidence.spread,
+        "_confidence": confidence,
         "_kind": kind,
         "_outcome": study.y_name,
         "_binary": study.binary,
@@ -43,18 +41,16 @@ def average_fields(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class AverageEffect(Result):
-    """A doubly robust average effect, named after the treatment or after each arm.
+    """A doubly robust average effect, named after the treatment or after each arm."""
 
-    Attributes
-    ----------
-    df : float
-        The degrees of freedom of its t ratio; with several arms, the fewest.
-    """
-
-    df: float
     _kind: str
     _outcome: str
     _binary: bool
+
+    @property
+    def df(self) -> float:  # released as one number
+        """The degrees of freedom of its t ratio; with several arms, the fewest."""
+        return float(np.min(self._confidence.df))
 
     def _title(self) -> str:
         return f"{KINDS[self._kind][0]}: {self._outcome}"

@@ -156,7 +156,10 @@ class CateResult(Result):
         if not (interval and isinstance(model, Projection)):
             return pd.Series(values[:, 0], index, name="effect")
         values[complete, 1] = model.errors(v)
-        (estimate, error), point = values.T, self._confidence.pivot.points(tail)[1]
+        (estimate, error), point = (
+            values.T,
+            np.max(self._confidence.pivot.points(tail)[1]),
+        )
         low, high = estimate - point * error, estimate + point * error
         if self.alternative == "less":
             low[complete] = -np.inf
@@ -234,6 +237,7 @@ class CateResult(Result):
             ),
             _spread=confidence.spread,
             _confidence=confidence,
+            _cov_type=self.cov_type,
             _spec=self._spec,
             _outcome=study.y_name,
             _about=about.reset_index(drop=True),
@@ -269,6 +273,7 @@ class CateResult(Result):
             predicted=predicted,
             _spec=IntervalSpec(self.alpha, "greater"),
             **_single("gain", gain, error, self.ate.df),
+            _cov_type=self.cov_type,
         )
 
     def plot(

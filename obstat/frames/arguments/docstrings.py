@@ -19,10 +19,18 @@ SHARED = {
     what the MSER-5 rule finds.""",
     "by": """by : str, list of str or array, optional
     Columns or labels of groups, each of which gets its own estimate. Groups that
+    share clusters are compared cluster by cluster. With no ``cluster``, groups that
     share their ``time`` values are compared time by time.""",
     "series": """series : str, list of str or array, optional
     Columns or labels that tell several series apart, for one estimate from all.
     They are independent replications or, with ``time``, the units of a panel.""",
+    "cluster": """cluster : str, list of str or array, optional
+    Columns or labels of groups whose rows may depend on each other. The rows are
+    then not a series. ``"firm + year"`` clusters two ways, and ``"firm:year"`` by
+    each combination.""",
+    "strata": """strata : str, list of str or array, optional
+    Columns or labels of groups whose numbers of rows, or of clusters, were fixed by
+    design. The rows are then not a series.""",
     "eval_env": """eval_env : int or dict
     Where to look for a formula's names that are not columns. 0 is the caller's
     variables, 1 those of its caller, and so on, as in patsy and statsmodels. A dict

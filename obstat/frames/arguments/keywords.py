@@ -74,7 +74,7 @@ _ADVICE = (
         _ROBUST,
         "beta",
         "the intervals always allow for serial correlation and unequal variances, and "
-        "`method` chooses how. For clusters, use obstat.bootstrap with `cluster`",
+        "`method` chooses how. For clustered errors, pass `cluster`",
     ),
     (
         _ROBUST,
@@ -89,10 +89,10 @@ _ADVICE = (
         "`method` chooses the estimator, and method='bartlett' is Newey and West's",
     ),
     (
-        "cluster groups strata",
+        "groups",
         "beta",
-        "pass `series` for one estimate from independent groups of rows, or `by` for "
-        "an estimate from each",
+        "pass `cluster` or `series` for one estimate from independent groups of rows, "
+        "or `by` for an estimate from each",
     ),
     (
         "vectorized batch axis",

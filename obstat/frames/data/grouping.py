@@ -54,7 +54,7 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
     if len(ways(given, table)) > 1:
         raise ObstatError(
             f"`cluster`={given!r} asks for two-way clustering, which only "
-            "obstat.bootstrap and obstat.cate offer; pass one of the columns, or "
+            "obstat.ci, obstat.bootstrap and obstat.cate offer; pass one of the columns, or "
             f"{':'.join(named)!r} for a cluster of each combination"
         )
     # Labels that start again in each stratum or subgroup are nested in it.
@@ -71,7 +71,7 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
             f"`cluster`={list(named)!r} makes a cluster of each combination, here "
             f"{count:,} in {len(codes[0]):,} rows, so rows that share only one of the "
             "columns count as independent. If that is meant, write "
-            f"{':'.join(named)!r}. For two-way clustering in obstat.bootstrap, write "
+            f"{':'.join(named)!r}. For two-way clustering, write "
             f"{' + '.join(named)!r}."
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.frames.data import ordering
+from obstat.frames.data import ordering, spacing
 from obstat.native import Ints
 
 _TIME = re.compile(
@@ -18,10 +18,16 @@ _TIME = re.compile(
 
 
 def is_time(values: pd.Index | pd.Series) -> bool:
-    """Tell whether the type or the name of a column says that it holds times."""
-    if _TIME.fullmatch(str(values.name)):
-        return True
-    return len(values) > 0 and ordering.times_in(pd.Index(values[:1])) is not None
+    """Tell whether the type or the name of a column says that it holds times.
+
+    A name may order the rows for lag() or prompt a warning, but sets no interval.
+    """
+    return is_named_as_time(values.name) or spacing.holds_dates(values)
+
+
+def is_named_as_time(name: Any) -> bool:
+    """Tell whether a name is one that columns of times often have."""
+    return bool(_TIME.fullmatch(str(name)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +92,7 @@ def combined(codes: list[Any]) -> Ints:
 def _are_years(index: pd.MultiIndex, place: int) -> bool:
     level = index.levels[place]
     unnamed = level.name is None and level.dtype.kind in "iuf"
-    return bool(unnamed and level.min() >= 1800 and level.max() <= 2200)
+    return unnamed and spacing.holds_years(level.to_numpy())
 
 
 def _is_calendar(index: pd.MultiIndex) -> bool:

@@ -7,6 +7,7 @@ weekends and holidays on which a market or an office is closed count as absent.
 import numpy as np
 import pandas as pd
 
+from obstat.frames.data import ordering
 from obstat.native import Floats, Ints
 
 # Times are evenly spaced if this share of the steps are whole multiples of one step,
@@ -17,7 +18,65 @@ _NEARLY_ALL, _MANY, _LEAST_FILLED = 0.9, 0.4, 0.25
 _HOLIDAY_SHARE, _HOLIDAYS_IN_A_CLUSTER, _LONGEST_HOLIDAY = 0.1, 3, 7
 # A weekday is closed if it has under this share of the rows of the busiest.
 _RARE = 0.2
+# Numbers within these are taken as years.
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2200
+_PROBED = 1 << 16
+# For numbers like 202401 and 20241: the factor of the year, and its parts.
+_PARTS_OF_A_YEAR = {"month": (100, 12), "quarter": (10, 4)}
 _DAY, _EPOCH, _SATURDAY = pd.Timedelta(days=1), pd.Timestamp(0), 2
+
+
+def holds_dates(values: pd.Index | pd.Series) -> bool:
+    """Tell whether a column holds dates, periods or durations, or dates as text."""
+    return len(values) > 0 and ordering.times_in(pd.Index(values[:1])) is not None
+
+
+def holds_years(values: np.ndarray) -> bool:
+    """Tell whether numbers all lie where years do."""
+    return bool(values.min() >= _FIRST_YEAR and values.max() <= _LAST_YEAR)
+
+
+def share_of_single_steps(values: Floats) -> float:
+    """Return the share of rows that lie one usual step after another, once sorted."""
+    head = values[:_PROBED]
+    if 2 * len(np.unique(head)) <= len(head):
+        return len(np.unique(head)) / len(head)  # at most that
+    steps = np.diff(np.sort(values))
+    steps = steps[:: len(steps) // _PROBED + 1]
+    if not steps.any():
+        return 0.0
+    step = _usual(steps[steps > 0], False)
+    # Months in days vary by a tenth.
+    return float(np.mean(np.abs(steps / step - 1) < 0.15))
+
+
+def calendar_code(values: np.ndarray) -> str | None:
+    """Return "day", "month" or "quarter" for numbers like 20240131, 202401 or 20241."""
+    if not 15_000 < values.min() <= values.max() <= 25_001_231 or (values % 1).any():
+        return None
+    values = values.astype(np.int64)
+    if values.min() >= 15_000_101:
+        return None if _as_dates(np.unique(values)).hasnans else "day"
+    for unit, (base, parts) in _PARTS_OF_A_YEAR.items():
+        year, part = np.divmod(values, base)
+        is_year = year.min() >= 1500 and year.max() < 2500
+        if is_year and 1 <= part.min() <= part.max() <= parts:
+            return unit
+    return None
+
+
+def decoded(values: np.ndarray, unit: str) -> Ints:
+    """Count the days, months or quarters up to numbers in that `calendar_code`."""
+    values = values.astype(np.int64)
+    if unit == "day":
+        return np.asarray((_as_dates(values) - _EPOCH) // _DAY)
+    base, parts = _PARTS_OF_A_YEAR[unit]
+    return np.asarray(parts * (values // base) + values % base)
+
+
+def _as_dates(values: Ints) -> pd.DatetimeIndex:
+    return pd.to_datetime(values.astype(str), format="%Y%m%d", errors="coerce")
 
 
 def absent_before(times: pd.Index, starts: np.ndarray, declared: bool) -> Ints | None:
@@ -89,20 +148,10 @@ def _numbers(values: np.ndarray, later: Ints) -> tuple[np.ndarray, str]:
     if values.dtype.kind == "f" and ((values % 1 != 0) | (abs(values) > 2**53)).any():
         return values, ""
     values = values.astype(np.int64)
-    low, high = int(values.min()), int(values.max())
-    if low >= 15_000_101 and high <= 25_001_231:
-        dates = pd.to_datetime(values.astype(str), format="%Y%m%d", errors="coerce")
-        if not dates.hasnans:
-            return _scale(dates, later)
-    for base, parts in ((100, 12), (10, 4)):
-        year, part = np.divmod(values, base)
-        if (
-            1500 * base < low
-            and high < 2500 * base
-            and 1 <= part.min() <= part.max() <= parts
-        ):
-            return parts * year + part, "period"
-    return values, "day"
+    unit = calendar_code(values)
+    if unit == "day":
+        return _scale(_as_dates(values), later)
+    return (decoded(values, unit), "period") if unit else (values, "day")
 
 
 def _usual(steps: Floats, declared: bool) -> float:

@@ -21,16 +21,31 @@ _MOST_CHANGES, _MOST_SPLITS, _TIMES, _LEAST_RATIO = 10, 50, 512, 1e-3
 
 
 def splits_of(x: Floats, information: Floats | None) -> np.ndarray:
-    """Mark the rows of each dummy, and those of more than the median weight."""
+    """Mark the rows of each dummy, and those of more than the median weight.
+
+    A factor's reference level has no dummy, and is marked too.
+    """
     out = []
     for column in x.T:
         if len(np.unique(column[:64])) <= 2:
             marks = column != 0
             if marks.any() and not marks.all() and np.ptp(column[marks]) == 0:
                 out.append(marks)
+    out += _reference_levels(out)
     if information is not None and np.ptp(information):
         out.append(information > np.median(information))
     return np.array(out[:_MOST_SPLITS], bool).reshape(-1, len(x))
+
+
+def _reference_levels(dummies: list[np.ndarray]) -> list[np.ndarray]:
+    """Mark the rows that each run of disjoint dummies leaves out."""
+    runs: list[tuple[np.ndarray, int]] = []
+    for marks in dummies:
+        if runs and not (runs[-1][0] & marks).any():
+            runs[-1] = runs[-1][0] | marks, runs[-1][1] + 1
+        else:
+            runs.append((marks, 1))
+    return [~taken for taken, count in runs if count > 1 and not taken.all()]
 
 
 def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats | None:

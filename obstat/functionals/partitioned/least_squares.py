@@ -142,13 +142,13 @@ class PooledLeastSquares(Sliding):
         scores = self._pilot.shape @ (blocks[..., k:] - blocks[..., :k] @ self._whole)
         return list(scores.transpose(2, 1, 0).reshape(-1, len(blocks)).copy())
 
-    def design_parts(self, count: int) -> tuple[list[Floats], Floats, float]:
-        """Return the orthonormal cross-products by run, its map, and the rows."""
+    def design_parts(self, count: int) -> tuple[list[Floats], float]:
+        """Return the orthonormal cross-products in each run, and the rows in all."""
         blocks, k = len(self._running) - 1, len(self._whole)
         edges = np.linspace(0, blocks, count + 1).round().astype(np.int64)
         root = np.linalg.inv(np.linalg.cholesky(self._running[-1, :, :k]))
         parts = root @ np.diff(self._running[edges, :, :k], axis=0) @ root.T
-        return list(parts), self._pilot.bread @ root.T, blocks * self._rows_per_block
+        return list(parts), blocks * self._rows_per_block
 
     def rows_over_blocks(self, sample: Sample) -> Floats:
         """Return the variance of a row's influence over that of a block's mean."""

@@ -20,8 +20,11 @@ from obstat.functionals.regression.basis import independent
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.weighted import Weighted
 from obstat.native import Floats, Ints
+from obstat.thresholds import MOST_DUMMIES, MOST_DUMMY_ENTRIES
 
-_TOLERANCE, _MOST_STEPS = 1e-12, 100_000
+# Those of the conjugate gradients.
+_TOLERANCE = 1e-12
+_MOST_STEPS = 100_000
 # A column with under this share of its squares left lies in the fixed effects.
 _LEAST_LEFT = 1e-14
 
@@ -35,12 +38,48 @@ def factors_of(sample: Sample) -> dict[str, Ints]:
     }
 
 
+def _is_least_squares(functional: Functional) -> bool:
+    plain = functional.statistic if isinstance(functional, Weighted) else functional
+    return isinstance(plain, Mean)
+
+
+def nested_as_absorbed(functional: Functional, sample: Sample) -> Sample:
+    """Turn each factor whose levels lie within the clusters into a fixed effect.
+
+    No resample has all its levels, and clusters cannot give its coefficients an error.
+    """
+    if sample.x is None or not _is_least_squares(functional):
+        return sample
+    clusters = sample.groups["cluster"].codes
+    nested = {
+        name: factor
+        for name, factor in sample.factors.items()
+        if not crossing([pd.factorize(factor.codes)[0]], clusters)
+    }
+    dummies = tuple(f"{name}[" for name in nested)
+    kept = [
+        j
+        for j, name in enumerate(sample.x_names)
+        if not name.startswith(dummies) or "]:" in name
+    ]
+    names = tuple(sample.x_names[j] for j in kept)
+    if names in (sample.x_names, ("Intercept",), ()):
+        return sample
+    effects = {ABSORBED + name: factor for name, factor in nested.items()}
+    return replace(
+        sample,
+        x=sample.x[:, kept],
+        x_names=names,
+        x_terms=tuple(sample.x_terms[j] for j in kept),
+        groups={**sample.groups, **effects},
+    )
+
+
 def absorbed(functional: Functional, sample: Sample, notes: Notes) -> Sample:
     """Return the sample with its fixed effects, if it has any, taken out."""
     if not (factors := factors_of(sample)):
         return sample
-    plain = functional.statistic if isinstance(functional, Weighted) else functional
-    if not isinstance(plain, Mean):
+    if not _is_least_squares(functional):
         raise ObstatError(
             "only least squares can absorb fixed effects, and not the "
             f"{functional.label}; add them as terms, as in C({next(iter(factors))})"
@@ -141,6 +180,70 @@ def demean(columns: Floats, factors: Sequence[Ints], weights: Floats | None) -> 
         column -= within(np.sum([effects.take(codes) for codes in others], axis=0))
 
 
+def are_few(factors: Sequence[Ints]) -> bool:
+    """Tell whether dummies for these factors would cost little."""
+    levels = sum(int(codes.max()) for codes in factors)
+    entries = levels * len(factors[0]) if factors else 0
+    return levels <= MOST_DUMMIES and entries <= MOST_DUMMY_ENTRIES
+
+
+def _dummies(factors: Sequence[Ints]) -> Floats:
+    """Return a row for each level but the first of each factor."""
+    each = [np.arange(1, codes.max() + 1)[:, None] == codes for codes in factors]
+    return np.vstack(each, dtype=np.float64)
+
+
+def with_dummies(sample: Sample, names: Sequence[str]) -> Sample | None:
+    """Return the regressors ``names``, then the columns that C() gives the effects.
+
+    Return None if those would be many.
+    """
+    factors = [
+        _in_order(labels)
+        for name, labels in sample.groups.items()
+        if name.startswith(ABSORBED)
+    ]
+    if not are_few(factors):
+        return None
+    assert sample.x is not None
+    effects = np.vstack([np.ones(len(sample)), _dummies(factors)])
+    weights = sample.extras.get("weights", 1.0)
+    effects = effects[independent((effects * (weights > 0)) @ effects.T, 0)]
+    own = sample.x[:, [sample.x_names.index(name) for name in names]]
+    return replace(
+        sample,
+        x=np.column_stack([own, effects.T]),
+        x_names=(*names, *(f"fixed effect {j + 1}" for j in range(len(effects)))),
+        x_terms=(),
+        groups={},
+    )
+
+
+def _in_order(labels: pd.Categorical) -> Ints:
+    """Number the levels that occur in sorted order, as C() does."""
+    ranks = pd.factorize(labels.categories, sort=True)[0]
+    return pd.factorize(ranks.take(labels.codes), sort=True)[0]
+
+
+def basis_within(
+    factors: Sequence[Ints], nested: Sequence[Ints], weights: Floats | None
+) -> Floats:
+    """Return an orthonormal basis for what ``factors`` add to the ``nested`` ones.
+
+    It is (dimensions, rows), and has the roots of any ``weights`` in it.
+    """
+    columns = _dummies(factors)
+    if nested:
+        demean(columns, nested, weights)
+    else:
+        columns = np.vstack([np.ones(columns.shape[1]), columns])
+    if weights is not None:
+        columns *= np.sqrt(weights)
+    values, vectors = np.linalg.eigh(columns @ columns.T)
+    kept = values > 1e-10 * values[-1]
+    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T @ columns)
+
+
 def products_within(
     design: Floats, factors: Sequence[Ints], weights: Floats | None, kept: np.ndarray
 ) -> Floats:
@@ -155,6 +258,32 @@ def products_within(
     columns = design[:, rows] / np.sqrt(own)
     demean(columns, [pd.factorize(codes[rows])[0] for codes in factors], own)
     return (columns * own) @ columns.T
+
+
+def effects_at(sums: Floats, fitted: Sequence[Ints], wanted: Sequence[Ints]) -> Floats:
+    """Return the sum of the fixed effects on other rows, as (responses, rows).
+
+    ``sums`` are those on the rows with the codes ``fitted``. A ``wanted`` code of -1,
+    or levels that no chain of fitted rows links, give NaN.
+    """
+    from scipy import sparse
+    from scipy.sparse import csgraph, linalg
+
+    edges = np.cumsum([0, *(int(codes.max()) + 1 for codes in fitted)])
+    levels = np.array(fitted) + edges[:-1, None]
+    rows = np.tile(np.arange(levels.shape[1]), len(levels))
+    dummies = sparse.csr_array((np.ones(levels.size), (rows, levels.ravel())))
+    scales = 1 / np.sqrt(dummies.sum(axis=0))
+    scaled = dummies @ sparse.diags_array(scales)
+    effects = [
+        own[0] / len(levels)
+        + scales * linalg.lsqr(scaled, own - own[0], atol=1e-14, btol=1e-14)[0]
+        for own in sums
+    ]
+    places = np.array(wanted) + edges[:-1, None]
+    components = csgraph.connected_components(dummies.T @ dummies)[1][places]
+    known = (np.array(wanted) >= 0).all(axis=0) & (components == components[0]).all(0)
+    return np.where(known, np.array(effects)[:, places].sum(axis=1), np.nan)
 
 
 def crossing(factors: Sequence[Ints], labels: Ints) -> int:

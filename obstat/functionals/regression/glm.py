@@ -44,6 +44,7 @@ class GeneralisedLinear(Estimator):
     failures: bool = False
     iterative = True
     takes_regressors = True
+    _regresses = True
 
     @property
     def label(self) -> str:

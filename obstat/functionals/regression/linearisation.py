@@ -1,4 +1,4 @@
-"""A regression's estimate to first order: a weighted sum of its rows' errors."""
+"""An estimate to first order: a weighted sum of its rows' errors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,13 +17,37 @@ class Linearisation:
     """The coefficients err by about ``bread @ design @ errors``.
 
     ``design`` is orthonormal, as (regressors, rows), and ``residuals`` stand for the errors.
-    ``information`` is each row's weight in the fit, unless all are alike.
+    ``information`` is each row's weight in the fit, unless all are alike. A statistic
+    that is no regression has the design of a mean. Unless it ``is_linear`` in the
+    errors, their kurtosis limits its degrees of freedom.
     """
 
     design: Floats
     bread: Floats
     residuals: Floats
     information: Floats | None = None
+    is_regression: bool = True
+    is_linear: bool = True
+
+    @classmethod
+    def of_influence(
+        cls, influence: Floats, factor: float = 1.0, is_linear: bool = False
+    ) -> "Linearisation":
+        """Describe an estimate that errs as ``factor`` times this series' mean does."""
+        rows = len(influence)
+        design = np.broadcast_to(rows**-0.5, (1, rows))
+        bread = np.array([[factor * rows**-0.5]])
+        residuals = influence - influence[0]
+        residuals -= residuals.mean()
+        return cls(design, bread, residuals, None, False, is_linear)
+
+    @classmethod
+    def of_deletions(
+        cls, deviations: Floats, is_linear: bool = False
+    ) -> list["Linearisation"]:
+        """Describe each parameter by how far deleting each row lowers it."""
+        factor = len(deviations) - 1.0
+        return [cls.of_influence(own, factor, is_linear) for own in deviations.T]
 
     @classmethod
     def of(cls, sample: Sample, scores: Floats, information: Floats) -> "Linearisation":

@@ -105,6 +105,7 @@ class Model(Estimator):
     calls_out = True
     iterative = True
     takes_regressors = True
+    _regresses = True
 
     def __init__(
         self,

@@ -44,6 +44,7 @@ class Mean(Sliding):
 
     locates = True
     separable = True
+    _regresses = True
 
     @property
     def label(self) -> str:

@@ -111,6 +111,8 @@ class Quantile(_OrderStatistic):
     900.0
     """
 
+    _regresses = True
+
     @property
     def label(self) -> str:
         """The statistic in words."""

@@ -10,6 +10,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import outcomes
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
+from obstat.functionals.reductions.order import around
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
 from obstat.functionals.statistics.smooth import LEAST_SHARE, Smooth, StandardisedSeries
@@ -22,6 +23,8 @@ class Weighted(Functional):
 
     statistic: Mean | Quantile
     weights: Any
+
+    _regresses = True
 
     @property
     def label(self) -> str:
@@ -134,3 +137,22 @@ def cumulative(y: Floats, weights: Floats) -> tuple[Floats, Floats]:
     rows = rows[np.argsort(y[rows])]
     running = weights[rows].cumsum()
     return y[rows], running / running[-1]
+
+
+def sparsities(statistic: Quantile | WeightedQuantile, sample: Sample) -> Floats:
+    """Return the slope of each response's quantile function (Siddiqui 1960).
+
+    The stretch over which it is taken widens until the function rises there.
+    """
+    q = statistic.q if isinstance(statistic, Quantile) else statistic.plain.q
+    weights = None if isinstance(statistic, Quantile) else sample.extras["weights"]
+    slopes = []
+    for y in sample.y:
+        levels = np.array(around(q, len(y)))
+        while True:
+            ends = np.quantile(y, levels, method="inverted_cdf", weights=weights)
+            if np.ptp(ends) or np.ptp(levels) >= 1:
+                break
+            levels = np.clip(levels + np.ptp(levels) * np.array([-1, 1]), 0, 1)
+        slopes.append(np.ptp(ends) / np.ptp(levels))
+    return np.array(slopes)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obstat.inference.protocols import Confidence, Limits, NullDistribution
+from obstat.inference.rescaling import picks_of
 from obstat.native import Floats
 
 _STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class RelativeInterval:
+class RelativeInterval(Confidence):
     """Rows of ``top`` and ``bottom`` pick from the parameters at ``centre``.
 
     The rows of ``bottom`` are signed to make their estimates positive.
@@ -34,6 +35,11 @@ class RelativeInterval:
     def slopes(self) -> Floats:
         """The ratios' gradients."""
         return self._less(self.ratios) / (self.bottom @ self.centre)[:, None]
+
+    @property
+    def df(self) -> Floats | float:
+        """The degrees of freedom of the linear approximation."""
+        return self.source.combined(self.slopes).df
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
@@ -87,7 +93,7 @@ class RelativeInterval:
 
     def combined(self, weights: Floats) -> Confidence:
         """Return the confidence for ``weights @ parameters``."""
-        if ((weights == 0) | (weights == 1)).all() and (weights.sum(axis=1) == 1).all():
+        if picks_of(weights).all():
             return replace(self, top=weights @ self.top, bottom=weights @ self.bottom)
         return _Shifted(
             self.source.combined(weights @ self.slopes), weights @ (self.ratios - 1)
@@ -106,11 +112,15 @@ class RelativeInterval:
 
 
 @dataclass(frozen=True, eq=False)
-class _Shifted:
+class _Shifted(Confidence):
     """Confidence for parameters plus known numbers."""
 
     source: Confidence
     shift: Floats
+
+    @property
+    def df(self) -> Floats | float:
+        return self.source.df
 
     def limits(self, tail: float) -> Limits:
         low, high = self.source.limits(tail)

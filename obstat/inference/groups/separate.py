@@ -6,16 +6,18 @@ their own limits (Zou and Donner 2008). So each keeps its own persistence and sk
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from obstat.inference.groups import wald
-from obstat.inference.inversion import tails_of
+from obstat.inference.inversion import df_by_width, tails_of
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Confidence, Limits, NullDistribution
-from obstat.native import Floats
+from obstat.inference.rescaling import combination
+from obstat.native import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,12 @@ class Member:
     confidence: Confidence
     bounds: tuple[float, float] = (-math.inf, math.inf)
     _known: dict[float, Floats] = field(default_factory=dict)
+
+    def combined(self, weights: Floats) -> "Member":
+        """Return that of ``weights @ parameters``, which has no bounds."""
+        confidence = combination(self.confidence, weights)
+        spread = confidence.remeasured or self.spread.combined(weights)[0]
+        return Member(spread, confidence)
 
     def distances(self, tail: float) -> Floats:
         """Return how far the lower limits, and the upper, lie from the estimates."""
@@ -40,16 +48,17 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class GroupedInterval:
+class GroupedInterval(Confidence):
     """The members' parameters in turn; a ``joint`` interval has what they share."""
 
     members: Sequence[Member]
     joint: PivotInterval | None = None
 
-    @property
-    def width(self) -> int:
-        """The number of each member's parameters."""
-        return len(self.members[0].spread.centre)
+    @functools.cached_property
+    def spans(self) -> list[slice]:
+        """The places of each member's parameters."""
+        edges = np.cumsum([0, *(len(m.spread.centre) for m in self.members)]).tolist()
+        return list(map(slice, edges, edges[1:]))
 
     @functools.cached_property
     def spread(self) -> Spread:
@@ -58,12 +67,23 @@ class GroupedInterval:
         errors = np.concatenate([m.spread.errors for m in self.members])
         if self.joint:
             return Spread(centre, errors, self.joint.spread.correlation)
-        k, correlation = self.width, np.zeros((len(centre), len(centre)))
-        for first, member in zip(range(0, len(centre), k), self.members, strict=True):
-            correlation[first : first + k, first : first + k] = (
-                member.spread.correlation
-            )
+        correlation = np.zeros((len(centre), len(centre)))
+        for span, member in zip(self.spans, self.members, strict=True):
+            correlation[span, span] = member.spread.correlation
         return Spread(centre, errors, correlation)
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each t ratio."""
+        each = (np.full(len(m.spread.centre), m.confidence.df) for m in self.members)
+        return np.concatenate(list(each))
+
+    @property
+    def bounds(self) -> Limits:
+        """The values that each parameter can take."""
+        sizes = [len(member.spread.centre) for member in self.members]
+        low, high = np.repeat([m.bounds for m in self.members], sizes, axis=0).T
+        return low, high
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
@@ -76,17 +96,31 @@ class GroupedInterval:
 
     def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
         """Return the tails past which `limits` leave ``null`` below, and above."""
-        nulls = np.broadcast_to(null, len(self.spread.centre)).reshape(-1, self.width)
-        return _joined(
-            [m.confidence.tails(x) for m, x in zip(self.members, nulls, strict=True)]
-        )
+        nulls = np.broadcast_to(null, len(self.spread.centre))
+        pairs = zip(self.members, self.spans, strict=True)
+        return _joined([m.confidence.tails(nulls[span]) for m, span in pairs])
+
+    def touched(self, weights: Floats) -> np.ndarray:
+        """Tell which members each combination involves."""
+        starts = [span.start for span in self.spans]
+        return np.logical_or.reduceat(weights != 0, starts, axis=1)
 
     def combined(self, weights: Floats) -> Confidence:
-        """Return the confidence for ``weights @ parameters``."""
-        touched = weights.reshape(len(weights), -1, self.width).any(axis=2)
-        if self.joint and touched.sum(axis=1).max() > 1:
-            return self.joint.combined(weights)
-        return Sums(self, weights)
+        """Return the confidence for ``weights @ parameters``.
+
+        A combination within one group has that group's own limits.
+        """
+        touched = self.touched(weights)
+        spans = touched.sum(axis=1) > 1
+        shared = self.joint if spans.any() else None
+        together = shared.combined(weights) if shared else Sums(self, weights)
+        if spans.all():
+            return together
+        parts: list[tuple[Ints, Member]] = []
+        for g in np.flatnonzero(touched[~spans].any(axis=0)).tolist():
+            rows = np.flatnonzero(touched[:, g] & ~spans)
+            parts.append((rows, self.members[g].combined(weights[rows, self.spans[g]])))
+        return _WithinGroups(self, weights, together, parts, spans.any())
 
     def wald(
         self, null: Floats | float, n_sims: int | None
@@ -101,27 +135,86 @@ def _joined(pairs: Sequence[Limits]) -> Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class _WithinGroups(Confidence):
+    """Combinations of which some, or all, lie within one group each.
+
+    ``parts`` has the rows of those, and their confidence. ``together`` serves the rows
+    that span groups, if there are any, and joint tests.
+    """
+
+    groups: GroupedInterval
+    weights: Floats
+    together: Confidence
+    parts: Sequence[tuple[Ints, Member]]
+    some_span: bool
+
+    def _gathered(self, of: Callable[[Confidence, Ints | slice], Any]) -> Floats:
+        """Return two rows of values, each column from the confidence that owns it."""
+        out = np.zeros((2, len(self.weights)))
+        if self.some_span:
+            out[:] = of(self.together, slice(None))
+        for rows, member in self.parts:
+            out[:, rows] = of(member.confidence, rows)
+        return out
+
+    @property
+    def df(self) -> Floats:
+        return self._gathered(lambda confidence, _: confidence.df)[0]
+
+    @property
+    def remeasured(self) -> Spread:
+        spread = (
+            self.together.remeasured or self.groups.spread.combined(self.weights)[0]
+        )
+        errors = spread.errors.copy()
+        for rows, member in self.parts:
+            errors[rows] = member.spread.errors
+        return replace(spread, errors=errors)
+
+    def limits(self, tail: float) -> Limits:
+        low, high = self._gathered(lambda confidence, _: confidence.limits(tail))
+        return low, high
+
+    def joint_limits(self, alpha: float, sides: int) -> Limits:
+        return self.limits(alpha / sides / len(self.weights))
+
+    def tails(self, null: Floats | float) -> Limits:
+        nulls = np.broadcast_to(null, len(self.weights))
+        under, over = self._gathered(lambda own, rows: own.tails(nulls[rows]))
+        return under, over
+
+    def combined(self, weights: Floats) -> Confidence:
+        return combination(self.groups, weights @ self.weights)
+
+    def wald(
+        self, null: Floats | float, n_sims: int | None
+    ) -> tuple[float, NullDistribution]:
+        if len(self.parts) == 1 and not self.some_span:
+            return self.parts[0][1].confidence.wald(null, n_sims)
+        joint = self.groups.joint
+        together = joint.combined(self.weights) if joint else self.together
+        return together.wald(null, n_sims)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums(Confidence):
     """Confidence for ``weights @`` the parameters of independent groups."""
 
     groups: GroupedInterval
     weights: Floats
 
     @functools.cached_property
-    def _terms(self) -> list[tuple[np.ndarray, Member, Floats]]:
+    def _terms(self) -> list[tuple[Ints, Member, Floats]]:
         """For each group: the sums that it enters, a member, and weights on that."""
-        parts, out = self.weights.reshape(len(self.weights), -1, self.groups.width), []
-        touched = np.asarray(parts.any(axis=2))
+        touched = self.groups.touched(self.weights)
+        out = []
         for g in np.flatnonzero(touched.any(axis=0)).tolist():
-            rows, member = np.flatnonzero(touched[:, g]), self.groups.members[g]
-            own = parts[rows, g]
+            rows = np.flatnonzero(touched[:, g])
+            member = self.groups.members[g]
+            own = self.weights[rows, self.groups.spans[g]]
             if np.count_nonzero(own, axis=1).max() > 1:
-                member, own = (
-                    Member(
-                        member.spread.combined(own)[0], member.confidence.combined(own)
-                    ),
-                    np.eye(len(own)),
-                )
+                member = member.combined(own)
+                own = np.eye(len(own))
             out.append((rows, member, own))
         return out
 
@@ -129,16 +222,19 @@ class Sums:
     def _centre(self) -> Floats:
         return self.weights @ self.groups.spread.centre
 
+    @property
+    def df(self) -> Floats:
+        """Those at which Student's t makes a 95% interval of the same width."""
+        return df_by_width(self, self.groups.spread.combined(self.weights)[0].errors)
+
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
         if tail > 0.5:
             return self.limits(1 - tail)[::-1]
         total = np.zeros((2, len(self.weights)))
         for rows, member, own in self._terms if tail < 0.5 else ():
-            factors, each = (
-                own.sum(axis=1),
-                member.distances(tail)[:, np.abs(own).argmax(axis=1)],
-            )
+            factors = own.sum(axis=1)
+            each = member.distances(tail)[:, np.abs(own).argmax(axis=1)]
             total[:, rows] = np.hypot(
                 total[:, rows], factors * np.where(factors > 0, each, each[::-1])
             )
@@ -164,7 +260,5 @@ class Sums:
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
-        halves = np.array(
-            [m.distances(wald.TAIL).mean(axis=0) for m in self.groups.members]
-        )
+        halves = [m.distances(wald.TAIL).mean(axis=0) for m in self.groups.members]
         return wald.test(self.groups.spread, halves, self.weights, null, n_sims)

@@ -1,5 +1,6 @@
 """A joint test over independent groups, each with an uncertain variance of its own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,38 +12,42 @@ from obstat.native import Floats
 
 #: Each group's ratios are taken as the Student's t that has their point at this tail.
 TAIL = 0.025
-_DEGREES = np.geomspace(1e4, 2, 200)
+_DF_GRID = np.geomspace(1e4, 2, 200)
 _DRAWS, _LEAST_DRAWS, _WORK, _ENTRIES = 19_999, 199, 2e9, 1 << 21
 
 
 def test(
     spread: Spread,
-    halves: Floats,
+    half_widths: Sequence[Floats],
     weights: Floats,
     null: Floats | float,
     n_sims: int | None,
 ) -> tuple[float, EmpiricalDistribution]:
-    """Test ``weights @ centre = null``; ``halves`` are half-widths, a row a group."""
+    """Test ``weights @ centre = null``; ``half_widths`` has each group's own."""
     from scipy import linalg, special
 
-    points, errors = (
-        -special.stdtrit(_DEGREES, TAIL),
-        spread.errors.reshape(halves.shape),
-    )
+    points = -special.stdtrit(_DF_GRID, TAIL)
+    errors = spread.errors
+    halves = np.concatenate(half_widths)
+    count = len(half_widths)
+    owners = np.arange(count).repeat(list(map(len, half_widths)))
     # An interval may have width without an error, as that of no events has.
     errors = np.where(
         halves > points[-1] * errors,
         halves / np.where(errors > 0, points[-1], points[0]),
         errors,
     )
-    df = np.interp(halves / np.where(errors > 0, errors, 1), points, _DEGREES)
-    spread = replace(spread, errors=errors.ravel())
+    df = np.interp(halves / np.where(errors > 0, errors, 1), points, _DF_GRID)
+    spread = replace(spread, errors=errors)
     combined, parts = spread.combined(weights)
     statistic = combined.distance(null)
 
-    used = parts.any(axis=0).reshape(halves.shape)
-    group, places = np.nonzero(used)[0], np.flatnonzero(used)
-    df, widths = np.where(used, df, np.inf).min(axis=1), used.sum(axis=1)
+    places = np.flatnonzero(parts.any(axis=0))
+    group = owners[places]
+    widths = np.bincount(group, minlength=count)
+    each = df[places]
+    df = np.full(count, np.inf)
+    np.minimum.at(df, group, each)
     df[widths == 0] = 1
     # As in Hotelling's ratio, each further parameter of a group costs a degree.
     shapes = np.maximum(df - np.clip(np.minimum(widths, len(weights)) - 1, 0, None), 1)

@@ -1,49 +1,47 @@
-"""Intervals from deletions along one way of dividing the rows, or along two."""
+"""Intervals from deleting clusters of one dimension, or of two that cross."""
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from obstat.inference.jackknife.deletions import Moves
+from obstat.inference.jackknife.deviations import JackknifeDeviations
 from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Limits, NullDistribution
-from obstat.inference.quantile_limits import OrderStatistics
 from obstat.laws.jackknife import JackknifePivot
 from obstat.laws.joint import Hotelling, LargestRatio
 from obstat.native import Floats
-
-# With fewer degrees of freedom than this, a coefficient's measured skew is all noise.
-_ENOUGH_FOR_SKEW = 20
+from obstat.thresholds import DF_FOR_SKEWNESS
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """Along one way: (units, combinations) ``moves``, and each combination's shape.
+    """In one dimension: (units, combinations) ``deviations``, and their shape.
 
-    ``stretching`` is the part of the ``skew`` that moves a limit. The moves include
-    the factor ``widening``, for dependence between the units.
+    ``corrected_skew`` is the part of the ``skew`` that moves a limit. The deviations
+    include the factor ``widening``, for dependence between the units. ``lost`` is the
+    share of the variance that lies with units that cannot be deleted.
     """
 
-    moves: Floats
+    deviations: Floats
     df: Floats
     lost: Floats
     skew: Floats
-    stretching: Floats
+    corrected_skew: Floats
     widening: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
-    """The moves of each run of the parameters, under one division of the rows.
+class ClusterDimension:
+    """The deviations of each run of the parameters, under one clustering.
 
     ``blocks`` is the influence of shorter stretches in order, as (blocks, parameters).
     The units are consecutive batches of so many ``series``, or else independent.
     """
 
-    runs: Sequence[Moves]
+    runs: Sequence[JackknifeDeviations]
     blocks: Floats | None = None
     series: int = 0
     skewed: bool = True
@@ -59,7 +57,7 @@ class Way:
 
     def measured(self, weights: Floats) -> Measure:
         """Measure each row of ``weights @ parameters``."""
-        moves, (lost, regressed) = (
+        deviations, (lost, regressed) = (
             np.zeros((self.count, len(weights))),
             np.zeros((2, len(weights))),
         )
@@ -72,14 +70,14 @@ class Way:
             own, own_df, own_lost = run.measured(
                 weights[rows, self._edges[j] : self._edges[j + 1]]
             )
-            moves[:, rows] += own
+            deviations[:, rows] += own
             del own
             df[rows], lost[rows] = (
                 np.minimum(df[rows], own_df),
                 np.maximum(lost[rows], own_lost),
             )
             regressed[rows] += run.bread is not None
-        unit = _in_units(moves)
+        unit = _in_units(deviations)
         skew, widening = (
             np.einsum("ij,ij,ij->j", unit, unit, unit)
             / np.maximum(np.square(unit).sum(axis=0), 1) ** 1.5,
@@ -94,9 +92,10 @@ class Way:
             skew = np.where(is_larger | (self.series > 0), shape.cautious_skew, skew)
             if self.series:
                 widening = batch_widening(shape.cautious, self.count, self.series)
-        used = self.skewed & ((regressed == 0) | (df >= _ENOUGH_FOR_SKEW))
-        moves *= widening
-        return Measure(moves, df, lost, skew, skew * used, widening)
+        # With few degrees of freedom, a coefficient's measured skew is all noise.
+        used = self.skewed * np.where(regressed, DF_FOR_SKEWNESS.weight(df), 1)
+        deviations *= widening
+        return Measure(deviations, df, lost, skew, skew * used, widening)
 
 
 def _in_units(columns: Floats) -> Floats:
@@ -121,49 +120,56 @@ def batch_widening(pieces: Floats, batches: int, series: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Jackknife:
-    """The estimates at ``centre``, and their moves along one way or two.
+    """The estimates at ``centre``, and their deviations in one dimension or two.
 
     With two, what the ``first`` has beyond the ``cells`` that both share is added to
-    the ``second``. If the first can stand ``alone``, it is also a lower bound.
+    the ``second`` (Cameron, Gelbach and Miller 2011). The first is also a lower bound.
     """
 
     centre: Floats
-    first: Way
-    second: Way | None = None
+    first: ClusterDimension
+    second: ClusterDimension | None = None
     cells: Floats | None = None
-    alone: bool = True
 
     def interval(self, weights: Floats | None = None) -> "JackknifeInterval":
         """Return the confidence for ``weights @ parameters``, or for each parameter."""
         weights = np.eye(len(self.centre)) if weights is None else weights
-        each = [way.measured(weights) for way in (self.first, self.second) if way]
-        unit = np.max([np.abs(one.moves).max(axis=0) for one in each], axis=0)
-        # Less than this is what rounding leaves where moves cancel.
+        each = [
+            dimension.measured(weights)
+            for dimension in (self.first, self.second)
+            if dimension
+        ]
+        unit = np.max([np.abs(one.deviations).max(axis=0) for one in each], axis=0)
+        # Less than this is what rounding leaves where deviations cancel.
         unit[unit <= 1e-13 * np.abs(weights) @ self._sizes] = np.inf
-        moves = [one.moves / unit for one in each]
-        variances, floor = np.square(moves[0]).sum(axis=0)[None], np.zeros(len(weights))
+        deviations = [one.deviations / unit for one in each]
+        variances, floor = (
+            np.square(deviations[0]).sum(axis=0)[None],
+            np.zeros(len(weights)),
+        )
         if self.cells is not None:
             shared = np.square(self.cells @ weights.T / unit).sum(axis=0)
-            floor, own = variances[0] * self.alone, np.maximum(variances[0] - shared, 0)
-            # The first way holds the dependence that cells have within its own units,
+            floor, own = variances[0], np.maximum(variances[0] - shared, 0)
+            # The first holds the dependence that cells have within its own units,
             # so only what the second has beyond the cells is widened.
-            wide = np.maximum(np.square(moves[1]).sum(axis=0), 1e-300)
+            wide = np.maximum(np.square(deviations[1]).sum(axis=0), 1e-300)
             gain = np.square(each[1].widening)
             spare = (gain - 1) * np.minimum(shared, wide / gain)
-            moves[1] = moves[1] * np.sqrt(1 - spare / wide)
-            variances = np.array([own, np.square(moves[1]).sum(axis=0)])
-            # The first way makes up the variance to its own, if the sum falls short.
+            deviations[1] = deviations[1] * np.sqrt(1 - spare / wide)
+            variances = np.array([own, np.square(deviations[1]).sum(axis=0)])
+            # The first makes up the variance to its own, if the sum falls short.
             whole = np.maximum(own, floor - variances[1])
-            moves[0] = moves[0] * np.sqrt(
-                whole / np.maximum(np.square(moves[0]).sum(axis=0), 1e-300)
+            deviations[0] = deviations[0] * np.sqrt(
+                whole / np.maximum(np.square(deviations[0]).sum(axis=0), 1e-300)
             )
-        stacked = np.vstack(moves) if len(moves) > 1 else moves[0]
+        stacked = np.vstack(deviations) if len(deviations) > 1 else deviations[0]
         spread = Spread.of(
             weights @ self.centre, stacked.T @ stacked, np.nan_to_num(unit, posinf=0)
         )
         total = np.maximum(np.square(stacked).sum(axis=0), 1e-300)
         df, skews = (
-            np.array([getattr(one, n) for one in each]) for n in ("df", "stretching")
+            np.array([getattr(one, n) for one in each])
+            for n in ("df", "corrected_skew")
         )
         pivot = JackknifePivot(variances / total, df, skews, floor / total)
         return JackknifeInterval(spread, pivot, self, weights, each)
@@ -177,75 +183,29 @@ class Jackknife:
 
 @dataclass(frozen=True, eq=False)
 class JackknifeInterval(PivotInterval):
-    """Confidence for ``weights @`` a jackknife's parameters.
-
-    A parameter with order statistics among the ``quantiles`` has Woodruff's limits.
-    """
+    """Confidence for ``weights @`` a jackknife's parameters."""
 
     pivot: JackknifePivot
     source: Jackknife
     weights: Floats
     measures: Sequence[Measure]
-    quantiles: Sequence[OrderStatistics | None] = ()
-    remeasures = True
 
-    def limits(self, tail: float) -> Limits:
-        """Return the limits that the truth passes with probability ``tail`` each."""
-        (low, high), points = super().limits(tail), self.pivot.points(tail)
-        for j, one in enumerate(self.quantiles):
-            if one:
-                low[j], high[j] = (
-                    one.limit(points[1][j], False),
-                    one.limit(-points[0][j], True),
-                )
-        return low, high
+    remeasures = True
 
     def joint_limits(self, alpha: float, sides: int) -> Limits:
         """Return `limits` that hold for all parameters at once."""
         return self.limits(alpha / sides / len(self.weights))
 
-    def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
-        """Return the tails past which `limits` leave ``null`` below, and above."""
-        if not any(self.quantiles):
-            return super().tails(null)
-        ratios, nulls = (
-            np.tile(self.spread.ratios(null), (2, 1)),
-            np.broadcast_to(null, len(self.weights)),
-        )
-        for j, one in enumerate(self.quantiles):
-            if one:
-                ratios[:, j] = one.ratio(nulls[j], False), -one.ratio(nulls[j], True)
-        return self.pivot.tails(ratios[0])[0], self.pivot.tails(ratios[1])[1]
-
     def combined(self, weights: Floats) -> "JackknifeInterval":
         """Return the confidence for ``weights @ parameters``."""
-        out = self.source.interval(weights @ self.weights)
-        if not self.quantiles:
-            return out
-        picks = (np.count_nonzero(weights, axis=1) == 1) & (weights.sum(axis=1) == 1)
-        return out.with_quantiles(
-            [
-                self.quantiles[j] if pick else None
-                for j, pick in zip(weights.argmax(axis=1), picks, strict=True)
-            ]
-        )
-
-    def with_quantiles(
-        self, quantiles: Sequence[OrderStatistics | None]
-    ) -> "JackknifeInterval":
-        """Return the same with Woodruff's limits, whose sorted rows supply the skew."""
-        others = [one is None for one in quantiles]
-        return replace(
-            self,
-            pivot=replace(self.pivot, skews=self.pivot.skews * others),
-            quantiles=quantiles,
-        )
+        return self.source.interval(weights @ self.weights)
 
     def wald(
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
-        count, df = len(self.weights), float(self.pivot.df.min())
+        count = len(self.weights)
+        df = float(self.pivot.df.min())
         if 2 * count <= df + 1 or count == 1:
             return self.spread.distance(null), Hotelling(count, df)
         # So few units cannot give the correlations of so many constraints.

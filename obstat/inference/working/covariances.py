@@ -7,6 +7,7 @@ the length of the series. docs/mathematics.md derives that.
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,13 +21,9 @@ _SHORTEST, _STEP = 0.5, 1.5
 _SHARES, _LEAST_SLOW = (0.6, 0.3, 0.1), 2.0
 # Independent errors are common, and weigh as much as this many other points.
 _INDEPENDENT = 3
-# The usual periods of seasons, and the coefficients at lag 1 and at that lag.
-_PERIODS, _BESIDE_A_SEASON, _SEASONAL = (
-    (4, 7, 12, 24, 52),
-    (0, 0.3, 0.55, 0.75, 0.9),
-    (0.25, 0.45, 0.65, 0.8),
-)
-_LEAST_CYCLES, _PLAIN = 4, 2.5
+# A seasonal autoregression's coefficients at lag 1, and at the season's lag.
+_BESIDE_A_SEASON = (0, 0.3, 0.55, 0.75, 0.9)
+_SEASONAL = (0.25, 0.45, 0.65, 0.8)
 _ENTRIES = 1 << 22
 
 
@@ -35,23 +32,6 @@ def cosines(values: Floats) -> Floats:
     from scipy import fft
 
     return fft.dct(values, norm="ortho")
-
-
-def drifting_season(residuals: Floats) -> int | None:
-    """Return the period of a seasonal pattern that drifts, if there plainly is one.
-
-    A pattern that never changes adds nothing to the long-run variance.
-    """
-    phi = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    shocks, ratios = residuals[1:] - phi * residuals[:-1], {}
-    for period in _PERIODS:
-        if (cycles := len(shocks) // period) >= _LEAST_CYCLES:
-            table = shocks[: cycles * period].reshape(cycles, period)
-            table = table - table.mean(axis=0)
-            correlation = np.sum(table[1:] * table[:-1]) / (np.sum(table**2) or 1)
-            ratios[period] = (correlation + 1 / cycles) * math.sqrt(table.size)
-    best = max(ratios, key=ratios.__getitem__, default=None)
-    return best if best and ratios[best] > _PLAIN else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +105,7 @@ class Covariances:
             np.zeros((count, 2, len(angles))),
             np.zeros((count, 2)),
         )
-        return Covariances(
-            *map(np.concatenate, zip(vars(self).values(), more, strict=True))
-        )
+        return self.joined([self, Covariances(*more)])
 
     @property
     def prior(self) -> Floats:
@@ -135,6 +113,12 @@ class Covariances:
         weights = np.where(self.shares < 1, 1 / len(_SHARES), 1)
         weights[_SHORT.index(0)] = _INDEPENDENT
         return weights
+
+    @classmethod
+    def joined(cls, grids: Sequence["Covariances"]) -> "Covariances":
+        """Return the covariances of all the grids in turn."""
+        fields = (vars(grid).values() for grid in grids)
+        return cls(*map(np.concatenate, zip(*fields, strict=True)))
 
     def take(self, places: np.ndarray) -> "Covariances":
         """Return some of the covariances."""

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obstat import thresholds
 from obstat.functionals.numerics import variance_profile
-from obstat.inference.working.covariances import Covariances, cosines, drifting_season
+from obstat.inference.seasons import Seasons
+from obstat.inference.working.covariances import Covariances, cosines
 from obstat.laws.mixture import MixtureDistribution
 from obstat.laws.spectrum import Spectrum
 from obstat.native import Floats, Ints
@@ -24,17 +26,13 @@ _MOST_ROWS, _BLOCKS = 1024, 512
 _BINS_A_BATCH, _LEAST_BINS, _MOST_BINS = 8, 32, 256
 # Covariances less probable than this are dropped. The others share so many shapes.
 _NEGLIGIBLE, _SHAPES = 1e-4, 3
-# Batches tell next to nothing of an error if they leave it fewer degrees of freedom
-# than this, as for a month seen twice, or if they see under this share of its variance.
-_LEAST_DEGREES, _LEAST_SEEN = 2.5, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorEstimate:
     """The ``distribution`` of a t ratio, and the standard error in it.
 
-    That is ``factor`` times the batches' error or, if it is given, the ``modelled``
-    one.
+    That is ``factor`` times the HAC error, plus the part that is ``modelled``.
     """
 
     distribution: MixtureDistribution | None
@@ -89,27 +87,22 @@ class Equation:
         if n > _MOST_ROWS:
             inside = float(errors @ errors - means @ means) / (n - _BLOCKS)
             design = _slow_part(design, edges)
-        grid = Covariances.of(len(means))
-        if n <= _MOST_ROWS and (period := drifting_season(means)):
-            # The part of the pattern that stays would pass for a long memory.
-            grid, design = grid.with_season(period), _with_dummies(design, period)
         # A trace of noise keeps the likelihood finite where blocks fit exactly.
         trace = (
             1e-6 * np.sqrt(errors @ errors / n) * np.cos(np.arange(len(means)) ** 2.0)
         )
-        likelihood, scales = grid.weighed(design, means + trace)
-        weights = grid.prior * np.exp(likelihood - likelihood.max())
-        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.sum())
-        within = np.maximum(grid.spectra[kept].min(axis=1), inside / scales[kept])
+        seasons = Seasons(means).drifting() if n <= _MOST_ROWS else {}
+        grid, probabilities, scales = _posterior(design, means + trace, seasons)
+        within = np.maximum(grid.spectra.min(axis=1), inside / scales)
         return cls(
             z,
             residuals,
             spreads,
             batch_size,
             edges,
-            grid.take(kept),
-            weights[kept] / weights[kept].sum(),
-            scales[kept],
+            grid,
+            probabilities,
+            scales,
             within * (n > _MOST_ROWS),
         )
 
@@ -151,26 +144,42 @@ class Equation:
         # The design alone decides, as it would leave independent errors.
         plain = loadings @ loadings.T + rest
         seen, squares = np.trace(plain[1:, 1:]), np.square(plain[1:, 1:]).sum()
-        enough = seen**2 > _LEAST_DEGREES * squares and seen > _LEAST_SEEN * plain[0, 0]
-        if (enough or not alone) and (expected > 1e-20 * variance).all():
-            log_scales = np.log(variance / expected) / 2
-            shapes, examples = _alike(log_scales, p)
-            spectra = [
-                _spectrum(model.between(g, loadings) + self.within[g] * rest)
-                for g in examples
-            ]
-            bias = float(p @ log_scales)
-            distribution = MixtureDistribution.of(
-                spectra, shapes, np.exp(log_scales - bias), p
-            )
-            return ErrorEstimate(distribution, math.exp(bias))
+        weight = float(
+            thresholds.HAC_DF.weight(seen**2 / max(squares, 1e-300))
+            * thresholds.HAC_VARIANCE_SEEN.weight(seen / plain[0, 0])
+        )
+        weight = (weight if alone else 1.0) * (expected > 1e-20 * variance).all()
+        if not weight:
+            return self._modelled_error(variance)
+        log_scales = np.log(variance / expected) / 2
+        shapes, examples = _alike(log_scales, p)
+        spectra = [
+            _spectrum(model.between(g, loadings) + self.within[g] * rest)
+            for g in examples
+        ]
+        bias = float(p @ log_scales)
+        own = MixtureDistribution.of(spectra, shapes, np.exp(log_scales - bias), p)
+        if weight == 1:
+            return ErrorEstimate(own, math.exp(bias))
+        other = self._modelled_error(variance)
+        assert other.distribution is not None
+        log_z = weight * own.log_z + (1 - weight) * other.distribution.log_z
+        return ErrorEstimate(
+            MixtureDistribution(own.log_t, log_z),
+            weight * math.exp(bias),
+            (1 - weight) * other.modelled,
+        )
+
+    def _modelled_error(self, variance: Floats) -> ErrorEstimate:
+        """Take the error from the working models, which give it these variances."""
+        p = self.probabilities
         errors = np.sqrt(variance * self.scales)
         error = math.exp(p @ np.log(errors))
-        count = max(
+        df = max(
             len(self.edges) - 1.0 - len(self.design),
             _BLOCKS / 2 * bool(self.within.any()),
         )
-        student = Spectrum(np.array([1 / count]), np.array([count]), np.zeros(1), 1.0)
+        student = Spectrum(np.array([1 / df]), np.array([df]), np.zeros(1), 1.0)
         shapes = np.zeros(len(p), np.int64)
         return ErrorEstimate(
             MixtureDistribution.of([student], shapes, errors / error, p), 0.0, error
@@ -253,6 +262,32 @@ class Equation:
             taken.append(z @ (directions @ z).T)
         fitted = np.stack([total @ part for part in taken], axis=1)
         return total @ directions.T, np.stack(sums, axis=1) - fitted
+
+
+def _posterior(
+    design: Floats, errors: Floats, seasons: dict[int, float]
+) -> tuple[Covariances, Floats, Floats]:
+    """Return the probable covariances, their probabilities and their best scales.
+
+    Each of the ``seasons`` has a grid of its own, which gets that weight.
+    """
+    plain = Covariances.of(len(errors))
+    found = []
+    for period, share in {0: 1 - sum(seasons.values()), **seasons}.items():
+        if share < _NEGLIGIBLE:
+            continue
+        grid = plain.with_season(period) if period else plain
+        # The part of the pattern that stays would pass for a long memory.
+        columns = _with_dummies(design, period) if period else design
+        likelihood, scales = grid.weighed(columns, errors)
+        weights = grid.prior * np.exp(likelihood - likelihood.max())
+        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.sum())
+        probabilities = share * weights[kept] / weights[kept].sum()
+        found.append((grid.take(kept), probabilities, scales[kept]))
+    grids, shares, best_scales = zip(*found, strict=True)
+    probabilities = np.concatenate(shares)
+    probabilities /= probabilities.sum()
+    return Covariances.joined(grids), probabilities, np.concatenate(best_scales)
 
 
 def _alike(log_scales: Floats, p: Floats) -> tuple[Ints, list[int]]:

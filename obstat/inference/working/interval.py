@@ -11,6 +11,7 @@ from obstat.inference.protocols import NullDistribution
 from obstat.inference.working.equation import Equation, ErrorEstimate
 from obstat.laws.empirical import EmpiricalDistribution
 from obstat.laws.mixture import MixtureDistribution
+from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 _MOST_CONSTRAINTS = 30
@@ -75,6 +76,12 @@ class ConditionalPivot:
     factors: Floats
     distributions: tuple[MixtureDistribution | None, ...]
     shifts: Floats
+
+    @property
+    def df(self) -> Floats:
+        """Those of the Student's t with the same 95% critical value."""
+        points = [d.point(0.025) if d else 0.0 for d in self.distributions]
+        return matching_df(np.array(points))
 
     def points(self, tail: float) -> tuple[Floats, Floats]:
         """Return the quantiles with probability ``tail`` below and above them."""
@@ -212,7 +219,7 @@ class ConditionalInterval(PivotInterval):
         pivot = ConditionalPivot(
             fits,
             directions / divisor[:, None],
-            factors,
+            factors * (modelled == 0),
             tuple(one.distribution for one in found),
             biases / np.where(units > 0, units, 1) / divisor,
         )

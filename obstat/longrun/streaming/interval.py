@@ -1,6 +1,5 @@
 """The overlapping-batch interval of a stream's means."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,24 +7,23 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.execution.work import Work
 from obstat.frames.arguments import options
+from obstat.frames.sample import Sample
 from obstat.functionals.base import Windows
-from obstat.inference import persistence, proportions
-from obstat.inference.adjusted_pivot import AdjustedPivot, shorter_beta
-from obstat.inference.persistence import PersistenceAndSkewness
+from obstat.functionals.fit import Fit
+from obstat.functionals.statistics.mean import Mean
+from obstat.inference.batches.estimators import ob_one_pivot
+from obstat.inference.batches.plan import BatchPlan
+from obstat.inference.dependence.serial import Serial
 from obstat.inference.pivot_interval import PivotInterval, Spread
-from obstat.inference.proportions import ProportionInterval
+from obstat.inference.refinements import review_events
 from obstat.inference.spec import IntervalSpec
-from obstat.laws.distributions import OBT
-from obstat.laws.geometry import FLAT, Geometry
-from obstat.laws.pivots import LimitPivot
 from obstat.longrun.variance.analysis import check_draws
-from obstat.longrun.variance.chains import Chains, block_means
+from obstat.longrun.variance.chains import Chains
 from obstat.longrun.variance.estimators import VarianceEstimator
-from obstat.native import Floats
 from obstat.report.result import Result
-
-DEFAULT_BETA = 0.25
+from obstat.thresholds import DEFAULT_BETA
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,43 +53,31 @@ class StreamInterval(Result):
         method: str = "OB-I",
     ) -> "StreamInterval":
         """Estimate on batches that hold a share ``beta`` of the blocks."""
-        notes, total, count = Notes(), chains.total, int(chains.draws.count)
+        notes = Notes()
+        total = chains.total
+        count = int(chains.draws.count)
         check_draws(chains, names, notes)
-        if method == "auto":
-            width = math.ceil(total / persistence.BLOCKS)
-            means = [block_means(y, width, 0) for y in chains.parts[0]]
-            blocks = persistence.scaled(np.array(means))[0] * chains.varying[:, None]
-            shape = PersistenceAndSkewness.of(blocks)
-            if options.probability("beta", beta) == DEFAULT_BETA:
-                beta = shorter_beta(count, 1, shape.cautious.min()) or beta
         size = int(options.probability("beta", beta) * total * (1 + 1e-15))
         if not 1 <= size < total:
             raise ObstatError(
                 f"`beta`={beta:g} makes a batch of {size} of the {total:,} sums that "
                 "the stream holds; pass a share nearer 0.25"
             )
+        cov_type = method
         with np.errstate(all="ignore"):
-            matrix = VarianceEstimator("obm")(chains, size) * np.outer(
-                chains.varying, chains.varying
-            )
-            spread = Spread.of(chains.draws.centre, matrix / total, chains.unit)
-        starts = range(total - size + 1)
-        distribution = OBT(Geometry.of_rows("OB-I", total, size, starts, FLAT))
-        plain = LimitPivot(distribution, 0)
-        confidence = PivotInterval(spread, plain)
-        if method == "auto":
-            pivot = AdjustedPivot.of(plain, total, Windows(starts, size), blocks, shape)
-            tail, trials = min(question.tail(None), 0.25), _trials(chains)
-            notes.add(pivot.explained(shape, names, size / total, tail))
-            rows = width * chains.rows_per_block
-            found = persistence.troubles(blocks, rows, shape.pieces, len(names))
-            persistence.review(
-                names, np.where(chains.varying, found, "").tolist(), notes
-            )
-            proportions.review_events(names, spread.centre, trials, notes)
-            confidence = ProportionInterval.of(PivotInterval(spread, pivot), trials)
-            if trials.all():
-                question = question.fitted(names, spread.centre, (0, 1), notes)
+            if method == "auto":
+                fit = Fit.of(Mean(), _as_sample(chains, names), Work(1), notes)
+                plan = BatchPlan(beta, is_free=beta == DEFAULT_BETA, behind=count)
+                found = Serial(plan, 0, question.tail(None)).inference(fit, notes)
+                assert found.batches is not None
+                confidence = found.confidence
+                cov_type = found.cov_type
+                size = found.batches.windows.size
+                notes.add(found.reason)
+                review_events(names, fit.whole.value, fit.trials, notes)
+                question = question.fitted(names, fit.whole.value, fit.bounds, notes)
+            else:
+                confidence = _plain_interval(chains, size)
         notes.issue()
         return cls(
             nobs=count,
@@ -99,10 +85,11 @@ class StreamInterval(Result):
             notes=tuple(notes.lines),
             beta=size / total,
             batch_size=round(size * chains.rows_per_block),
-            n_batches=len(starts),
+            n_batches=total - size + 1,
             _names=names,
-            _spread=spread,
+            _spread=confidence.spread,
             _confidence=confidence,
+            _cov_type=cov_type,
             _spec=question,
         )
 
@@ -133,8 +120,34 @@ class StreamInterval(Result):
         }
 
 
-def _trials(chains: Chains) -> Floats:
-    """Return the number of draws for each column of 0 and 1, and 0 for any other.
+def _plain_interval(chains: Chains, size: int) -> PivotInterval:
+    """Return OB-I's interval, from batches of so many blocks."""
+    total = chains.total
+    varying = np.outer(chains.varying, chains.varying)
+    covariance = VarianceEstimator("obm")(chains, size) * varying / total
+    spread = Spread.of(chains.draws.centre, covariance, chains.unit)
+    windows = Windows(range(total - size + 1), size)
+    return PivotInterval(spread, ob_one_pivot(total, windows, 0))
+
+
+def _as_sample(chains: Chains, names: tuple[str, ...]) -> Sample:
+    """Return a row for each block, whose means are those of the draws."""
+    columns = zip(chains.parts[0], chains.draws.centre, chains.varying, strict=True)
+    return Sample(
+        tuple(centre + varies * y for y, centre, varies in columns),
+        names,
+        None,
+        None,
+        (),
+        pd.RangeIndex(chains.total),
+        {"behind": np.full(chains.total, chains.rows_per_block)},
+        {},
+        binary=tuple(_are_binary(chains).tolist()),
+    )
+
+
+def _are_binary(chains: Chains) -> np.ndarray:
+    """Tell which columns hold only 0 and 1.
 
     Of whole numbers, only those two have squares that add up to their own sum.
     """
@@ -143,4 +156,4 @@ def _trials(chains: Chains) -> Floats:
         events = share * count
         is_whole = np.abs(events - np.rint(events)) <= 1e-12 * count
         squares = np.isclose(chains.draws.norm**2, events * (1 - share), 1e-9, 0)
-    return count * (is_whole & squares & ((share != 0) | ~chains.varying))
+    return np.asarray(is_whole & squares & ((share != 0) | ~chains.varying))

@@ -1,27 +1,25 @@
 """The interval that "auto" gives: for each parameter, BCa or the jackknife's."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from obstat.inference.jackknife.interval import JackknifeInterval
+from obstat.errors import ObstatError
 from obstat.inference.order_statistics import OrderStatisticInterval
-from obstat.inference.pivot_interval import PivotInterval
-from obstat.inference.proportions import ProportionInterval
-from obstat.inference.protocols import Limits, NullDistribution
+from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.protocols import Confidence, Limits, NullDistribution
 from obstat.native import Floats
 from obstat.resampling.auto.choice import is_sound
 
 
 @dataclass(frozen=True, eq=False)
-class AutoInterval:
+class AutoInterval(Confidence):
     """``bca`` where it is sound; elsewhere the further of ``own`` and a ``partner``.
 
-    ``own`` is the ``jackknife``'s interval, with exact limits for proportions.
+    ``own`` is the dependence's analytic interval.
     """
 
-    jackknife: JackknifeInterval
     own: PivotInterval
     bca: OrderStatisticInterval | None
     partner: OrderStatisticInterval | None
@@ -29,17 +27,46 @@ class AutoInterval:
     @functools.cached_property
     def sound(self) -> np.ndarray:
         """Which parameters get BCa."""
-        return is_sound(self.jackknife) & (self.bca is not None and ~self.bca.undefined)
+        is_defined = self.bca is not None and ~self.bca.undefined
+        return is_sound(self.own.leading) & is_defined
 
     @functools.cached_property
     def partnered(self) -> np.ndarray:
         """Which parameters may get a limit from the partner."""
-        exact = np.array(
-            [one is not None for one in self.jackknife.quantiles] or [False]
-        )
-        if isinstance(self.own, ProportionInterval):
-            exact = exact | (self.own.trials > 0)
-        return ~self.sound & ~exact & (self.partner is not None)
+        return ~self.sound & ~self.own.exact & (self.partner is not None)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no limit comes from the resamples."""
+        return not (self.sound | self.partnered).any()
+
+    @functools.cached_property
+    def by_bca(self) -> np.ndarray:
+        """Which parameters have BCa's interval, or a wider one than their own."""
+        if not (self.partner and self.partner.name == "bca" and self.partnered.any()):
+            return self.sound
+        try:
+            width = np.ptp(self.partner.limits(0.025), axis=0)
+        except ObstatError:  # too few resamples for that level
+            return self.sound
+        is_wider = width > np.ptp(self.own.limits(0.025), axis=0)
+        return self.sound | (self.partnered & is_wider)
+
+    @property
+    def remeasured(self) -> Spread:
+        """The spread behind the limits: the replicates' for BCa, or else ``own``'s."""
+        own = self.own.spread
+        resampled = self.bca or self.partner
+        if resampled is None or not self.by_bca.any():
+            return own
+        other = resampled.boot.spread
+        errors = np.where(self.by_bca, other.errors, own.errors)
+        return replace(other, errors=errors)
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each t ratio; BCa counts none."""
+        return np.where(self.by_bca, np.inf, self.own.df)
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
@@ -62,9 +89,7 @@ class AutoInterval:
         """Return `limits` that hold for all parameters at once."""
         if self.bca and self.sound.all():
             return self.bca.joint_limits(alpha, sides)
-        varying = (self.jackknife.spread.errors > 0) | isinstance(
-            self.own, ProportionInterval
-        )
+        varying = (self.own.spread.errors > 0) | self.own.exact
         return self.limits(alpha / sides / max(int(varying.sum()), 1))
 
     def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
@@ -95,12 +120,8 @@ class AutoInterval:
                 )
         return out[0], out[1]
 
-    def combined(self, weights: Floats) -> "AutoInterval | JackknifeInterval":
+    def combined(self, weights: Floats) -> "AutoInterval":
         """Return the same kind of interval for ``weights @ parameters``."""
-        jackknife = self.jackknife.combined(weights)
-        own = jackknife if self.own is self.jackknife else self.own.combined(weights)
-        if own is jackknife and not (self.bca or self.partner):
-            return jackknife
         partner = self.partner
         if (
             partner
@@ -109,8 +130,7 @@ class AutoInterval:
         ):
             partner = self.bca
         return AutoInterval(
-            jackknife,
-            own,
+            self.own.combined(weights),
             self.bca and self.bca.combined(weights),
             partner and partner.combined(weights),
         )

@@ -1,1 +1,0 @@
-"""method="auto": OB-I, adjusted for persistence and skewness."""

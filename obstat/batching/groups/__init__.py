@@ -1,1 +1,0 @@
-"""``obstat.ci`` on several groups or several series."""

@@ -1,1 +1,0 @@
-"""Regressions: the default for any design, predictions and their plot."""

@@ -1,0 +1,204 @@
+"""The average of two methods' intervals, so that no test switches between them.
+
+The standard error is the geometric mean of theirs, and the critical value is the
+arithmetic mean. Each is weighted, for each parameter, by the evidence for its method.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from obstat.inference.inversion import tails_of
+from obstat.inference.pivot_interval import PivotInterval, Spread
+from obstat.inference.protocols import Limits, NullDistribution, Pivot
+from obstat.laws.joint import Hotelling
+from obstat.laws.numerics import increasing_root
+from obstat.native import Floats
+
+
+class Evidence(Protocol):
+    """The weight of the second method, where that differs between parameters."""
+
+    def weights(self) -> Floats:
+        """Return it for each parameter."""
+
+    def combined(self, weights: Floats) -> "Evidence":
+        """Return the evidence on ``weights @ parameters``."""
+
+
+def averaged(
+    first: Callable[[], PivotInterval],
+    second: Callable[[], PivotInterval],
+    weight: float | Evidence,
+) -> PivotInterval:
+    """Average two intervals; one that has no weight is never computed."""
+    if isinstance(weight, float) and weight in (0, 1):
+        return second() if weight else first()
+    return AveragedInterval.of(first(), second(), weight)
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedPivot:
+    """Two distributions' quantiles, averaged with the ``weights`` of the second."""
+
+    first: Pivot
+    second: Pivot
+    weights: Floats
+
+    @property
+    def df(self) -> Floats:
+        """The harmonic mean, since a critical value is near linear in 1 / df."""
+        with np.errstate(divide="ignore"):
+            return 1 / self._mean(1 / self.first.df, 1 / self.second.df)
+
+    def points(self, tail: float) -> Limits:
+        """Return the quantiles with probability ``tail`` below and above them."""
+        low, high = map(self._mean, self.first.points(tail), self.second.points(tail))
+        return low, high
+
+    def tails(self, ratios: Floats) -> Limits:
+        """Return the probabilities of a value above, and below, each ratio."""
+        below, above = self.second.tails(ratios)[::-1]
+        own = np.where(self.weights == 0, self.first.tails(ratios), [above, below])
+        mixed = (self.weights > 0) & (self.weights < 1) & np.isfinite(ratios)
+        if mixed.any():
+
+            def points(tail: float) -> Limits:
+                low, high = self.points(tail)
+                return low[mixed], high[mixed]
+
+            own[::-1, mixed] = tails_of(points, ratios[mixed])
+        return own[0], own[1]
+
+    def joint_points(self, alpha: float, sides: int, correlation: Floats) -> Limits:
+        """Return `points` that hold for all parameters at once."""
+        each = (p.joint_points(alpha, sides, correlation) for p in self._pivots)
+        low, high = map(self._mean, *each)
+        return low, high
+
+    def combined(self, weights: Floats) -> "AveragedPivot":
+        """Return the pivot of ``weights @ ratios``, weighted as the largest term is."""
+        first, second = (pivot.combined(weights) for pivot in self._pivots)
+        places = np.abs(weights).argmax(axis=1)
+        return AveragedPivot(first, second, self.weights[places])
+
+    def without_skew(self, marks: np.ndarray) -> "AveragedPivot":
+        """Return the same with symmetric distributions for the marked parameters."""
+        first, second = (without_skew(pivot, marks) for pivot in self._pivots)
+        return replace(self, first=first, second=second)
+
+    def wald(self, correlation: Floats, n_sims: int | None) -> NullDistribution:
+        """Return the distribution of ``ratios' correlation^-1 ratios``."""
+        return Hotelling(len(correlation), float(self.df.min()))
+
+    @property
+    def _pivots(self) -> tuple[Pivot, Pivot]:
+        return self.first, self.second
+
+    def _mean(self, first: Floats | float, second: Floats | float) -> Floats:
+        weights = self.weights
+        first = np.where(weights < 1, first, 0)
+        second = np.where(weights > 0, second, 0)
+        return (1 - weights) * first + weights * second
+
+
+def without_skew(pivot: Pivot, marks: np.ndarray) -> Pivot:
+    """Return the pivot with symmetric distributions for the marked parameters."""
+    remove = getattr(pivot, "without_skew", None)
+    return remove(marks) if remove else pivot
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedInterval(PivotInterval):
+    """Two intervals about the same estimates, and the ``evidence`` for the second."""
+
+    pivot: AveragedPivot
+    first: PivotInterval
+    second: PivotInterval
+    evidence: float | Evidence
+
+    remeasures = True
+
+    @classmethod
+    def of(
+        cls, first: PivotInterval, second: PivotInterval, evidence: float | Evidence
+    ) -> "AveragedInterval":
+        """Average them."""
+        a = first.spread
+        b = second.spread
+        weights = (
+            np.full(len(a.centre), evidence)
+            if isinstance(evidence, float)
+            else evidence.weights()
+        )
+        errors = np.where(
+            (a.errors > 0) & (b.errors > 0),
+            a.errors ** (1 - weights) * b.errors**weights,
+            a.errors * (1 - weights) + b.errors * weights,
+        )
+        # Each part is scaled on both sides, so that the sum is a correlation matrix.
+        correlation = np.sqrt(np.outer(1 - weights, 1 - weights)) * a.correlation
+        correlation += np.sqrt(np.outer(weights, weights)) * b.correlation
+        spread = Spread(a.centre, errors, correlation)
+        pivot = AveragedPivot(first.pivot, second.pivot, weights)
+        return cls(spread, pivot, first, second, evidence)
+
+    @property
+    def leading(self) -> PivotInterval:
+        """The one method that weighs most."""
+        return (self.second if self.pivot.weights.mean() >= 0.5 else self.first).leading
+
+    def combined(self, weights: Floats) -> "AveragedInterval":
+        """Return the confidence for ``weights @ parameters``."""
+        evidence = self.evidence
+        if not isinstance(evidence, float):
+            evidence = evidence.combined(weights)
+        first = self.first.combined(weights)
+        return self.of(first, self.second.combined(weights), evidence)
+
+    def wald(
+        self, null: Floats | float, n_sims: int | None
+    ) -> tuple[float, NullDistribution]:
+        """Return the statistic that tests ``null`` jointly, and its distribution."""
+        weight = float(self.pivot.weights.mean())
+        if weight in (0, 1):
+            return (self.second if weight else self.first).wald(null, n_sims)
+        if len(self.spread.centre) == 1:
+            return self.spread.distance(null), self.pivot.wald(np.eye(1), n_sims)
+        a, of_first = self.first.wald(null, n_sims)
+        b, of_second = self.second.wald(null, n_sims)
+        statistic = a ** (1 - weight) * b**weight
+        scales = (a / statistic, b / statistic) if statistic else (1.0, 1.0)
+        return statistic, _AveragedTest((of_first, of_second), scales, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class _AveragedTest:
+    """Two tests' p-values, averaged as normal scores (Stouffer and others 1949).
+
+    ``scales`` take the averaged statistic to each test's own.
+    """
+
+    distributions: tuple[NullDistribution, NullDistribution]
+    scales: tuple[float, float]
+    weight: float
+
+    source = "two methods, averaged"
+
+    def p_value(self, x: float) -> float:
+        from scipy import special
+
+        pairs = zip(self.distributions, self.scales, strict=True)
+        each = np.clip([d.p_value(x * scale) for d, scale in pairs], 1e-300, 1 - 1e-16)
+        return float(special.ndtr(special.ndtri(each) @ [1 - self.weight, self.weight]))
+
+    def critical_value(self, alpha: float) -> float:
+        excess = functools.partial(self._excess, alpha)
+        return math.exp(increasing_root(excess, 2.0, -30.0, 60.0))
+
+    def _excess(self, alpha: float, log_x: float) -> float:
+        return alpha - self.p_value(math.exp(log_x))

@@ -1,0 +1,1 @@
+"""Overlapping batches of one series: their plan, their estimators and OB-I adjusted."""

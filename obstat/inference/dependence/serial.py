@@ -1,0 +1,146 @@
+"""One series: adjusted OB-I, or HAC errors where batches differ from the whole."""
+
+import contextlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from obstat.errors import Notes
+from obstat.functionals.base import Undefined
+from obstat.functionals.fit import Fit
+from obstat.functionals.partitioned.least_squares import PooledLeastSquares
+from obstat.functionals.regression import fixed_effects
+from obstat.inference import persistence
+from obstat.inference.averaging import AveragedInterval
+from obstat.inference.batches import adjusted, undefined
+from obstat.inference.batches.plan import BatchPlan
+from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.working import design, hac, review
+from obstat.inference.working.hac import HacFit
+from obstat.native import Ints
+
+# Effects past this share of the rows shrink the residuals enough to matter.
+_MANY_EFFECTS = 0.1
+_ANY_DESIGN = "least squares, quantile regression or `family`, which take any design"
+
+
+@dataclass(frozen=True)
+class Serial(Dependence):
+    """Rows in time order, whose errors are stationary.
+
+    ``seed`` is for simulated critical values, and ``tail`` that of the interval which
+    the reason describes.
+    """
+
+    plan: BatchPlan = BatchPlan()  # noqa: RUF009
+    seed: int = 0
+    tail: float = 0.025
+
+    def inference(self, fit: Fit, notes: Notes) -> Inference:
+        """Weigh the two methods by how far the batches differ from the whole."""
+        review_effects(fit, notes)
+        full, reported = fit.with_dummies()
+        one_fit = self._hac(full, full.family != "gaussian")
+        weight = one_fit.weight if one_fit else 0.0
+        if one_fit and weight == 1:
+            return one_fit.inference(reported, self.plan, self.seed, notes)
+        said = Notes()
+        try:
+            batched = self._refitted(full, reported, said)
+        except Undefined as problem:
+            if one_fit := one_fit or self._hac(full, True):
+                return one_fit.inference(reported, self.plan, self.seed, notes)
+            raise self._refusal(problem, full) from problem.__cause__
+        if one_fit is None:
+            notes.gather({"": said})
+            return batched
+        said_by_hac = Notes()
+        other = one_fit.inference(reported, self.plan, self.seed, said_by_hac)
+        leading = other if weight >= 0.5 else batched
+        notes.gather({"": said_by_hac if leading is other else said})
+        return replace(
+            leading,
+            confidence=AveragedInterval.of(
+                batched.confidence, other.confidence, weight
+            ),
+            reason=f"{leading.reason} The case lies between two methods, so the "
+            f"interval averages refitted batches ({1 - weight:.0%}) and the HAC errors "
+            f"of one fit ({weight:.0%}).",
+        )
+
+    def _hac(self, fit: Fit, always: bool) -> HacFit | None:
+        if self.plan.behind or self.plan.is_spaced:
+            return None
+        try:
+            return HacFit.of(fit, always)
+        except Undefined as problem:
+            raise problem.on_all_rows(fit.label) from None
+
+    def _refitted(self, fit: Fit, reported: Ints | slice, notes: Notes) -> Inference:
+        found = adjusted.inference(
+            fit, reported, self.plan, self.seed, self.tail, notes
+        )
+        if found.memory:
+            self._review_design(fit, notes)
+            if fit.is_least_squares and not found.memory.is_unsettled:
+                _review_residuals(fit, notes)
+        return found
+
+    def _review_design(self, fit: Fit, notes: Notes) -> None:
+        """Warn where a regression that could only be refitted needed HAC errors."""
+        statistic = fit.statistic
+        weight = 0.0
+        advice = f"Use {_ANY_DESIGN}, with no `offset` or `batches`."
+        if isinstance(statistic, PooledLeastSquares):
+            parts = statistic.design_parts(design.PARTS)
+            weight = design.nonstationarity_of_parts(*parts)
+            advice = (
+                "In memory, ci() takes any design, so average the rows by day first."
+            )
+        elif fit.sample.x is not None and statistic.takes_regressors:
+            if self.plan.is_spaced or not (fit.is_regression and fit.linearisations):
+                with contextlib.suppress(Undefined):  # a function may take any matrix
+                    weight = hac.nonstationarity(fit.sample)
+        if weight >= 0.5:
+            notes.warn(
+                f"The regressors change along the series, and the {statistic.label} is "
+                "refitted on batches that do not resemble the whole, so the intervals "
+                f"may be several times too wide. {advice}"
+            )
+
+    def _refusal(self, problem: Undefined, fit: Fit) -> Exception:
+        def attempt(plan: BatchPlan) -> object:
+            slides = fit.statistic.slides(fit.sample)
+            return adjusted.plain_spread(fit, plan.windows(len(fit.data), slides))
+
+        other = remedy(fit, "no `offset` or `batches`") * (self.plan.behind is None)
+        return undefined.on_a_batch(problem, fit, self.plan, attempt, other)
+
+
+def review_effects(fit: Fit, notes: Notes) -> None:
+    """Warn of a fixed effect whose many levels may each be a series."""
+    for name, codes in fixed_effects.factors_of(fit.data).items():
+        is_scattered = np.count_nonzero(np.diff(codes)) > 2 * codes.max()
+        if is_scattered and codes.max() > _MANY_EFFECTS * len(codes):
+            notes.warn(
+                f"The rows are taken as one series, in which `{name}` has "
+                f"{codes.max() + 1:,} scattered levels, so the interval may be too "
+                f"narrow. If each level is a series of its own, pass series={name!r}."
+            )
+
+
+def remedy(fit: Fit, options: str) -> str:
+    """Return what to add to the error for a regression that some batch cannot fit."""
+    if fit.sample.x is None:
+        return ""
+    with contextlib.suppress(Undefined):
+        if fit.is_regression and fit.linearisations:
+            return f". With {options}, ci() takes any design"
+    return f". Or drop `statistic` for {_ANY_DESIGN}"
+
+
+def _review_residuals(fit: Fit, notes: Notes) -> None:
+    for form, name in zip(fit.linearisations or (), fit.sample.y_names, strict=True):
+        scaled = form.residuals / (np.abs(form.residuals).max() or 1)
+        if persistence.wanders(*review.block_means(scaled), 1):
+            notes.warn(review.WANDERS.format(name))

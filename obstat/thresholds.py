@@ -1,0 +1,115 @@
+"""Each constant by which a default picks its method, with its source or its study.
+
+Where two methods can give very different widths, the constant is a `Ramp`, and the
+default averages both along it. The studies are the tables of docs/calibration.md.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Ramp(NamedTuple):
+    """A weight that moves in a straight line from 0 at ``start`` to 1 at ``end``."""
+
+    start: float
+    end: float
+
+    def weight(self, value: Any) -> Any:
+        """Return the weight at a value, or at each of an array."""
+        return np.clip((value - self.start) / (self.end - self.start), 0.0, 1.0)
+
+
+# One series (tables "series" and "further_series")
+
+#: The share of the rows in a batch, which Su and others (2022) recommend.
+DEFAULT_BETA = 0.25
+#: Smaller shares, in steps of 19%. Under 1/16 they would gain under 4% in width.
+SMALLER_BETAS = tuple(2 ** (step / 4) for step in range(-16, -8))
+#: A smaller batch lasts this many autocorrelation times, which keeps its bias to 2%.
+TIMES_IN_A_BATCH = 25
+#: It holds this many rows, so that a slow component has room to show.
+ROWS_IN_A_BATCH = 500
+#: It holds this many times the rows that determine the statistic.
+SHORTEST_SAMPLES_IN_A_BATCH = 50
+#: Fewer events cannot show that they vary less than independent ones. This is the
+#: usual rule for the normal approximation to the binomial.
+FEW_EVENTS = 10
+
+# A regression in time (tables "designs" and "further_designs")
+
+#: The weight of HAC errors, by a batch's variance over a stationary design's. At 2,
+#: midway in ratio, refitting batches widens an interval by 40%.
+DESIGN_INFLATION = Ramp(1.6, 2.5)
+#: The bias of a regression on lags is four times as large in a batch (Kendall 1954).
+#: HAC errors allow for it. Their weight grows with the sum r of the lags' coefficients,
+LAG_PERSISTENCE = Ramp(0.6, 0.7)
+#: and as n (1 - r) falls.
+LAG_SERIES_LENGTH = Ramp(150, 100)
+#: HAC errors replace the working model's as their degrees of freedom grow,
+HAC_DF = Ramp(2.0, 2.5)
+#: and as they see more of the variance that independent errors would give.
+HAC_VARIANCE_SEEN = Ramp(0.05, 0.1)
+#: Quarters, working days, weekdays, months, hours and weeks.
+SEASONAL_PERIODS = (4, 5, 7, 12, 24, 52)
+#: The weight of seasonal working models, by the z score of a seasonal autocorrelation.
+DRIFTING_SEASON = Ramp(2.0, 3.0)
+#: A fixed season earns a warning if it makes this share of the variance,
+FIXED_SEASON_SHARE = 0.25
+#: and its F test has a p-value under this.
+FIXED_SEASON_P_VALUE = 1e-5
+
+# Replications and panels (tables "panels" and "further_panels")
+
+#: With this many units, Student's t is as narrow as batches of a quarter of a series.
+ENOUGH_UNITS = 8
+#: The weight of deleting whole series, by their effective number (Kish 1965).
+ENOUGH_SERIES = Ramp(ENOUGH_UNITS - 1, ENOUGH_UNITS - 0.5)
+#: Its weight among fewer series, by the normal score of the F test that they differ:
+#: none if they differ no more than is typical of one process, and all at p = 0.05.
+SERIES_DIFFER = Ramp(0.0, 1.645)
+#: The weight of shocks that a panel's series share, by its effective number of
+#: periods. Three periods would leave two degrees of freedom, and double the width.
+ENOUGH_PERIODS = Ramp(3, 4)
+#: The weight of batches of periods, against a batch for each, by that number.
+MANY_PERIODS = Ramp(12, 13)
+#: Batches double, up to this many, once each would last `TIMES_IN_A_BATCH`.
+MOST_BATCHES = 32
+#: The weight of the doubled number, by each batch's length over that one.
+LONG_BATCHES = Ramp(1, 1.5)
+#: Groups are compared time by time if this share of their times occur in another.
+SHARED_TIMES = 0.25
+
+# Clusters and independent rows (tables "clusters" and "further_clusters")
+
+#: The weight of a coefficient's measured skewness, by its degrees of freedom.
+DF_FOR_SKEWNESS = Ramp(20, 25)
+#: BCa is sound from here, where Student's t is within about 1% of the normal,
+BCA_LEAST_DF = 100
+#: and under this skewness, which moves a limit by under a tenth.
+BCA_MOST_SKEWNESS = 0.15
+#: Resamples of fewer units are so often all but constant that studentizing runs wild.
+LEAST_UNITS_TO_STUDENTIZE = 6
+#: Fixed effects that cross the units and pass this share of the rows shrink resamples
+#: by over 1%, so BCa is not used.
+MOST_EFFECTS_FOR_BCA = 0.02
+#: Up to this many clusters the wild bootstrap is restricted (MacKinnon and Webb 2017).
+MOST_CLUSTERS_TO_RESTRICT = 1_000
+#: Fixed effects are treated exactly as dummies up to this many levels,
+MOST_DUMMIES = 200
+#: and this many entries. Past either, that would take longer than the fit.
+MOST_DUMMY_ENTRIES = 1_000_000
+
+# A cutoff (tables "cutoffs" and "further_cutoffs")
+
+#: The weight of time, by the share of rows that lie one step after another. Two rows
+#: for each value give a half, random scores less, and trading days four fifths.
+EVEN_STEPS = Ramp(0.5, 0.75)
+#: Years that many rows share may be a cohort's, or a time's. The weight of time grows
+#: with the normal score of the F test that a year's rows share a shock: p = 0.05 to 0.001.
+SHARED_SHOCKS = Ramp(1.645, 3.09)
+#: The weight of a quartic against a quadratic in the bound on curvature, by a side's
+#: running values. Armstrong and Kolesar (2020) take a quartic; it needs 8 a term.
+VALUES_FOR_A_QUARTIC = Ramp(25, 40)
+#: In time, the weight of clustered errors by their variance over the serial models'.
+CLUSTERED_OVER_SERIAL = Ramp(0.5, 1)
