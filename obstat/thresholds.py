@@ -32,6 +32,9 @@ TIMES_IN_A_BATCH = 25
 ROWS_IN_A_BATCH = 500
 #: It holds this many times the rows that determine the statistic.
 SHORTEST_SAMPLES_IN_A_BATCH = 50
+#: The weight with which Geyer's window goes on past a pair of lags, by the z score of
+#: their sum. One of 60 rows moves that score by about a fifth.
+POSITIVE_PAIR = Ramp(-0.25, 0.25)
 #: Fewer events cannot show that they vary less than independent ones. This is the
 #: usual rule for the normal approximation to the binomial.
 FEW_EVENTS = 10

@@ -11,7 +11,7 @@ from obstat.inference.dependence.base import Batches, Memory
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.report import numbers
 from obstat.report.prediction import FormulaPredictor
-from obstat.report.regression import Regression
+from obstat.report.regression import RegressionMembers
 from obstat.report.result import Result
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BatchResult(Regression, Result):
+class BatchResult(RegressionMembers, Result):
     """An interval from batches of a series; `obstat.ci` makes one.
 
     Attributes

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from obstat.report.regression import Regression
+from obstat.report.regression import RegressionMembers
 from obstat.report.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SeriesResult(Regression, Result):
+class SeriesResult(RegressionMembers, Result):
     """One estimate from several series; `obstat.ci` makes one with ``series``.
 
     Attributes
@@ -60,7 +60,7 @@ class SeriesResult(Regression, Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult(Regression, Result):
+class ClusterResult(RegressionMembers, Result):
     """An interval from deleting each cluster; `obstat.ci` makes one with ``cluster``.
 
     With ``strata`` alone, each row is a cluster.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from obstat.effects import review
-from obstat.effects.learners.cross_fitting import Learner, Predictor
+from obstat.effects.learners.cross_fitting import FittedLearner, Learner
 from obstat.effects.learners.effect_model import INNER_FOLDS, EffectModel
 from obstat.effects.projection import Projection
 from obstat.effects.pseudo_outcomes import PseudoOutcomes, propensity_fits, scores
@@ -37,7 +37,7 @@ class _Arm:
     scores: PseudoOutcomes
     projection: Projection
     modelling: EffectModel
-    model: Predictor
+    model: FittedLearner
 
 
 def fitted(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from obstat.effects.learners.cross_fitting import Learner, Predictor
+from obstat.effects.learners.cross_fitting import FittedLearner, Learner
 from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
@@ -119,9 +119,10 @@ def review_design(
         assert study.known is not None
         p, weights = study.known[:, k], sampling.weights_of(len(study.y))
         expected, seen = weights @ p, weights @ (study.arms.codes == k)
-        if abs(seen - expected) > 1 + 4.5 * sampling.norm(
-            weights * np.sqrt(p * (1 - p))
-        ):
+        spreads = weights * np.sqrt(p * (1 - p))
+        # The count varies most if whole clusters are treated together.
+        totals = [spreads, *(np.bincount(c, spreads) for c in sampling.clusters)]
+        if abs(seen - expected) > 1 + 4.5 * max(np.linalg.norm(t) for t in totals):
             notes.warn(
                 f"`propensity` expects {expected:,.0f} {name} rows, and there are "
                 f"{seen:,.0f}. It must be the probability of being treated, among the "
@@ -169,7 +170,7 @@ def review_projection(
         )
 
 
-def review_model(model: Predictor, shrink: bool, notes: Notes) -> None:
+def review_model(model: FittedLearner, shrink: bool, notes: Notes) -> None:
     """Say if the default model predicts one effect for all."""
     if isinstance(model, EffectStack) and not model.share:
         notes.add(

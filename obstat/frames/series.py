@@ -12,7 +12,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.data import grouping, ordering, panels, spacing
 from obstat.frames.data.missing import MissingRows
-from obstat.frames.data.panels import Panel
+from obstat.frames.data.panels import PanelIndex
 from obstat.frames.data.table import Table
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.lags import Lags
@@ -130,7 +130,7 @@ def arrange(
     if timing.gaps is not None:
         options.choice("gaps", timing.gaps, GAPS)
     shifted = next((c for c in codes if _PANDAS.search(c) and "groupby" not in c), "")
-    panel = Panel.of(scope.index)
+    panel = PanelIndex.of(scope.index)
     named = {n: g for n, g in needs.groups.items() if timing.sorts and n in _SERIES}
     panel = None if "series" in named else panel
     if panel and timing.on_panel and (panel.certain or ordered) and not named:
@@ -174,7 +174,7 @@ def arrange(
             scope.lags = rows.lags(absent)
 
 
-def warn_of_panel(panel: Panel, consequence: str, notes: Notes) -> None:
+def warn_of_panel(panel: PanelIndex, consequence: str, notes: Notes) -> None:
     """Warn that a method takes no account of the units in the index."""
     notes.warn(
         f"The rows are indexed by unit and time, with {panel.units.max() + 1:,} units, "
@@ -221,7 +221,7 @@ def _clock(scope: Scope, needs: Needs, notes: Notes) -> pd.Index | None:
 
 def _marked(
     scope: Scope,
-    panel: Panel | None,
+    panel: PanelIndex | None,
     times: pd.Index | None,
     groups: Mapping[str, Any],
     certain: set[str],

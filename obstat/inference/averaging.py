@@ -1,7 +1,8 @@
 """The average of two methods' intervals, so that no test switches between them.
 
-The standard error is the geometric mean of theirs, and the critical value is the
-arithmetic mean. Each is weighted, for each parameter, by the evidence for its method.
+The standard error is the geometric mean of theirs, weighted for each parameter by the
+evidence for each method. So, nearly, is the critical value: it is averaged on the scale
+of arcsinh, which is the logarithm's for large values and passes through zero.
 """
 
 import functools
@@ -17,6 +18,7 @@ from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Limits, NullDistribution, Pivot
 from obstat.laws.joint import Hotelling
 from obstat.laws.numerics import increasing_root
+from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 
@@ -51,9 +53,11 @@ class AveragedPivot:
 
     @property
     def df(self) -> Floats:
-        """The harmonic mean, since a critical value is near linear in 1 / df."""
-        with np.errstate(divide="ignore"):
-            return 1 / self._mean(1 / self.first.df, 1 / self.second.df)
+        """Those of the Student's t whose 95% critical value is the average."""
+        from scipy import special
+
+        each = (special.stdtrit(np.minimum(p.df, 1e9), 0.975) for p in self._pivots)
+        return matching_df(self._mean(*each))
 
     def points(self, tail: float) -> Limits:
         """Return the quantiles with probability ``tail`` below and above them."""
@@ -103,7 +107,7 @@ class AveragedPivot:
         weights = self.weights
         first = np.where(weights < 1, first, 0)
         second = np.where(weights > 0, second, 0)
-        return (1 - weights) * first + weights * second
+        return np.sinh((1 - weights) * np.arcsinh(first) + weights * np.arcsinh(second))
 
 
 def without_skew(pivot: Pivot, marks: np.ndarray) -> Pivot:

@@ -15,6 +15,7 @@ from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats, Ints
+from obstat.thresholds import POSITIVE_PAIR
 
 #: Blocks this few average away the noise that would hide a slow component.
 BLOCKS = 256
@@ -103,10 +104,13 @@ def _measured(z: Floats, plain: Floats) -> list[Floats]:
     size, lags = 1 << (3 * count // 2).bit_length(), np.arange(1, count // 4 * 2)
     power = np.square(np.abs(np.fft.rfft(z, size)))
     covariances = np.fft.irfft(power, size)[:, 1 : len(lags) + 1] / count
-    # Geyer's window: the lags up to the first pair whose sum is not positive.
-    positive = covariances[:, 1::2] + covariances[:, 2::2] > 1e-14 * plain[:, None]
-    last = 2 * np.cumprod(positive, axis=1).sum(axis=1) + 1
-    covariances[lags > last[:, None]] = 0
+    # Geyer's (1992) window ends at the first pair of lags whose sum is not positive.
+    # A sum near zero ends it in part, so that the window's length does not jump.
+    pairs = covariances[:, 1::2] + covariances[:, 2::2]
+    z_scores = pairs / plain[:, None] * math.sqrt(count / 2)
+    kept = np.cumprod(POSITIVE_PAIR.weight(z_scores), axis=1)
+    last = 2 * kept.sum(axis=1) + 1
+    covariances[:, 1:] *= kept.repeat(2, axis=1)
     share = (2 * last + 1) / count
     # Centring takes variance / count from each lag. The floors keep it positive.
     variance = np.maximum(plain + 2 * covariances.sum(axis=1), plain / 10)
@@ -114,13 +118,24 @@ def _measured(z: Floats, plain: Floats) -> list[Floats]:
     moment = 2 * covariances @ lags + last * (last + 1) * variance / count
     with np.errstate(divide="ignore"):
         pieces = count * variance / (2 * np.maximum(moment, 0))
-    skew, inflation = _skew(z, np.minimum(last + 1, count // 4)), variance / plain
+    skew, inflation = _skew(z, last + 1), variance / plain
     queued = _queue_skew(z, plain, np.maximum(inflation, 1))
     larger = np.where(np.abs(queued) > np.abs(skew), queued, skew)
     return [pieces, pieces * np.exp(-2 * share), skew, larger, variance, inflation]
 
 
-def _skew(z: Floats, sizes: Ints) -> Floats:
+def _skew(z: Floats, sizes: Floats) -> Floats:
+    """Interpolate `_skew_of_sums` between even numbers of blocks."""
+    lower = 2 * np.floor(sizes / 2).astype(np.int64)
+    share = (sizes - lower) / 2
+    out = _skew_of_sums(z, np.minimum(lower, z.shape[1] // 4))
+    if (rows := share > 0).any():
+        upper = np.minimum(lower[rows] + 2, z.shape[1] // 4)
+        out[rows] += share[rows] * (_skew_of_sums(z[rows], upper) - out[rows])
+    return out
+
+
+def _skew_of_sums(z: Floats, sizes: Ints) -> Floats:
     """Carry the skewness of sums of so many blocks over to the sum of all."""
     running, out = np.zeros((len(z), z.shape[1] + 1)), np.zeros(len(z))
     np.cumsum(z, axis=1, out=running[:, 1:])

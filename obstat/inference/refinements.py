@@ -112,7 +112,8 @@ class WoodruffInterval(RefinedInterval):
             if one:
                 centre[j] = one.centre
                 # As in Francisco and Fuller (1991): the width, over twice t.
-                errors[j] = (one.limit(t, True) / 2 - one.limit(t, False) / 2) / t
+                half = one.limit(t, True) / 2 - one.limit(t, False) / 2
+                errors[j] = half / t if half else 0.0
         correlation = plain.spread.correlation.copy()
         np.fill_diagonal(correlation, errors > 0)
         return cls(Spread(centre, errors, correlation), pivot, plain, order_statistics)
@@ -160,7 +161,9 @@ class WoodruffInterval(RefinedInterval):
             self.order_statistics[place] if is_pick else None
             for place, is_pick in zip(weights.argmax(axis=1), picks, strict=True)
         ]
-        pivot = self.pivot.combined(weights) if all(own) else None
+        pivot = None
+        if all(own):
+            pivot = without_skew(self.pivot.combined(weights), np.ones(len(own), bool))
         plain = self.plain.combined(weights)
         if any(own):
             return self.of(plain, own, pivot)

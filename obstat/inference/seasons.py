@@ -30,7 +30,7 @@ class Seasons:
         residuals = self.residuals
         places = np.arange(len(residuals)) if self.places is None else self.places
         p_values = {}
-        for period in self._periods(len(residuals), _CYCLES_FOR_FIXED):
+        for period in _periods(len(residuals), _CYCLES_FOR_FIXED):
             sums = np.bincount(places % period, residuals)
             counts = np.maximum(np.bincount(places % period), 1)
             share = sums @ (sums / counts) / (residuals @ residuals)
@@ -49,17 +49,10 @@ class Seasons:
         The evidence is the autocorrelation, at that lag, of the AR(1) innovations about
         their phases' means. A pattern that never changes adds no long-run variance.
         """
-        residuals = self.residuals
-        phi = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-        innovations = residuals[1:] - phi * residuals[:-1]
-        z_scores = {}
-        for period in self._periods(len(innovations), _CYCLES_FOR_DRIFT):
-            cycles = len(innovations) // period
-            table = innovations[: cycles * period].reshape(cycles, period)
-            table = table - table.mean(axis=0)
-            correlation = np.sum(table[1:] * table[:-1]) / (np.sum(table**2) or 1)
-            # Centring each phase takes 1 / cycles from the correlation.
-            z_scores[period] = (correlation + 1 / cycles) * math.sqrt(table.size)
+        # Both directions, so that reversing time changes nothing.
+        forward = _seasonal_z_scores(self.residuals)
+        backward = _seasonal_z_scores(self.residuals[::-1])
+        z_scores = {period: (z + backward[period]) / 2 for period, z in forward.items()}
         best = max(z_scores.values(), default=0.0)
         ramp = thresholds.DRIFTING_SEASON
         # A rival period shares the weight as it nears the best.
@@ -74,6 +67,20 @@ class Seasons:
             if share
         }
 
-    @staticmethod
-    def _periods(length: int, cycles: int) -> list[int]:
-        return [p for p in thresholds.SEASONAL_PERIODS if length >= cycles * p]
+
+def _seasonal_z_scores(residuals: Floats) -> dict[int, float]:
+    phi = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    innovations = residuals[1:] - phi * residuals[:-1]
+    z_scores = {}
+    for period in _periods(len(innovations), _CYCLES_FOR_DRIFT):
+        cycles = len(innovations) // period
+        table = innovations[: cycles * period].reshape(cycles, period)
+        table = table - table.mean(axis=0)
+        correlation = np.sum(table[1:] * table[:-1]) / (np.sum(table**2) or 1)
+        # Centring each phase takes 1 / cycles from the correlation.
+        z_scores[period] = (correlation + 1 / cycles) * math.sqrt(table.size)
+    return z_scores
+
+
+def _periods(length: int, cycles: int) -> list[int]:
+    return [p for p in thresholds.SEASONAL_PERIODS if length >= cycles * p]

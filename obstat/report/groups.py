@@ -29,7 +29,7 @@ from obstat.inference.spec import IntervalSpec
 from obstat.native import Floats, Ints
 from obstat.report import numbers
 from obstat.report.best import Best
-from obstat.report.regression import Regression
+from obstat.report.regression import RegressionMembers
 from obstat.report.result import Contrast, Result
 from obstat.report.wald import WaldTest
 
@@ -416,7 +416,7 @@ class GroupFit:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupResult(Comparable, Regression, Result):
+class GroupResult(Comparable, RegressionMembers, Result):
     """An estimate for each group, from `obstat.ci` or `obstat.bootstrap` with ``by``.
 
     Attributes

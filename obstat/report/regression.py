@@ -34,7 +34,7 @@ class NoFittedValues(ObstatError, AttributeError):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Regression(_Base):
+class RegressionMembers(_Base):
     """The part of a `Result` that gives fitted values, if it is of a regression."""
 
     _predictor: Predictor | None = None

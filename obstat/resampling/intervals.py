@@ -19,6 +19,7 @@ from obstat.inference.order_statistics import OrderStatisticInterval, check_coun
 from obstat.inference.pivot_interval import Spread
 from obstat.inference.protocols import Limits
 from obstat.inference.refinements import ProportionInterval
+from obstat.inference.review import is_flat
 from obstat.native import MULTIPLIERS
 from obstat.resampling import jackknife
 from obstat.resampling.auto.choice import Choice
@@ -77,6 +78,7 @@ class Intervals:
         )
         self._job: BootstrapJob | None = job
         self._trials = fit.trials
+        self._whole = fit.whole
         self._dependence = dependence
         self._made: dict[str, Interval] = {}
         self._auto = _resolved(job, scheme, fit)
@@ -139,7 +141,9 @@ class Intervals:
         if not is_default:
             return self.boot.spread
         if isinstance(chosen, AutoInterval):
-            return chosen.remeasured
+            own = chosen.remeasured
+            # An exact fit leaves nothing but rounding.
+            return replace(own, errors=own.errors * ~is_flat(own, self._whole))
         if isinstance(chosen, RestrictedInterval):
             return chosen.spread
         if isinstance(chosen, OrderStatisticInterval) and original:

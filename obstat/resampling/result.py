@@ -11,7 +11,7 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.inference.order_statistics import OrderStatisticInterval
 from obstat.report import numbers
-from obstat.report.regression import Regression
+from obstat.report.regression import RegressionMembers
 from obstat.report.result import Result
 from obstat.resampling import review
 from obstat.resampling.intervals import Intervals
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BootstrapResult(Regression, Result):
+class BootstrapResult(RegressionMembers, Result):
     """An interval from resamples; `obstat.bootstrap` makes one.
 
     Under the default interval, ``bse`` is the standard error behind it. Under a named

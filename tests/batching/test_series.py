@@ -74,6 +74,7 @@ def test_the_order_of_the_series_does_not_matter(count, statistic, rng):
 
 def test_few_series_that_differ_count_as_one_draw_each(rng):
     data = naive.stacked([naive.ar1(rng, 500, 0.5) for _ in range(3)])
+    data["y"] -= data.groupby("id").y.transform("mean")
     assert obstat.ci("y ~ 1", data, series="id").df.item() > 6
     fit = obstat.ci("I(y + id) ~ 1", data, series="id")
     assert_allclose(fit.df, 2)

@@ -106,7 +106,9 @@ def test_the_published_senate_values():
         *fit.bse,
         *fit.conf_int().loc["won"],
     ]
-    assert_allclose(ours, [17.754, 28.028, 7.414, 1.459, 4.094, 10.919], atol=5e-4)
+    assert_allclose(ours, [17.754, 28.028, 7.414, 1.741, 4.094, 10.919], atol=5e-4)
+    named = obstat.rdd("vote ~ won", SENATE, running="margin", method="local")
+    assert_allclose(named.bse, 1.459, atol=5e-4)
     text = " ".join(str(fit).split())
     assert text.startswith(
         "At margin = 0, won raises vote by 7.51 (95% interval 4.09 to 10.92)."

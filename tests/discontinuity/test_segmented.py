@@ -36,14 +36,13 @@ def test_the_estimates_are_a_glms(family):
     assert "It changes the slope by" in " ".join(str(fit).split())
 
 
-def test_clustered_errors_are_statsmodels():
-    belts = BELTS.assign(year=np.arange(192) // 6)
-    with pytest.warns(obstat.ObstatWarning, match="Only 4 clusters"):
-        fit = obstat.rdd("y ~ law", belts, running="t", smooth="linear", cluster="year")
-    peer = smf.ols("y ~ law * t", belts).fit(
-        cov_type="cluster", cov_kwds={"groups": belts.year}
-    )
-    assert_allclose(fit.bse, peer.bse)
+def test_clustered_errors_are_the_adjusted_jackknifes():
+    belts = BELTS.assign(year=np.arange(192) % 12)
+    fit = obstat.rdd("y ~ law", belts, running="t", smooth="linear", cluster="year")
+    x = smf.ols("y ~ law * t", belts).exog
+    labels = belts.year.to_numpy()
+    expected = [naive.jackknife(x, belts.y.to_numpy(), labels, j) for j in range(4)]
+    assert_allclose(np.c_[fit.bse, fit.df], expected, rtol=1e-6)
 
 
 def test_the_counterfactual_carries_the_old_trend_on():

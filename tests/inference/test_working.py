@@ -7,7 +7,8 @@ from scipy import linalg, signal, stats
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from obstat.functionals.numerics import variance_profile
-from obstat.inference.working.covariances import Covariances, cosines, drifting_season
+from obstat.inference.seasons import Seasons
+from obstat.inference.working.covariances import Covariances, cosines
 from obstat.inference.working.equation import Equation
 from obstat.inference.working.interval import batch_covariance
 from obstat.laws import ratio
@@ -48,7 +49,8 @@ def test_covariances_and_likelihoods_are_the_dense_ones(n, rng):
 def test_a_season_counts_only_if_it_drifts(rng):
     drifting = signal.lfilter([1], [1, *[0] * 11, -0.6], rng.normal(size=600))
     fixed = np.tile(3 * rng.normal(size=12), 50) + rng.normal(size=600)
-    assert (drifting_season(drifting), drifting_season(fixed)) == (12, None)
+    assert Seasons(drifting).drifting() == {12: 1.0}
+    assert Seasons(fixed).drifting() == {}
     grid = Covariances.of(600).with_season(12)
     rows = np.eye(600)[[300, 301, 312]]
     # The last but 16 has the coefficients 0 and 0.8.

@@ -203,7 +203,7 @@ def test_a_checkpoint_carries_on(first, small):
         )
 
 
-VERSION_1 = Path(__file__).parents[1] / "released" / "checkpoint_1.json"
+VERSION_1 = Path(__file__).parents[1] / "released" / "ca6052d/checkpoint_1.json"
 
 
 @pytest.mark.parametrize(

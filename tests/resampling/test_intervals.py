@@ -52,9 +52,9 @@ def test_definitions():
         assert_allclose(fit.conf_int(interval=interval).iloc[0], ends, rtol=1e-8)
         alone = obstat.bootstrap(SKEWED, interval=interval, **options)
         assert_allclose(alone.conf_int().iloc[0], ends, rtol=1e-8)
-    assert_allclose(
-        [fit.bias.item(), fit.bse.item()], [means.mean() - t, means.std(ddof=1)]
-    )
+    assert_allclose(fit.bias.item(), means.mean() - t)
+    assert_allclose(alone.bse.item(), means.std(ddof=1))
+    assert_allclose(fit.bse.item(), stats.sem(SKEWED))
     assert fit.interval == "auto"
 
 

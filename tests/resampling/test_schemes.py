@@ -34,7 +34,7 @@ def data(rng):
 )
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ 1"])
 def test_standard_errors_agree_with_statsmodels(formula, options, peer, data):
-    fit = obstat.bootstrap(formula, data, rng=0, **options)
+    fit = obstat.bootstrap(formula, data, interval="normal", rng=0, **options)
     settings = {"groups": data.firm} if peer == "cluster" else None
     ols = smf.ols(formula, data).fit(cov_type=peer, cov_kwds=settings)
     assert_allclose(fit.params, ols.params)
@@ -135,7 +135,7 @@ def test_block_variance_of_a_mean_is_a_lag_window(scheme, rng):
         "stationary": z.var() + 2 * ((1 - k / n) * (1 - 1 / b) ** k) @ around,
         "fixed": b * z.reshape(-1, b).mean(axis=1).var(),
     }[scheme]
-    fit = obstat.bootstrap(y, scheme=scheme, block_size=b, rng=0)
+    fit = obstat.bootstrap(y, scheme=scheme, block_size=b, interval="normal", rng=0)
     assert_allclose(fit.bse, (variance / n) ** 0.5, rtol=0.03)
 
 

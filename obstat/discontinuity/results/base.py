@@ -22,7 +22,7 @@ from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
 from obstat.report import numbers, ratios
-from obstat.report.regression import Regression
+from obstat.report.regression import RegressionMembers
 from obstat.report.result import Contrast, Result
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Discontinuity(Regression, Result):
+class Discontinuity(RegressionMembers, Result):
     """The effect of a treatment at a cutoff; `obstat.rdd` makes one.
 
     Under a count or binomial family, ``params`` are logarithms of ratios. Fitted values

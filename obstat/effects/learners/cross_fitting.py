@@ -15,7 +15,7 @@ from obstat.frames.arguments import estimators
 from obstat.native import Floats, Ints
 
 
-class Predictor(Protocol):
+class FittedLearner(Protocol):
     """A model after its fit."""
 
     def predict(self, x: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Learner:
         """The model in a word."""
         return "stack" if self.model is None else type(self.model).__name__
 
-    def fit(self, x: Floats, y: Floats, weights: Floats | None = None) -> Predictor:
+    def fit(self, x: Floats, y: Floats, weights: Floats | None = None) -> FittedLearner:
         """Fit a fresh copy."""
         weights = None if weights is None else weights / weights.mean()
         if self.model is None:
@@ -106,7 +106,7 @@ class CrossFitTask:
 
 def cross_fit(
     jobs: Sequence[CrossFitTask], x: Floats, fold: Ints, work: Work
-) -> list[tuple[Floats, list[Predictor]]]:
+) -> list[tuple[Floats, list[FittedLearner]]]:
     """Return, for each job, every row's predictions from the other folds' model."""
     count = int(fold.max()) + 1
     tasks = [(job, k) for job in jobs for k in range(count)]
@@ -125,7 +125,7 @@ def cross_fit(
 
 def _one_fold(
     x: Floats, fold: Ints, task: tuple[CrossFitTask, int]
-) -> tuple[Floats, Predictor]:
+) -> tuple[Floats, FittedLearner]:
     job, k = task
     train = job.used & (fold != k)
     weights = None if job.weights is None else job.weights[train]

@@ -8,8 +8,8 @@ import numpy as np
 
 from obstat.effects.learners.cross_fitting import (
     CrossFitTask,
+    FittedLearner,
     Learner,
-    Predictor,
     cross_fit,
 )
 from obstat.effects.learners.stack import EffectStack
@@ -43,7 +43,7 @@ class EffectModel:
         """The model in a word."""
         return "linear" if self.learner is None else self.learner.name
 
-    def fit(self, rows: Any, work: Work) -> Predictor:
+    def fit(self, rows: Any, work: Work) -> FittedLearner:
         """Fit the model to some rows."""
         v, y, learner = self.v[rows], self.pseudo[rows], self.learner
         sampling = self.sampling.take(rows)

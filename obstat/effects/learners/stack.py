@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from obstat.effects.learners.cross_fitting import Predictor
+from obstat.effects.learners.cross_fitting import FittedLearner
 from obstat.effects.sampling import Sampling
 from obstat.native import Floats, Ints
 
@@ -68,7 +68,7 @@ class EffectStack:
     The shape blends the learners, less their means, and averages the folds' models.
     """
 
-    models: Sequence[Predictor]
+    models: Sequence[FittedLearner]
     weights: Floats
     level: float
     share: float
@@ -77,7 +77,7 @@ class EffectStack:
     def of(
         cls,
         predictions: Floats,
-        models: Sequence[Predictor],
+        models: Sequence[FittedLearner],
         x: Floats,
         y: Floats,
         sampling: Sampling,

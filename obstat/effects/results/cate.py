@@ -11,7 +11,7 @@ import pandas as pd
 
 from obstat.effects import groups as grouped
 from obstat.effects import review
-from obstat.effects.learners.cross_fitting import Predictor
+from obstat.effects.learners.cross_fitting import FittedLearner
 from obstat.effects.learners.effect_model import EffectModel
 from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection
@@ -55,7 +55,7 @@ class CateResult(Result):
     _study: TreatmentData
     _scores: PseudoOutcomes
     _modelling: EffectModel
-    _model: Predictor
+    _model: FittedLearner
     _learners: tuple[str, str]
     _tie_seed: int
     _work: tuple[int | None, bool | str]

@@ -31,7 +31,7 @@ def is_named_as_time(name: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class PanelIndex:
     """Each row's unit and time in an index, and the names of their levels.
 
     ``times`` is None where several levels tell the time. The index is ``certain`` to
@@ -44,7 +44,7 @@ class Panel:
     certain: bool
 
     @classmethod
-    def of(cls, index: pd.Index) -> "Panel | None":
+    def of(cls, index: pd.Index) -> "PanelIndex | None":
         """Return the panel, unless the index is flat or describes one series."""
         if not isinstance(index, pd.MultiIndex) or index.nlevels < 2:
             return None

@@ -15,6 +15,7 @@ from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.dependence.panel import Panel
 from obstat.inference.dependence.serial import Serial
 from obstat.inference.jackknife.units import numbered, ranked
+from obstat.inference.persistence import BLOCKS
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Ints
 from obstat.thresholds import SHARED_TIMES
@@ -36,10 +37,23 @@ def dependence_of(
         if not series.any():
             return serial
         times = ranked(sample.rows) if timed else None
-        return Panel(series, times, serial.plan.per_series(sample.nobs))
+        batches = serial.plan.per_series(sample.nobs)
+        return Panel(series if batches else _in_order(series, sample), times, batches)
     if "cluster" in groups or "strata" in groups:
         return Clusters.of(sample)
     return otherwise
+
+
+def _in_order(series: Ints, sample: Sample) -> Ints:
+    """Number few series by their spread, which no label or order of rows changes.
+
+    Their blocks are read end to end, so the order has a slight effect.
+    """
+    if 2 * series.max() >= BLOCKS or not len(sample.y):
+        return series
+    y = sample.y[0] / (np.abs(sample.y[0]).max() or 1)
+    spreads = np.bincount(series, np.abs(y - y.mean())).round(9)
+    return spreads.argsort(kind="stable").argsort().take(series)
 
 
 def refuse_order(functional: Functional, option: str = "series") -> None:

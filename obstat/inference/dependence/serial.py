@@ -15,6 +15,7 @@ from obstat.inference.averaging import AveragedInterval
 from obstat.inference.batches import adjusted, undefined
 from obstat.inference.batches.plan import BatchPlan
 from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.jackknife.deviations import linearisations_of
 from obstat.inference.working import design, hac, review
 from obstat.inference.working.hac import HacFit
 from obstat.native import Ints
@@ -98,7 +99,7 @@ class Serial(Dependence):
                 "In memory, ci() takes any design, so average the rows by day first."
             )
         elif fit.sample.x is not None and statistic.takes_regressors:
-            if self.plan.is_spaced or not (fit.is_regression and fit.linearisations):
+            if self.plan.is_spaced or not _has_scores(fit):
                 with contextlib.suppress(Undefined):  # a function may take any matrix
                     weight = hac.nonstationarity(fit.sample)
         if weight >= 0.5:
@@ -133,10 +134,13 @@ def remedy(fit: Fit, options: str) -> str:
     """Return what to add to the error for a regression that some batch cannot fit."""
     if fit.sample.x is None:
         return ""
-    with contextlib.suppress(Undefined):
-        if fit.is_regression and fit.linearisations:
-            return f". With {options}, ci() takes any design"
+    if _has_scores(fit):
+        return f". With {options}, ci() takes any design"
     return f". Or drop `statistic` for {_ANY_DESIGN}"
+
+
+def _has_scores(fit: Fit) -> bool:
+    return fit.is_regression and bool(linearisations_of(fit))
 
 
 def _review_residuals(fit: Fit, notes: Notes) -> None:
