@@ -109,7 +109,7 @@ class FormulaPredictor(Predictor):
             size = np.ones(())
             trials = first.sample.extras["exposure"].copy()
             exposure = None
-        x_names = design_of(fit.data)[1]
+        x_names = ("Intercept",) if fit.data.x is None else fit.data.x_names
         coefficients = values.reshape(-1, len(x_names))
         responses = data.y_names[: len(coefficients) // len(fit.each())]
         names = tuple(

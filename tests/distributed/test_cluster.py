@@ -67,7 +67,7 @@ def test_a_cluster_gives_the_local_numbers_and_survives_losing_workers(tmp_path)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=2, **settings) as cluster,
-        Client(cluster),
+        Client(cluster) as client,
     ):
         files = dd.read_parquet(tmp_path / "*.parquet")
         for fit in (
@@ -81,4 +81,6 @@ def test_a_cluster_gives_the_local_numbers_and_survives_losing_workers(tmp_path)
                 assert_frame_equal(call().tidy(), expected, check_exact=True)
             if fuse.exists():
                 pytest.fail(f"no worker was lost in {call.func.__name__}")
+        # Dask can hang if it closes while a worker restarts.
+        client.wait_for_workers(2)
     assert len([*tmp_path.glob("worker *")]) > 2

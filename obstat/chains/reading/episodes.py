@@ -12,7 +12,7 @@ from obstat.frames import series
 from obstat.frames.arguments import options
 from obstat.frames.data import columns, grouping, ordering
 from obstat.frames.data.missing import MissingRows
-from obstat.frames.data.panels import Panel
+from obstat.frames.data.panels import PanelIndex
 from obstat.frames.data.table import Table
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.series import SeriesOrder
@@ -48,7 +48,7 @@ class Episodes:
         """Arrange the rows by the options "episode" and "time"."""
         options.choice("gaps", given["gaps"], series.GAPS)
         order, episode, times = _arranged(table, given, variables, notes)
-        panel = Panel.of(table.index)
+        panel = PanelIndex.of(table.index)
         if panel and given["episode"] is None:
             series.warn_of_panel(panel, _ON_PANEL, notes)
         if times is None:

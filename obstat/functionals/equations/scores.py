@@ -92,9 +92,10 @@ class MEstimator(Estimator):
     def _checked(self, sample: Sample, whole: Estimate) -> tuple[Floats, Floats]:
         count = len(whole.names)
         found = []
-        for method, rows in ((self.scores, len(sample)), (self.bread, count)):
-            name = f"{self.label}.{method.__name__}()"
-            values = options.floats(name, method(sample, whole.value.copy()))
+        for method, rows in (("scores", len(sample)), ("bread", count)):
+            name = f"{self.label}.{method}()"
+            given = getattr(self, method)(sample, whole.value.copy())
+            values = options.floats(name, given)
             if count == 1 and values.size == rows:
                 values = values.reshape(rows, 1)
             if values.shape != (rows, count):

@@ -60,15 +60,17 @@ class HacFit:
         """Return it if it has any weight or ``always``, and the fit has scores."""
         if isinstance(fit.statistic, Autocorrelation):
             return _of_autocorrelation(fit, fit.statistic, always)
-        x = design_of(fit.data)[0]
         if not fit.is_regression:
             forms = isinstance(fit.statistic, MEstimator) and fit.linearisations
+            if not (always and forms):
+                return None
             biases = np.zeros(len(fit.names))
-            return cls(fit, forms, x, biases, 1.0, "") if always and forms else None
+            return cls(fit, forms, design_of(fit.data)[0], biases, 1.0, "")
         weight = 0.0 if fit.is_least_squares else nonstationarity(fit.sample)
         if not (fit.is_least_squares or weight or always) or not fit.linearisations:
             return None
         forms = fit.linearisations
+        x = design_of(fit.data)[0]
         if fit.is_least_squares:
             weight = design.nonstationarity(forms[0].design)
         reason = "the regressors change along the series" if weight else ""
