@@ -22,7 +22,8 @@ _INTERMEDIARIES = frozenset(
         "xarray",
     ]
 )
-_MOST_GATHERED, _MOST_NAMED = 30, 8
+_MOST_GATHERED = 30
+_MOST_NAMED = 8
 
 
 class ObstatError(ValueError):
@@ -124,7 +125,8 @@ class Notes:
 
     def issue(self) -> None:
         """Issue the warnings not yet issued, pointing at the user's line."""
-        pending, self._issued = self._warnings[self._issued :], len(self._warnings)
+        pending = self._warnings[self._issued :]
+        self._issued = len(self._warnings)
         for text in pending:
             warnings.warn(text, ObstatWarning, stacklevel=_user_level())
 
@@ -137,7 +139,9 @@ def is_intermediary(frame: FrameType) -> bool:
 
 def _user_level() -> int:
     """Return the stack level, from our caller, of the user's nearest frame."""
-    frame, level = sys._getframe(1), 1
+    frame = sys._getframe(1)
+    level = 1
     while frame.f_back and is_intermediary(frame):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     return level

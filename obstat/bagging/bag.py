@@ -112,10 +112,12 @@ def bag(
     >>> fit.predict_proba(data[100:]).shape
     (10, 2)
     """
-    notes, spec = Notes(), IntervalSpec.checked(alpha, alternative, (0, 1))
+    notes = Notes()
+    spec = IntervalSpec.checked(alpha, alternative, (0, 1))
     generator, seed = options.seeded(rng)
     rows = read_labelled(formula, data, cluster, missing, notes, eval_env)
-    classes, sizes = rows.labels.categories, np.bincount(rows.labels.codes)
+    classes = rows.labels.categories
+    sizes = np.bincount(rows.labels.codes)
     settings.check_classes(classes.tolist(), rows.name, len(rows.x))
     probabilities = settings.priors(priors, classes.tolist())
     keys = _keys(classes)

@@ -168,7 +168,9 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
         grid = allowed if always_score else []
         if len(allowed) > 1:
             grid = sorted({1, *allowed, plan.units})
-        fits, scores, blocks = plan.n_resamples, None, allowed[0]
+        fits = plan.n_resamples
+        scores = None
+        blocks = allowed[0]
         clusters = settings.clusters(groups, len(x))
         if grid:
             fold = settings.fold_of(
@@ -192,7 +194,9 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
             self._voters = run_in_thread(
                 lambda: fitting.fit(plan, x, labels, order, blocks, work), entries
             )
-        self._scores, self.classes_, self.n_blocks_ = scores, classes, blocks
+        self._scores = scores
+        self.classes_ = classes
+        self.n_blocks_ = blocks
         self.estimators_ = list(map(estimators.unwrapped, self._voters.members))
         self.order_ = np.argsort(np.argsort(order)[plan.unit_of], kind="stable")
         errors = np.empty(0) if scores is None else scores.errors
@@ -211,7 +215,8 @@ class BlockBaggingClassifier(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self, "classes_")
         if hasattr(self, "feature_names_in_") and hasattr(X, "columns"):
-            table, names = as_table(X), self.feature_names_in_.tolist()
+            table = as_table(X)
+            names = self.feature_names_in_.tolist()
             require_columns(table, names)
             X = _picked(table, names)
         reading.check_numbers(X, "X")

@@ -12,13 +12,15 @@ from obstat.native import Floats, Ints
 
 REMNANTS = ("random", "last", "spread", "own")
 # Linkage costs the square of the units, and the best order of its leaves the cube.
-_MOST_LINKED, _MOST_TURNED = 2_000, 1_000
+_MOST_LINKED = 2_000
+_MOST_TURNED = 1_000
 _GRID = 7
 
 
 def blocks_of(units: int, count: int, remnant: str, uniform: float) -> Ints:
     """Return the block of each place; ``uniform`` is a draw from [0, 1)."""
-    places, (size, left) = np.arange(units), divmod(units, count)
+    places = np.arange(units)
+    size, left = divmod(units, count)
     if count == 1:
         return 0 * places
     if remnant == "random":

@@ -66,7 +66,8 @@ class Training:
     def __init__(
         self, plan: EnsemblePlan, x: Floats, labels: Ints, order: Ints
     ) -> None:
-        self.plan, self.x = plan, x[np.argsort(labels, kind="stable")]
+        self.plan = plan
+        self.x = x[np.argsort(labels, kind="stable")]
         self.scale = Scale.of(x) if plan.classifier is None else None
         if self.scale is not None:
             self.x = self.scale.apply(self.x)
@@ -92,7 +93,9 @@ class Training:
 
     def members(self, blocks: int, numbers: Sequence[int]) -> list[Any]:
         """Fit a classifier to each resample; they take rows in the data's own units."""
-        out, x, classifier = list[Any](), None, self.plan.classifier
+        out = list[Any]()
+        x = None
+        classifier = self.plan.classifier
         names = self.plan.names
         for number in numbers:
             x, seed = self.resample(blocks, number, x)
@@ -113,7 +116,8 @@ class Ensemble:
     """Fitted members. Linear ones are stacked, to vote through one matrix product."""
 
     def __init__(self, members: Sequence[Any], classes: int) -> None:
-        self.members, self.classes = list(members), classes
+        self.members = list(members)
+        self.classes = classes
         self.slopes = self.levels = None
         if all(type(member) in _LINEAR for member in members):
             slopes = [np.atleast_2d(member.coef_) for member in members]

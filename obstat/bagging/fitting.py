@@ -22,7 +22,8 @@ def fit(
     plan: EnsemblePlan, x: Floats, labels: Ints, order: Ints, blocks: int, work: Work
 ) -> Ensemble:
     """Fit the members to all the rows."""
-    training, members = Training(plan, x, labels, order), []
+    training = Training(plan, x, labels, order)
+    members = []
     for some in work.map(functools.partial(training.members, blocks), _runs(plan)):
         members += some
         work.advance(len(some))
@@ -38,7 +39,8 @@ def held_out_votes(
     work: Work,
 ) -> Ints:
     """Return the other folds' votes, by number of blocks, row and class."""
-    folds, runs = range(int(fold.max()) + 1), _runs(plan)
+    folds = range(int(fold.max()) + 1)
+    runs = _runs(plan)
 
     def tasks() -> Iterator[tuple[Any, ...]]:
         for k in folds:

@@ -56,10 +56,13 @@ def sparse_logistic(x: Floats, labels: Ints, seed: int) -> LinearClassifier:
 
 def _screened(x: Floats, y: Any, seed: int) -> tuple[Floats, float]:
     """Solve on the steepest columns, and admit more until none could lower the loss."""
-    width, room = x.shape[1], max(_ADMITTED, 2 * len(x))
+    width = x.shape[1]
+    room = max(_ADMITTED, 2 * len(x))
     if width <= 4 * room:
         return _solved(x, y, seed)
-    slopes, used, rest = np.zeros(width), np.zeros(width, bool), y - y.mean()
+    slopes = np.zeros(width)
+    used = np.zeros(width, bool)
+    rest = y - y.mean()
     level = 0.0
     while True:
         pull = np.abs(rest @ x) * ~used

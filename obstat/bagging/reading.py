@@ -42,10 +42,8 @@ class Features:
         """Return the matrix of new rows, which must be complete."""
         require_columns(table, [*self.plain, *self.rest.inputs])
         gaps = MissingRows()
-        block, (rest, _) = (
-            _block(table, self.plain, gaps),
-            self.rest.matrix(table, gaps),
-        )
+        block = _block(table, self.plain, gaps)
+        rest, _ = self.rest.matrix(table, gaps)
         absent = gaps.missing(len(table))
         if absent.any():
             raise ObstatError(
@@ -78,7 +76,8 @@ def read_labelled(
     options.choice("missing", missing, ("drop", "raise"))
     needs = Needs(groups={} if cluster is None else {"cluster": cluster})
     table, parsed = table_and_formula(formula, data, None, needs, notes, eval_env)
-    terms, label = [term for term in parsed.terms if term], parsed.responses[0]
+    terms = [term for term in parsed.terms if term]
+    label = parsed.responses[0]
     if len(parsed.responses) > 1 or not terms or any(label in term for term in terms):
         raise ObstatError(
             f"the formula {options.show(formula)} must have one label on the left and "
@@ -89,7 +88,8 @@ def read_labelled(
     plain = tuple(unquote(terms[place][0]) for place in np.flatnonzero(is_plain))
     others = [terms[place] for place in np.flatnonzero(~is_plain)]
 
-    scope, gaps = Scope(table, None, parsed.environment), MissingRows()
+    scope = Scope(table, None, parsed.environment)
+    gaps = MissingRows()
     series.arrange(scope, parsed.codes, None, Needs(), False, notes)
     values = grouping.column("label", label, scope, gaps)
     groups = None
@@ -118,7 +118,8 @@ def read_labelled(
             np.flatnonzero(~is_plain)[np.array(design_info.owners[1:], int) - 1],
         ]
     )
-    order, names = np.argsort(owners, kind="stable"), (*plain, *design_info.names[1:])
+    order = np.argsort(owners, kind="stable")
+    names = (*plain, *design_info.names[1:])
     features = Features(
         plain, design_info, order, tuple(names[j] for j in order), owners[order]
     )
@@ -169,7 +170,8 @@ def check_numbers(x: Any, option: str) -> None:
     if not suspect.any():
         suspect = ~np.isfinite(x.to_numpy(np.float64, na_value=np.nan)).all(axis=0)
     for place in np.flatnonzero(suspect):
-        label, values = x.columns[place], x.iloc[:, place]
+        label = x.columns[place]
+        values = x.iloc[:, place]
         name = label if isinstance(label, str) else f"{option}[:, {place}]"
         numbers = columns.as_numbers(values, name)
         if not np.isfinite(numbers).all():

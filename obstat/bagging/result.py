@@ -112,7 +112,8 @@ class BagResult(Result):
         new : DataFrame or dict of columns
             Complete rows. The columns are matched by name.
         """
-        shares, order = self.predict_proba(new), np.argsort(self._columns)
+        shares = self.predict_proba(new)
+        order = np.argsort(self._columns)
         # Ties fall as they did in cross-validation.
         winners = order[shares.to_numpy()[:, order].argmax(axis=1)]
         return pd.Series(self._classes[winners], shares.index)
@@ -126,7 +127,8 @@ class BagResult(Result):
             raise ObstatError(
                 "no error was estimated; fit again with `folds`, such as 5"
             )
-        (ax,), grid = plots.panels(ax), list(scores.grid)
+        (ax,) = plots.panels(ax)
+        grid = list(scores.grid)
         low, high = scores.rates(grid).limits(self.alpha / 2)
         label = f"{numbers.percent(self.alpha)} interval"
         ax.vlines(grid, low, high, color=plots.DATA, label=label)
@@ -209,7 +211,8 @@ class BagResult(Result):
         scores = self._estimator._scores
         if scores is None:
             return []
-        head, tidy = self._head(alpha), self.tidy(alpha)
+        head = self._head(alpha)
+        tidy = self.tidy(alpha)
         rates = [["", "blocks", "error", "std err", *head[-2:]]]
         for row, blocks in zip(
             tidy.itertuples(), (self.n_blocks, 1, scores.grid[-1]), strict=False

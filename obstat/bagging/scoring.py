@@ -64,11 +64,13 @@ class HeldOutErrors:
         """
         places = [self.grid.index(count) for count in blocks]
         parts = (self.wrong - self.errors[:, None])[places] * self.weights
-        covariance, rows = 2 * parts @ parts.T, 0.5 / float(self.weights @ self.weights)
+        covariance = 2 * parts @ parts.T
+        rows = 0.5 / float(self.weights @ self.weights)
         pivot = StudentPivot()
         if self.clusters is not None:
             totals = np.array([np.bincount(self.clusters, part) for part in parts])
-            count, shares = totals.shape[1], np.bincount(self.clusters, self.weights)
+            count = totals.shape[1]
+            shares = np.bincount(self.clusters, self.weights)
             clustered = 2 * totals @ totals.T * count / (count - 1)
             # With no error to show how alike its rows are, a cluster counts as one.
             plain = np.trace(covariance)
@@ -77,7 +79,8 @@ class HeldOutErrors:
                 if plain
                 else 2 * rows * float(shares @ shares)
             )
-            covariance, pivot = clustered, StudentPivot(count - 1)
+            covariance = clustered
+            pivot = StudentPivot(count - 1)
         spread = Spread.of(self.errors[places], covariance, np.ones(len(places)))
         return WilsonInterval(spread, pivot, rows)
 
@@ -90,7 +93,8 @@ class WilsonInterval(PivotInterval):
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
-        share, z = self.spread.centre, self.pivot.points(tail)[1] / np.sqrt(self.rows)
+        share = self.spread.centre
+        z = self.pivot.points(tail)[1] / np.sqrt(self.rows)
         half_width = z * np.sqrt(share * (1 - share) + z**2 / 4)
         low, high = (share + z**2 / 2 + np.outer([-1, 1], half_width)) / (1 + z**2)
         return np.where(share > 0, low, 0), high

@@ -11,7 +11,9 @@ from obstat.errors import ObstatError
 from obstat.frames.arguments import estimators, folds, options
 from obstat.native import Floats, Ints
 
-MAX_CLASSES, MAX_RESAMPLES, MAX_FITS = 1_000, 100_000, 10_000_000
+MAX_CLASSES = 1_000
+MAX_RESAMPLES = 100_000
+MAX_FITS = 10_000_000
 #: The members' coefficients, or the votes of cross-validation, may be this many.
 MAX_KEPT = 500_000_000
 
@@ -71,7 +73,8 @@ def clusters(groups: Any, rows: int) -> Ints | None:
 
 def candidates(blocks: Any, unit_of: Ints) -> list[int]:
     """Return the numbers of blocks among which to choose."""
-    count, width = int(unit_of.max()) + 1, len(unit_of)
+    count = int(unit_of.max()) + 1
+    width = len(unit_of)
     if isinstance(blocks, str):
         options.choice(
             "blocks", blocks, ("cv",), "a number of blocks, or a list of them"
@@ -120,7 +123,8 @@ def fold_of(
     clusters: Ints | None,
 ) -> Ints:
     """Return the folds of a count, "loo" or a splitter; clusters stay whole."""
-    sizes, least = np.bincount(labels), 2
+    sizes = np.bincount(labels)
+    least = 2
     if isinstance(given, str):
         options.choice("folds", given, ("loo",), "a number or a splitter")
         fold = np.arange(len(x)) if clusters is None else clusters

@@ -211,7 +211,8 @@ def ci(
                     0     1
     SUNACTIVITY  36.8  61.2
     """
-    notes, work = Notes(), options.work(n_jobs, progress)
+    notes = Notes()
+    work = options.work(n_jobs, progress)
     spec = IntervalSpec.checked(alpha, alternative, bounds)
     options.choice("method", method, ("auto", *METHODS, "subsampling"))
     plan = BatchPlan.checked(beta, batch_size, offset, batches, method == "subsampling")

@@ -27,7 +27,9 @@ from obstat.report.groups import GroupFit
 from obstat.thresholds import DEFAULT_BETA
 
 # A longer group's own call costs little beside its rows. So many rows go in one matrix.
-_SHORTEST, _LONGEST, _ENTRIES = 16, 20_000, 1 << 18
+_SHORTEST = 16
+_LONGEST = 20_000
+_ENTRIES = 1 << 18
 _TITLE = "Overlapping-batch interval: mean"
 _ONE = np.ones((1, 1))
 
@@ -62,24 +64,22 @@ def _of_alike(
     series: list[Floats], width: int, count: int, seed: int
 ) -> list[Member | None]:
     """Take series that have ``count`` blocks of ``width`` rows, and perhaps a rest."""
-    lengths, firsts = np.array([*map(len, series)]), np.array([y[0] for y in series])
+    lengths = np.array([*map(len, series)])
+    firsts = np.array([y[0] for y in series])
     table = np.zeros((len(series), lengths.max() + 1))
     for row, y in zip(table, series, strict=True):
         np.subtract(y, y[0], out=row[1 : len(y) + 1])
     np.cumsum(table, axis=1, out=table)
     blocks = scaled(np.diff(table[:, : width * count + 1 : width]))[0]
-    shape, means = PersistenceAndSkewness.of(blocks), table[:, -1] / lengths
-    troubles, out = (
-        persistence.troubles(blocks, width, shape.pieces, 1),
-        list[Member | None](),
-    )
+    shape = PersistenceAndSkewness.of(blocks)
+    means = table[:, -1] / lengths
+    troubles = persistence.troubles(blocks, width, shape.pieces, 1)
+    out = list[Member | None]()
     for j, (y, n) in enumerate(zip(series, lengths.tolist(), strict=True)):
         size = count_within(shorter_beta(n, 1, shape.cautious[j]) or DEFAULT_BETA, n)
         moves = (table[j, size : n + 1] - table[j, : n - size + 1]) / size - means[j]
-        error, centre = (
-            math.sqrt(moves @ moves / len(moves) * size / (n - size)),
-            firsts[j] + means[j],
-        )
+        error = math.sqrt(moves @ moves / len(moves) * size / (n - size))
+        centre = firsts[j] + means[j]
         # Sums of squares lose their digits outside this range.
         if (
             troubles[j]

@@ -109,7 +109,8 @@ def fitted(
     source: Partitions, missing: str, fitter: Fitter, by: Any, notes: Notes
 ) -> CiResult | GroupResult:
     """Reduce the rows to blocks, and estimate from those of each group."""
-    levels, has_series = _levels(fitter.functional), "series" in source.options
+    levels = _levels(fitter.functional)
+    has_series = "series" in source.options
     if levels and source.parsed.terms != ((),):
         raise ObstatError(
             "quantile regression cannot be found from sums of blocks, which is how "
@@ -161,7 +162,8 @@ def _summed(
 def _blockwise(
     rows: PartitionedRows, chains: Sequence[Any], functional: Functional
 ) -> Blockwise:
-    names, x_names = rows.source.y_names, rows.source.x_names
+    names = rows.source.y_names
+    x_names = rows.source.x_names
     if levels := _levels(functional):
         one = Sample(
             (np.zeros(1),) * len(names), names, None, None, (), pd.RangeIndex(1), {}, {}
@@ -192,7 +194,8 @@ def _blockwise(
 def _one(group: _Group, has_series: bool, fitter: Fitter, notes: Notes) -> CiResult:
     """Make one estimate from a group's blocks, and count in rows again."""
     blocks = group.blocks
-    rows, count = int(blocks.edges[-1]), blocks.sums.shape[1]
+    rows = int(blocks.edges[-1])
+    count = blocks.sums.shape[1]
     if rows > count:
         notes.add(
             f"The rows were summed in {count:,} blocks of about {rows / count:,.0f}, "

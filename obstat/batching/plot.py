@@ -14,7 +14,8 @@ from obstat.report import plots
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS, _MOST_MARKERS = 4000, 30
+_MOST_POINTS = 4000
+_MOST_MARKERS = 30
 
 
 def plot_batches(

@@ -21,7 +21,8 @@ def without_step(x: Floats) -> tuple[int, int, Floats] | None:
     for place, column in enumerate(x.T):
         changes = np.flatnonzero(np.diff(column))
         if len(changes) == 1 and {column[0], column[-1]} == {0, 1}:
-            row, unchanged = int(changes[0]) + 1, x.copy()
+            row = int(changes[0]) + 1
+            unchanged = x.copy()
             if column[0] == 0:
                 # Its interactions, and later steps, are zero up to then too.
                 unchanged[row:, ~x[:row].any(axis=0)] = 0
@@ -48,10 +49,12 @@ def plot_fit(
     clock, clock_name = clock_of(data.rows)
     if clock_name == "row" and predictor.design.clock is not None:
         clock, clock_name = clock_of(predictor.design.clock)
-    step, observed = without_step(x), predictor.observed()
+    step = without_step(x)
+    observed = predictor.observed()
     for j, (panel, line, y) in enumerate(zip(axes, fitted, observed, strict=False)):
         if series:
-            at, style = outline(y), ".-" if len(y) <= _MOST_MARKERS else "-"
+            at = outline(y)
+            style = ".-" if len(y) <= _MOST_MARKERS else "-"
             panel.plot(
                 clock[at],
                 y[at],

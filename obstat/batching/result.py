@@ -84,7 +84,8 @@ class BatchResult(RegressionMembers, Result):
             One less the confidence level; by default the fit's own.
         """
         low, high = self._confidence.pivot.points(self._spec.tail(alpha))
-        above, below = -float(np.min(low)), float(np.max(high))
+        above = -float(np.min(low))
+        below = float(np.max(high))
         return {"less": above, "greater": below}.get(
             self.alternative, max(above, below)
         )

@@ -148,9 +148,11 @@ def markov(
     >>> value.conf_int().loc["V(0)"].round(1).tolist()
     [7.5, 7.7]
     """
-    notes, work = Notes(), options.work(n_jobs, progress)
+    notes = Notes()
+    work = options.work(n_jobs, progress)
     spec = IntervalSpec.checked(alpha, alternative, (0, 1))
-    count, (generator, seed) = resample_count(n_resamples), options.seeded(rng)
+    count = resample_count(n_resamples)
+    generator, seed = options.seeded(rng)
     if options.choice("method", method, METHODS) == "clt":
         if interval not in (None, "normal"):
             remedy = "drop it, or pass method='model'"
@@ -192,7 +194,8 @@ def markov(
         log.terminal, len(log.actions), log.state, log.action, log.target, log.counts
     )
     review.review_method(log, method, notes)
-    inherited, resamples = tuple(notes.lines), None
+    inherited = tuple(notes.lines)
+    resamples = None
     source: LazyEstimates = DeltaProbabilities(graph)
     if method != "clt":
         widest = max(len(log.terminal), int(np.diff(graph.first).max()))

@@ -21,7 +21,8 @@ def state_labels(log: TransitionLog) -> list[Any]:
 
 def pair_names(log: TransitionLog, pairs: Any) -> list[str]:
     """Return "state, action" for each pair's number, or the state alone."""
-    states, width = list(map(str, state_labels(log))), len(log.actions)
+    states = list(map(str, state_labels(log)))
+    width = len(log.actions)
     actions = [f", {action}" if log.names[1] else "" for action in log.actions.places]
     return [
         states[pair // width] + actions[pair % width]
@@ -31,7 +32,8 @@ def pair_names(log: TransitionLog, pairs: Any) -> list[str]:
 
 def transition_names(log: TransitionLog, graph: Graph) -> tuple[str, ...]:
     """Return "P(next | state, action)" for each edge."""
-    states, pairs = state_labels(log), pair_names(log, graph.pair)
+    states = state_labels(log)
+    pairs = pair_names(log, graph.pair)
     return tuple(
         f"P({states[t]} | {p})"
         for t, p in zip(graph.target.tolist(), pairs, strict=True)

@@ -14,7 +14,10 @@ from obstat.report import numbers, plots
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS, _MOST_WRITTEN, _MOST_PIXELS, _MOST_SOURCES = 30, 10, 400, 20
+_MOST_LABELS = 30
+_MOST_WRITTEN = 10
+_MOST_PIXELS = 400
+_MOST_SOURCES = 20
 
 
 def plot_values(
@@ -37,7 +40,8 @@ def plot_values(
     table = np.clip(table, seen.min() - margin, seen.max() + margin)
     size = 5 if len(visits) <= _MOST_LABELS else 2
     for j, (estimate, low, high) in enumerate(table.transpose(1, 2, 0)):
-        at, colour = _places(len(visits), j, table.shape[1]), _colour(j)
+        at = _places(len(visits), j, table.shape[1])
+        colour = _colour(j)
         label = plots.plain(visits.columns[j]) if kind == "Q" else None
         axes[0].vlines(at, low, high, colour if kind == "Q" else "black", lw=size / 3)
         axes[0].plot(
@@ -79,7 +83,8 @@ def plot_probabilities(
 
 def plot_matrix(log: TransitionLog, graph: Graph, ax: "Axes | None") -> "Axes":
     """Draw a heat map for each action, or one for all as the log mixed them."""
-    labels, actions = naming.state_labels(log), list(log.actions.places)
+    labels = naming.state_labels(log)
+    actions = list(log.actions.places)
     apart = ax is None and 1 < len(actions) <= plots.MOST_PANELS
     count = len(actions) if apart else 1
     axes = plots.panels(ax, count + count % 2 * apart, 6, across=1 + apart)
@@ -103,10 +108,8 @@ def plot_matrix(log: TransitionLog, graph: Graph, ax: "Axes | None") -> "Axes":
             cells, "viridis_r", vmin=0, vmax=1, extent=(*edges, *edges[::-1])
         )
         for (row, column), p in shares.items() if len(labels) <= _MOST_WRITTEN else ():
-            text, ink = (
-                f"{p:.2f}" if p >= 0.005 else "<.01",
-                "white" if p > 0.4 else "black",
-            )
+            text = f"{p:.2f}" if p >= 0.005 else "<.01"
+            ink = "white" if p > 0.4 else "black"
             panel.text(
                 column, row, text, color=ink, ha="center", va="center", size="small"
             )
@@ -138,7 +141,8 @@ def plot_absorption(
     *ends, steps = table.reshape(len(sources), -1, 3).transpose(1, 2, 0)
     size = 5 if len(sources) <= _MOST_LABELS else 2
     for j, (estimate, low, high) in enumerate(ends):
-        at, label = _places(len(sources), j, len(ends)), plots.plain(targets[j])
+        at = _places(len(sources), j, len(ends))
+        label = plots.plain(targets[j])
         axes[0].vlines(at, low, high, _colour(j), lw=size / 3)
         axes[0].plot(at, estimate, "o", ms=size, color=_colour(j), label=label)
     axes[0].set(
@@ -173,7 +177,8 @@ def _name_axes(ax: "Axes", labels: list[Any], log: TransitionLog) -> None:
 def _draw_visits(ax: "Axes", visits: pd.DataFrame) -> None:
     count, width = visits.shape
     for j, action in enumerate(visits.columns):
-        at, label = _places(count, j, width), plots.plain(action)
+        at = _places(count, j, width)
+        label = plots.plain(action)
         if count <= _MOST_LABELS:
             ax.bar(at, visits.iloc[:, j], 0.6 / width, color=_colour(j), label=label)
         else:

@@ -12,7 +12,8 @@ from obstat.errors import Notes
 from obstat.frames.arguments.options import plural
 
 #: A pair with fewer visits is rare, and fewer episodes are too few to resample.
-RARE, FEW_EPISODES = 10, 20
+RARE = 10
+FEW_EPISODES = 20
 #: An optimal action with less support than this is nearly tied.
 CLEAR = 0.95
 # States with no stationary share earn a warning if they hold this share of the steps.
@@ -30,8 +31,10 @@ def review_method(log: TransitionLog, method: str, notes: Notes) -> None:
 
 def review_log(log: TransitionLog, graph: Graph, notes: Notes) -> None:
     """Name the pairs that the log says little about."""
-    noun, live = _noun(log), ~graph.terminal[:, None]
-    unseen, rare = live & (graph.visits == 0), _rare(graph)
+    noun = _noun(log)
+    live = ~graph.terminal[:, None]
+    unseen = live & (graph.visits == 0)
+    rare = _rare(graph)
     if unseen.any():
         notes.add(
             f"No step was seen from {plural(int(unseen.sum()), noun)}: "
@@ -67,7 +70,9 @@ def review_pairs(
     log: TransitionLog, graph: Graph, used: np.ndarray, earning: str, notes: Notes
 ) -> None:
     """Warn of the unseen and the rare among the pairs that are ``used``."""
-    noun, unseen, rare = _noun(log), used & (graph.visits == 0), used & _rare(graph)
+    noun = _noun(log)
+    unseen = used & (graph.visits == 0)
+    rare = used & _rare(graph)
     if unseen.any():
         notes.warn(
             f"The values rest on {plural(int(unseen.sum()), noun)} with no step seen: "
@@ -118,7 +123,9 @@ def review_absorption(log: TransitionLog, found: Absorption, notes: Notes) -> No
 
 def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -> None:
     """Warn of the unseen pairs, rare pairs and near-ties that the values rest on."""
-    log, graph, used = valuation.log, valuation.graph, valuation.relied_on()
+    log = valuation.log
+    graph = valuation.graph
+    used = valuation.relied_on()
     earning = "its reward" if valuation.known.any() else "nothing"
     review_pairs(log, graph, used, f" and earn {earning}", notes)
     noun = _noun(log)
@@ -132,7 +139,8 @@ def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -
         )
     close = np.flatnonzero((choices.agreement < CLEAR) & ~graph.terminal)
     if len(close):
-        states, actions = naming.state_labels(log), list(log.actions.places)
+        states = naming.state_labels(log)
+        actions = list(log.actions.places)
         ties = [
             f"{states[s]} ({actions[choices.best[s]]} or {actions[choices.second[s]]})"
             for s in close[np.argsort(choices.agreement[close], kind="stable")]

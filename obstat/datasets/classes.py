@@ -58,11 +58,13 @@ def correlated_classes(
     """
     from scipy import signal, special
 
-    n, p = options.whole("n", n, 1), options.whole("p", p, 1)
+    n = options.whole("n", n, 1)
+    p = options.whole("p", p, 1)
     if n * p > MAX_ENTRIES:
         raise options.refuse("n", f"at most {MAX_ENTRIES // p:,} for {p:,} columns", n)
     rho = options.correlation("rho", rho)
-    shift, generator = options.finite("shift", shift), options.generator(rng)
+    shift = options.finite("shift", shift)
+    generator = options.generator(rng)
     means = shift * generator.random(p) * (generator.random(p) < 0.5)
     sizes = np.append(1, np.full(p - 1, np.sqrt(1 - rho**2)))
     noise = signal.lfilter([1], [1, -rho], generator.standard_normal((n, p)) * sizes)

@@ -10,7 +10,8 @@ from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.types import Seed
 from obstat.native import Floats
 
-MAX_COVARIATES, MAX_ENTRIES = 1_000, 200_000_000
+MAX_COVARIATES = 1_000
+MAX_ENTRIES = 200_000_000
 _TERMS_PER_BRACKET = 25
 
 
@@ -84,25 +85,33 @@ def treatment_effects(
 
     if not (options.is_number(setting) and setting in (1, 2, 3, 4)):
         raise options.refuse("setting", "1, 2, 3 or 4", setting)
-    n, p = options.whole("n", n, 1), options.whole("p", p, 4)
+    n = options.whole("n", n, 1)
+    p = options.whole("p", p, 4)
     if p > MAX_COVARIATES:
         raise options.refuse("p", f"at most {MAX_COVARIATES:,}", p)
     if n * p > MAX_ENTRIES:
         raise options.refuse("n", f"at most {MAX_ENTRIES // p:,} for {p} covariates", n)
-    generator, root = options.generator(rng), np.eye(p)
+    generator = options.generator(rng)
+    root = np.eye(p)
     if concentration is not None:
         root = _vine(p, options.positive("concentration", concentration), generator)
     x = generator.standard_normal((n, p)) @ root.T
-    names, ate = [f"x{j + 1}" for j in range(p)], 0.0
+    names = [f"x{j + 1}" for j in range(p)]
+    ate = 0.0
     if setting == 1:
         before, after = generator.uniform(1, p, (2, p))
-        base, effect = x @ before, x @ (after - before)
+        base = x @ before
+        effect = x @ (after - before)
         text = _sum_of((after - before).tolist(), names)
     elif setting == 2:
-        base, effect = np.sin(x[:, :4]).sum(axis=1), 0.3 * (x[:, 1] > 0.1)
-        text, ate = "0.3 * (x2 > 0.1)", 0.3 * float(ndtr(-0.1))
+        base = np.sin(x[:, :4]).sum(axis=1)
+        effect = 0.3 * (x[:, 1] > 0.1)
+        text = "0.3 * (x2 > 0.1)"
+        ate = 0.3 * float(ndtr(-0.1))
     else:
-        base, effect, text = 3 * x[:, 0] + 5 * x[:, 1], 30 * x[:, 2], "30.0 * x3"
+        base = 3 * x[:, 0] + 5 * x[:, 1]
+        effect = 30 * x[:, 2]
+        text = "30.0 * x3"
     propensity = 0.1 if setting == 3 else 0.5
     treated = (generator.random(n) < propensity).astype(np.int64)
     y = base + treated * effect + generator.standard_normal(n)

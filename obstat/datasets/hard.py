@@ -73,7 +73,8 @@ def hard_processes() -> dict[str, Process]:
     >>> obstat.ci(process.formula, process.simulate(0), **process.options).nobs
     1000
     """
-    normal, zero = NormalDist(), {"y": 0.0}
+    normal = NormalDist()
+    zero = {"y": 0.0}
     persistent = [(-0.7, 500), (0.5, 200), (0.9, 200), (0.9, 1000), (0.99, 2000)]
     return {
         "iid normal, n=100": Process(partial(series.ar1, 100, 0), zero),

@@ -98,14 +98,17 @@ def river_swim(
     reached = np.array(
         [row.searchsorted(moving, "right") for row in edges], np.int8
     ).T.tobytes()
-    steps, state, stalled = list[int](), 0, 0
+    steps = list[int]()
+    state = 0
+    stalled = 0
     for i, margin in enumerate((probability - choosing).tolist()):
         if i % length == 0:
             state = stalled = 0
         right = margin > 0.15 * (changing and stalled >= 2)
         target = reached[_STATES * i + state] if right else max(state - 1, 0)
         steps += state, right, target
-        state, stalled = target, 0 if target > state else stalled + 1
+        stalled = 0 if target > state else stalled + 1
+        state = target
     states, actions, targets = np.reshape(steps, (n, 3)).T
     out = pd.DataFrame(
         {
@@ -123,12 +126,15 @@ def river_swim(
 
 def _river() -> tuple[Floats, Floats]:
     """Return the transition probabilities, and the rewards by state and action."""
-    kernel, rewards = np.zeros((_STATES, 2, _STATES)), np.zeros((_STATES, 2))
+    kernel = np.zeros((_STATES, 2, _STATES))
+    rewards = np.zeros((_STATES, 2))
     kernel[np.arange(_STATES), 0, [0, 0, 1, 2, 3, 4]] = 1
-    kernel[0, 1, :2], kernel[-1, 1, -2:] = (0.7, 0.3), (0.7, 0.3)
+    kernel[0, 1, :2] = (0.7, 0.3)
+    kernel[-1, 1, -2:] = (0.7, 0.3)
     for state in range(1, _STATES - 1):
         kernel[state, 1, state - 1 : state + 2] = 0.1, 0.6, 0.3
-    rewards[0, 0], rewards[-1, 1] = 1, 10
+    rewards[0, 0] = 1
+    rewards[-1, 1] = 10
     return kernel, rewards
 
 

@@ -15,7 +15,8 @@ from obstat.native import Floats
 
 MAX_ROWS = 100_000_000
 # A GARCH variance forgets its start at the rate of its persistence.
-_FORGOTTEN, _MOST_WARM_UP = 1e-6, 1_000_000
+_FORGOTTEN = 1e-6
+_MOST_WARM_UP = 1_000_000
 
 
 @with_shared_docs
@@ -84,11 +85,9 @@ def queue_waits(n: int = 5000, load: float = 0.8, *, rng: Seed = 0) -> pd.DataFr
     >>> obstat.datasets.queue_waits(load=0.75).attrs["truth"]
     {'y': 3.0}
     """
-    n, load, generator = (
-        _rows(n),
-        options.probability("load", load),
-        options.generator(rng),
-    )
+    n = _rows(n)
+    load = options.probability("load", load)
+    generator = options.generator(rng)
     steps = generator.exponential(1, n) - generator.exponential(1 / load, n)
     steps[0] = (generator.random() < load) * generator.exponential(1 / (1 - load))
     # Lindley's recursion is a random walk less its lowest point so far.
@@ -131,11 +130,9 @@ def flipping_state(
     >>> obstat.datasets.flipping_state().attrs["truth"]
     {'y': 0.5}
     """
-    n, chance, generator = (
-        _rows(n),
-        options.probability("chance", chance),
-        options.generator(rng),
-    )
+    n = _rows(n)
+    chance = options.probability("chance", chance)
+    generator = options.generator(rng)
     state = (generator.integers(2) + np.cumsum(generator.random(n) < chance)) % 2
     return _labelled(state + generator.standard_normal(n), 0.5)
 
@@ -174,17 +171,17 @@ def garch_returns(
     >>> round(float(obstat.datasets.garch_returns(100_000).y.var()), 1)
     1.0
     """
-    n, generator = _rows(n), options.generator(rng)
-    shock, memory = (
-        options.probability("shock", shock),
-        options.probability("memory", memory),
-    )
+    n = _rows(n)
+    generator = options.generator(rng)
+    shock = options.probability("shock", shock)
+    memory = options.probability("memory", memory)
     if shock + memory >= 1:
         raise options.refuse("memory", f"under 1 - shock = {1 - shock:g}", memory)
     warm_up = min(
         math.ceil(math.log(_FORGOTTEN) / math.log(shock + memory)), _MOST_WARM_UP
     )
-    returns, variance = generator.standard_normal(warm_up + n).tolist(), 1.0
+    returns = generator.standard_normal(warm_up + n).tolist()
+    variance = 1.0
     for t, z in enumerate(returns):
         returns[t] = z * math.sqrt(variance)
         variance = 1 - shock - memory + (shock * z * z + memory) * variance
@@ -221,8 +218,10 @@ def persistent_regression(
     >>> obstat.datasets.persistent_regression().attrs["truth"]
     {'Intercept': 1.0, 'x': 2.0}
     """
-    n, generator = _rows(n), options.generator(rng)
-    x, errors = ar1_values(n, phi, generator), ar1_values(n, phi, generator)
+    n = _rows(n)
+    generator = options.generator(rng)
+    x = ar1_values(n, phi, generator)
+    errors = ar1_values(n, phi, generator)
     out = pd.DataFrame({"y": 1 + 2 * x + errors, "x": x})
     out.attrs["truth"] = {"Intercept": 1.0, "x": 2.0}
     return out

@@ -156,7 +156,8 @@ def _histories(drivers: int, rng: np.random.Generator) -> pd.DataFrame:
         shares.shape
     )
 
-    probabilities, none = _probabilities(products[:, 1:]), len(DAYS)
+    probabilities = _probabilities(products[:, 1:])
+    none = len(DAYS)
     counts = np.zeros((*shares.shape, none + 1, 2), np.int64)
     for day in range(none):
         entered = waiting * (np.arange(len(entries)) <= day)

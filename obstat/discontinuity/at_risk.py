@@ -123,7 +123,8 @@ def at_risk(
     named = (entry, exit, origin, weights, *groups, *events.values())
     table.resolve(name for name in named if isinstance(name, str))
     clock = _Clock(table, entry, origin)
-    first, last = clock.days("entry", entry, True), clock.days("exit", exit, True)
+    first = clock.days("entry", entry, True)
+    last = clock.days("exit", exit, True)
     clock.refuse(exit, last < first, f"a day before `{entry}`", "correct those rows")
     happened = [_event_days(clock, column, exit, last) for column in events.values()]
     for column, days in zip(events.values(), happened, strict=True):
@@ -161,7 +162,8 @@ class _Clock:
     """Reads columns as days: all dates or all numbers, as the ``entry`` is."""
 
     def __init__(self, table: Table, entry: str, origin: str | None) -> None:
-        self.table, self.entry = table, entry
+        self.table = table
+        self.entry = entry
         self.dated = isinstance(self._read("entry", entry), pd.DatetimeIndex)
         self.zero: Floats | None = None
         if origin is not None:
@@ -210,16 +212,19 @@ def _event_days(clock: _Clock, name: str, exit: str, last: Floats) -> Floats:
     """Return each event's day, from a column of days or from a status at exit."""
     if not isinstance(name, str):
         raise options.refuse("event", "a column's name", name)
-    column, notes = clock.table[name], clock.table.notes
+    column = clock.table[name]
+    notes = clock.table.notes
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     kind = columns.kind_of(column)
     if kind == "label" and {*column.dropna().astype(str).str.strip()} == {"0", "1"}:
-        column, kind = pd.to_numeric(column), "number"
+        column = pd.to_numeric(column)
+        kind = "number"
     if kind not in ("boolean", "number"):
         return clock.days("event", name, False)
     values = columns.as_numbers(column, name, notes)
-    absent, seen = np.isnan(values), np.unique(values[~np.isnan(values)])
+    absent = np.isnan(values)
+    seen = np.unique(values[~np.isnan(values)])
     # A day is missing for whoever had no event, and a status is not.
     is_status = kind == "boolean" or (not absent.any() and {*seen} <= {0, 1})
     if is_status:

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
     from obstat.discontinuity.checks.refits import Refit
 
-_MOST_VALUES, _BINS, _MAIN = 250, 50, plots.SERIES[2]
+_MOST_VALUES = 250
+_BINS = 50
+_MAIN = plots.SERIES[2]
 _UNITS = {
     "placebo": "{} at a false cutoff",
     "bandwidth": "{}, with another window or smooth",
@@ -36,9 +38,12 @@ def plot_fit(
     ax, *more = plots.panels(ax, 1 + fuzzy, 4.4)
     for panel in more:
         _plot_first_stage(fitted, panel)
-    study, donut, places = fitted.study, fitted.settings.donut, fitted.study.axis.places
+    study = fitted.study
+    donut = fitted.settings.donut
+    places = fitted.study.axis.places
     x, rates, left_out = binned(study, donut)
-    label, per = study.y_name, 1.0
+    label = study.y_name
+    per = 1.0
     if study.exposure is not None:
         per = 10.0 ** min(max(-math.floor(math.log10(np.abs(rates).mean())), 0), 12)
         label += f" per {per:,.0f} {study.exposure_name}"
@@ -62,7 +67,8 @@ def plot_fit(
         curves = fitted.curves(alpha)
     trend = "GAM's trend" if fitted.honest else "adjusted trend"
     for side, curve in enumerate(curves):
-        at, hidden = places(curve.x), "_" if side else ""
+        at = places(curve.x)
+        hidden = "_" if side else ""
         carried = np.abs(curve.x) < donut
         for style, part in (("-", ~carried), (":", carried | np.roll(carried, 1))):
             name = ("_" if style == ":" else hidden) + trend
@@ -112,13 +118,15 @@ def plot_fit(
 def _honest_lines(fitted: DiscontinuityFit) -> list[Curve]:
     """Return the two lines on the outcome's scale, at the level of the raw rates."""
     assert fitted.honest is not None
-    family, curves = fitted.settings.family, fitted.honest.curves
+    family = fitted.settings.family
+    curves = fitted.honest.curves
     if family == "gaussian":
         return curves
     mean = fitted.inverse_link
     study = fitted.study.take(~fitted.study.in_donut(fitted.settings.donut))
     near = (study.x >= curves[0].x[-1]) & (study.x <= curves[1].x[-1])
-    x, size = study.x[near], 1 if study.exposure is None else study.exposure[near]
+    x = study.x[near]
+    size = 1 if study.exposure is None else study.exposure[near]
     linear = np.where(
         study.above[near],
         *(np.interp(np.abs(x), np.abs(c.x), c.middle) for c in curves[::-1]),
@@ -201,7 +209,8 @@ def plot_density(study: DiscontinuityData, ax: "Axes") -> None:
     width = max((high - low) / _BINS, step)
     shift = 0.0
     if len(values) < len(study) / 2 or study.exposure is not None:
-        width, shift = step * round(width / step), step / 2
+        width = step * round(width / step)
+        shift = step / 2
     edges = (
         np.arange(math.ceil(low / width), math.floor(high / width) + 1) * width - shift
     )

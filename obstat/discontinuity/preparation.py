@@ -146,7 +146,8 @@ def outside_donut(
     study: DiscontinuityData, settings: DiscontinuitySettings, least: int, notes: Notes
 ) -> DiscontinuityData:
     """Return the rows to fit, which need ``least`` running values on each side."""
-    inside, axis = study.in_donut(settings.donut), study.axis
+    inside = study.in_donut(settings.donut)
+    axis = study.axis
     used = study.take(~inside)
     if settings.donut:
         notes.add(
@@ -220,10 +221,8 @@ class Covariates:
             return cls(study.covariates, (), np.empty(0), np.empty(0))
         counts = study.covariates.totals()
         index = (np.cumsum(counts > 0) - 1).take(study.covariates.index)
-        table, shares = (
-            study.covariates.table[counts > 0],
-            counts[counts > 0] / len(study),
-        )
+        table = study.covariates.table[counts > 0]
+        shares = counts[counts > 0] / len(study)
         # About one of its values and in units of its range, so no digit is lost.
         origins = table[0].copy()
         table -= origins

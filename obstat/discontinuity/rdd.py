@@ -181,7 +181,8 @@ def rdd(
     >>> fit.rate_ratios().index.tolist()
     ['notified', 'age[T.26-30]', 'age[T.31-60]', 'age[T.61+]']
     """
-    notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
+    notes = Notes()
+    spec = IntervalSpec.checked(alpha, alternative)
     work = options.work(None, progress)
     settings = DiscontinuitySettings.checked(
         method,
@@ -208,10 +209,8 @@ def rdd(
     sample = frame.read(
         formula, data, given, cutoff, treated, settings.family, missing, notes, eval_env
     )
-    values, name = (
-        readable(sample.raw["running"], notes),
-        str(sample.raw["treatment"].name),
-    )
+    values = readable(sample.raw["running"], notes)
+    name = str(sample.raw["treatment"].name)
     cutoff = text.date_like(sample.raw["running"], cutoff)
     if cutoff is not None and name == values.name:
         sample = frame.with_sharp_treatment(sample, values, cutoff, notes)

@@ -22,7 +22,8 @@ from obstat.inference.jackknife.units import numbered
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
 
-_LEAST_VALUES, _POINTS = 3, 40
+_LEAST_VALUES = 3
+_POINTS = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,13 +91,12 @@ def fit_segmented(
 ) -> SegmentedFitted:
     """Fit the lines to the rows outside the donut."""
     used = preparation.outside_donut(study, settings, _LEAST_VALUES, notes)
-    order, kept = (
-        np.argsort(used.x, kind="stable"),
-        Covariates.of(used, True, notes).names,
-    )
+    order = np.argsort(used.x, kind="stable")
+    kept = Covariates.of(used, True, notes).names
     places = [used.covariate_names.index(name) for name in kept]
     covariates = used.covariates.table[:, places][used.covariates.index[order]]
-    treatment, running = study.treatment_name, study.axis.name
+    treatment = study.treatment_name
+    running = study.axis.name
     names = ("Intercept", treatment, running, f"{treatment}:{running}", *kept)
     size = np.ones(len(used)) if used.exposure is None else used.exposure[order]
     x = _design(used.x[order], used.treatment[order], covariates)

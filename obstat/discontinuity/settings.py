@@ -17,7 +17,8 @@ from obstat.frames.data import panels, spacing
 from obstat.frames.outcomes import FAMILIES
 from obstat.thresholds import EVEN_STEPS
 
-MAX_K, MAX_ORDER = 100, 4
+MAX_K = 100
+MAX_ORDER = 4
 RULES = ("mse", "coverage")
 # Each method's own interval, and the options of "local" that the honest one takes too.
 _OWNERS = {"bayesian": "gam", "robust": "local"}
@@ -95,10 +96,8 @@ class DiscontinuitySettings:
             family = "poisson" if has_exposure and method != "local" else "gaussian"
         options.choice("family", family, FAMILIES)
         options.choice("smooth", given["smooth"], ("separate", "common", "linear"))
-        linear, is_open = (
-            given["smooth"] == "linear",
-            method is None and interval is None,
-        )
+        linear = given["smooth"] == "linear"
+        is_open = method is None and interval is None
         if interval is not None:
             options.choice("interval", interval, ("honest", *_OWNERS))
             if interval in _OWNERS and method is not None:

@@ -17,7 +17,8 @@ from obstat.native import Floats, Ints
 MAX_ARMS = 20
 #: What starts the name of an arm's propensity among a sample's further inputs.
 KNOWN = "propensity"
-_SLACK, _SHORT = 1e-6, {"cont", "ctl", "ctrl"}
+_SLACK = 1e-6
+_SHORT = {"cont", "ctl", "ctrl"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +32,13 @@ class Arms:
     @classmethod
     def of(cls, values: pd.Series, treated: Any, control: Any, notes: Notes) -> "Arms":
         """Find the control, and refuse what is not a few arms of several rows."""
-        name, found = str(values.name), _labels(values)
+        name = str(values.name)
+        found = _labels(values)
         for option, label in ("treated", treated), ("control", control):
             is_known = not np.ndim(label) and label in found
             if label is not None and len(found) > 1 and not is_known:
-                wanted, remedy = (
-                    f"a value of `{name}`",
-                    f"it holds {options.listing(found)}",
-                )
+                wanted = f"a value of `{name}`"
+                remedy = f"it holds {options.listing(found)}"
                 raise options.refuse(option, wanted, label, remedy)
         if control is not None and control == treated:
             raise options.refuse("control", "another arm than `treated`", control)
@@ -70,7 +70,8 @@ class Arms:
 
     def known(self, given: Any, raw: Mapping[str, pd.Series], notes: Notes) -> Floats:
         """Return each row's probability of each arm; ``raw`` has those that vary."""
-        rows, count = len(self.codes), len(self.labels)
+        rows = len(self.codes)
+        count = len(self.labels)
         if isinstance(given, Mapping):
             if {*given} | {self.labels[0]} != {*self.labels}:
                 wanted = f"keyed by the arms, {options.listing(self.labels)}"

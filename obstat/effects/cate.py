@@ -161,7 +161,8 @@ def cate(
     >>> round(fit.params["x3"])
     30
     """
-    notes, work = Notes(), options.work(n_jobs, progress)
+    notes = Notes()
+    work = options.work(n_jobs, progress)
     spec = IntervalSpec.checked(alpha, alternative)
     options.choice("method", method, METHODS)
     options.refuse_unless(method, "ramo", outcome_model=outcome_model)
@@ -290,7 +291,8 @@ def _floors(clip: Any, study: TreatmentData) -> Floats:
 
 def _projected(study: TreatmentData, needed: bool, notes: Notes) -> Any:
     """Return the columns on which the effect can be projected."""
-    rows, kept = len(study.y), free_columns(study.v)
+    rows = len(study.y)
+    kept = free_columns(study.v)
     if len(kept) + 3 > rows:
         text = (
             f"{options.plural(rows, 'row')} cannot determine a slope for each of "

@@ -51,16 +51,17 @@ def fitted(
     notes: Notes,
 ) -> CateResult | ArmEffects:
     """Compare the ``wanted`` arms with the control; each result gets the ``fields``."""
-    chooser, outcome, effect = learners.propensity, learners.outcome, learners.effect
+    chooser = learners.propensity
+    outcome = learners.outcome
+    effect = learners.effect
 
     def fit() -> list[_Arm]:
-        found, out = scores(study, chooser, outcome, floors, work), []
+        found = scores(study, chooser, outcome, floors, work)
+        out = []
         for k in wanted:
-            own, pseudo, sampling = (
-                replace(study, arm=k),
-                found[k - 1].pseudo,
-                study.sampling,
-            )
+            own = replace(study, arm=k)
+            pseudo = found[k - 1].pseudo
+            sampling = study.sampling
             line = Projection.fit(study.v, pseudo, kept, sampling)
             modelling = EffectModel(
                 effect, study.v, pseudo, own.side, study.fold, sampling, learners.shrink
@@ -69,7 +70,8 @@ def fitted(
             out.append(_Arm(own, found[k - 1], line, modelling, model))
         return out
 
-    count, stacked = len(study.arms.labels), effect is not None and effect.model is None
+    count = len(study.arms.labels)
+    stacked = effect is not None and effect.model is None
     each = count * bool(outcome) + (propensity_fits(chooser, count) if chooser else 0)
     # The user's models stay on the user's thread.
     ours = all(
@@ -99,7 +101,8 @@ def fitted(
 
 
 def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
-    study, kept = arm.study, arm.projection.kept
+    study = arm.study
+    kept = arm.projection.kept
     review.review_average("ate", study, arm.scores, fields["_floors"], notes)
     inherited = (*fields["_on_design"], *notes.lines)
     review.review_projection(study, arm.projection, notes)

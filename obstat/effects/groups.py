@@ -28,10 +28,8 @@ FEW = 5
 
 def column(study: TreatmentData, by: Any, notes: Notes) -> pd.Series:
     """Return a column, a term or given values, on the rows of the fit."""
-    scope, gaps = (
-        Scope(study.table.noting(notes), None, caller_namespace()),
-        MissingRows(),
-    )
+    scope = Scope(study.table.noting(notes), None, caller_namespace())
+    gaps = MissingRows()
     if isinstance(by, pd.Series) and by.index.equals(study.rows):
         return by.rename(str(by.name or "by"))
     if np.ndim(by) == 1 and not isinstance(by, pd.Series) and len(by) == len(study.y):
@@ -45,7 +43,8 @@ def column(study: TreatmentData, by: Any, notes: Notes) -> pd.Series:
 
 def by_value(values: pd.Series, count: int | None) -> pd.Categorical:
     """Return a group for each label, or for each of ``count`` quantiles of numbers."""
-    name, kind = str(values.name), columns.kind_of(values)
+    name = str(values.name)
+    kind = columns.kind_of(values)
     if kind == "number":
         x = columns.as_numbers(values, name)
         columns.refuse_infinities(x, name, values.index)
@@ -87,7 +86,8 @@ def by_rank(scores: Floats, fold: Ints, count: int, seed: int) -> pd.Categorical
     ranks = np.empty(len(fold))
     ranks[order] = np.arange(len(fold)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     names = [f"{g + 1}" for g in range(count)]
-    names[0], names[-1] = "1 (lowest)", f"{count} (highest)"
+    names[0] = "1 (lowest)"
+    names[-1] = f"{count} (highest)"
     return pd.Categorical.from_codes(
         ((ranks + 0.5) / sizes[fold] * count).astype(int), names
     )
@@ -111,11 +111,9 @@ class GroupMeans:
         notes: Notes,
     ) -> "GroupMeans":
         """Estimate them, and name the groups that are too small."""
-        codes, side, sampling = (
-            groups.codes.astype(np.int64),
-            study.side,
-            study.sampling,
-        )
+        codes = groups.codes.astype(np.int64)
+        side = study.side
+        sampling = study.sampling
         if (codes < 0).any():
             left = options.plural(int((codes < 0).sum()), "row")
             notes.add(f"Left out {left} with no `{by}`.")
@@ -154,7 +152,8 @@ class GroupMeans:
         They match Welch's analysis of variance (Zhang 2012). Groups that share clusters
         have no more than the ``most`` that the whole sample has.
         """
-        count, errors = len(self.df), self.spread.errors
+        count = len(self.df)
+        errors = self.spread.errors
         least = float(self.df.min())
         if count < 2 or not errors.all():
             return least

@@ -19,7 +19,9 @@ from obstat.report.result import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DOTS, _MOST_BINS, _ROWS_PER_BIN = 3_000, 12, 30
+_MOST_DOTS = 3_000
+_MOST_BINS = 12
+_ROWS_PER_BIN = 30
 
 
 def plot_effect(
@@ -31,7 +33,8 @@ def plot_effect(
     ax: "Axes | None",
 ) -> "Axes":
     """Draw each row's prediction, and the mean pseudo-outcome in bins of ``values``."""
-    name, numeric = str(values.name), columns.kind_of(values) == "number"
+    name = str(values.name)
+    numeric = columns.kind_of(values) == "number"
     count = int(
         np.clip(np.bincount(study.side)[:2].min() // _ROWS_PER_BIN, 2, _MOST_BINS)
     )
@@ -72,10 +75,8 @@ def plot_groups(
 ) -> "Axes":
     """Draw each group's effect, beside its prediction if it has one."""
     (ax,) = plots.panels(ax)
-    places, limits = (
-        np.arange(len(effect)),
-        effect[["conf_low", "conf_high"]].to_numpy().T,
-    )
+    places = np.arange(len(effect))
+    limits = effect[["conf_low", "conf_high"]].to_numpy().T
     # A one-sided interval runs a little past all else that is drawn.
     seen = np.append(limits[np.isfinite(limits)], effect["estimate"])
     margin = 0.15 * np.ptp(seen)
@@ -137,7 +138,8 @@ def _draw_means(ax: "Axes", x: Any, estimates: Any, limits: Any, alpha: float) -
 
 
 def _label(ax: "Axes", names: Any) -> None:
-    step, count = len(names) // 30 + 1, len(names)
+    step = len(names) // 30 + 1
+    count = len(names)
     labels = [plain(name, 18) for name in names][::step]
     ax.set_xticks(range(0, count, step), labels, rotation=90 * (count > 8))
     ax.set_xlim(-0.5, count - 0.5)

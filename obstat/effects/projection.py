@@ -43,10 +43,12 @@ class Projection:
     @classmethod
     def fit(cls, x: Floats, y: Floats, kept: Ints, sampling: Sampling) -> "Projection":
         """Fit to more rows than there are coefficients."""
-        scale, y_scale = Scale.of(x[:, kept]), Scale.of(y)
+        scale = Scale.of(x[:, kept])
+        y_scale = Scale.of(y)
         roots = np.sqrt(sampling.weights_of(len(y)))
         q, r = np.linalg.qr(_with_constant(scale.apply(x[:, kept])) * roots[:, None])
-        y, inverse = y_scale.apply(y) * roots, np.linalg.inv(r)
+        y = y_scale.apply(y) * roots
+        inverse = np.linalg.inv(r)
         errors = y - q @ (q.T @ y)
         slopes = inverse @ (q.T @ y)
         if sampling.clusters:
@@ -82,7 +84,8 @@ class Projection:
         """Return the intercept and the slopes in the data's own units."""
         mix = self._unstandardising
         units = self.y_scale.unit / np.append(1, self.scale.unit)
-        centre, root = mix @ self.slopes * units, mix @ self.root
+        centre = mix @ self.slopes * units
+        root = mix @ self.root
         centre[0] += self.y_scale.shift
         if self.clustered is None:
             return Spread.of(centre, root @ root.T, units)

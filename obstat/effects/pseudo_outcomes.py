@@ -40,17 +40,24 @@ class PseudoOutcomes:
         if kind == "ate":
             return RatioOfSums.mean(self.pseudo, side)
         rows = np.flatnonzero(side != OTHER)
-        w, y, m0, m1 = side[rows] == TREATED, y[rows], self.m0[rows], self.m1[rows]
-        p, q = self.propensity[rows], self.control[rows]
+        w = side[rows] == TREATED
+        y = y[rows]
+        m0 = self.m0[rows]
+        m1 = self.m1[rows]
+        p = self.propensity[rows]
+        q = self.control[rows]
         if kind == "att":
             factor = np.where(w, 1, -p / q)
-            top, bottom = factor * (y - m0), 1.0 * w
+            top = factor * (y - m0)
+            bottom = 1.0 * w
         elif kind == "atc":
             factor = np.where(w, q / p, -1)
-            top, bottom = factor * (y - m1), 1.0 * ~w
+            top = factor * (y - m1)
+            bottom = 1.0 * ~w
         else:
             factor = w - (share := p / (p + q))
-            top, bottom = factor * (y - m0 - share * (m1 - m0)), factor**2
+            top = factor * (y - m0 - share * (m1 - m0))
+            bottom = factor**2
         return RatioOfSums(rows, top, bottom, side[rows], np.abs(factor))
 
 
@@ -65,7 +72,9 @@ def scores(
 
     What is not known is cross-fitted. With no ``outcome``, nothing is adjusted for.
     """
-    y, codes, arms = study.y, study.arms.codes, range(len(study.arms.labels))
+    y = study.y
+    codes = study.arms.codes
+    arms = range(len(study.arms.labels))
     raw = used = study.known
     if raw is None:
         assert propensity is not None
@@ -86,7 +95,8 @@ def scores(
         if outcome is None
         else _outcomes(study, outcome, work)
     )
-    out, clipped = [], (raw < floors) & (study.known is None)
+    out = []
+    clipped = (raw < floors) & (study.known is None)
     with np.errstate(over="ignore", invalid="ignore"):
         weighted = (y - m[codes, np.arange(len(y))]) / used[np.arange(len(y)), codes]
         for k in arms[1:]:
@@ -108,8 +118,10 @@ def propensity_fits(learner: Learner, arms: int) -> int:
 
 def _propensities(study: TreatmentData, learner: Learner, work: Work) -> Floats:
     """Return each row's probability of each arm, out of fold."""
-    codes, every = study.arms.codes, np.ones(len(study.y), bool)
-    count, sampling = propensity_fits(learner, len(study.arms.labels)), study.sampling
+    codes = study.arms.codes
+    every = np.ones(len(study.y), bool)
+    count = propensity_fits(learner, len(study.arms.labels))
+    sampling = study.sampling
     targets = [codes] if count == 1 else [codes == k for k in range(count)]
     jobs = [
         CrossFitTask(learner, y.astype(float), every, sampling.weights) for y in targets
@@ -129,7 +141,9 @@ def _propensities(study: TreatmentData, learner: Learner, work: Work) -> Floats:
 
 def _outcomes(study: TreatmentData, learner: Learner, work: Work) -> Floats:
     """Return each arm's prediction for every row, out of fold."""
-    y, codes, sampling = study.y, study.arms.codes, study.sampling
+    y = study.y
+    codes = study.arms.codes
+    sampling = study.sampling
     sizes = np.bincount(codes)
     jobs = [
         CrossFitTask(learner, y, codes == k, sampling.weights)

@@ -76,7 +76,8 @@ class TreatmentData:
     @property
     def treatment_name(self) -> str:
         """The treatment, with its arm if there are several."""
-        name, labels = self.arms.name, self.arms.labels
+        name = self.arms.name
+        labels = self.arms.labels
         return name if len(labels) == 2 else f"{name}[{labels[self.arm]}]"
 
     @property
@@ -106,8 +107,11 @@ def read(
     """Read the rows; ``given`` holds the options of `cate` that describe them."""
     if not isinstance(formula, str):
         raise options.refuse("formula", "text such as 'y ~ treated + age'", formula)
-    known, folds, raw = given["propensity"], given["folds"], {}
-    numbers, groups = {}, {}
+    known = given["propensity"]
+    folds = given["folds"]
+    raw = {}
+    numbers = {}
+    groups = {}
     if isinstance(known, pd.DataFrame):
         known = dict(known.items())
     if data is not None:
@@ -184,7 +188,8 @@ def _aligned(option: str, given: Any, table: Table) -> Any:
     """Put a Series in the data's order, by its labels."""
     if not isinstance(given, pd.Series):
         return given
-    labels, wanted = given.index, table.index
+    labels = given.index
+    wanted = table.index
     if not labels.equals(wanted) and labels.is_unique and wanted.isin(labels).all():
         given = given.reindex(wanted)
     # expit(data.age) is still named "age", which must stay among the covariates of `.`.

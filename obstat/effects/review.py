@@ -25,7 +25,8 @@ _LEAST_LEFT = 0.25
 
 def overlap(study: TreatmentData, scores: PseudoOutcomes) -> pd.DataFrame:
     """Describe each arm's propensities, and what weighting leaves of its rows."""
-    rows, counts = {}, study.sampling.weights_of(len(study.y))
+    rows = {}
+    counts = study.sampling.weights_of(len(study.y))
     for name, arm, probability in [
         ("untreated", study.side == UNTREATED, scores.control),
         ("treated", study.treated, scores.propensity),
@@ -64,20 +65,25 @@ def review_average(
     notes: Notes,
 ) -> None:
     """Report the clipping and the thin arms that bear on one kind of average."""
-    side, sampling, rows = study.side, study.sampling, len(study.y)
+    side = study.side
+    sampling = study.sampling
+    rows = len(study.y)
     size = np.where(study.treated, 1 / scores.propensity, 1 / scores.control)
     if kind != "ate":
         size[side != OTHER] = scores.average(kind, study.y, side).size
     if kind == "ate":
-        clipped, among = int(scores.clipped.sum()), f"{rows:,} estimated propensities"
+        clipped = int(scores.clipped.sum())
+        among = f"{rows:,} estimated propensities"
     else:
         # Only a row that has no like in the other arm needs extrapolation.
         own = side == (TREATED if kind == "att" else UNTREATED)
         marks = scores.too_high if kind == "att" else scores.too_low
-        clipped, rows = int(marks[own].sum()) * (kind != "ato"), int(own.sum())
+        clipped = int(marks[own].sum()) * (kind != "ato")
+        rows = int(own.sum())
         whose = "treated" if kind == "att" else "untreated"
         among = f"the {rows:,} {whose} rows' propensities"
-    low, high = floors[study.arm], 1 - floors[0]
+    low = floors[study.arm]
+    high = 1 - floors[0]
     text = f"{clipped:,} of {among} were clipped to [{low:.4g}, {high:.4g}]"
     if clipped > MANY_CLIPPED * rows:
         others = "`att`, `atc` or `ato`" if kind == "ate" else "`ato`"
@@ -91,10 +97,8 @@ def review_average(
         notes.add(f"{text}; `clip` sets the range.")
     words = study.arms.words
     for name, arm in (words[0], side == UNTREATED), (words[study.arm], study.treated):
-        count, worth = (
-            int(arm.sum()),
-            _worth((size * sampling.weights_of(len(side)))[arm]),
-        )
+        count = int(arm.sum())
+        worth = _worth((size * sampling.weights_of(len(side)))[arm])
         if worth < FEW - 1e-6:
             left = f", worth {worth:.0f} after weighting" * (worth < count - 1)
             notes.warn(
@@ -117,8 +121,10 @@ def review_design(
         study.arms.words[1:] if study.known is not None else (), 1
     ):
         assert study.known is not None
-        p, weights = study.known[:, k], sampling.weights_of(len(study.y))
-        expected, seen = weights @ p, weights @ (study.arms.codes == k)
+        p = study.known[:, k]
+        weights = sampling.weights_of(len(study.y))
+        expected = weights @ p
+        seen = weights @ (study.arms.codes == k)
         spreads = weights * np.sqrt(p * (1 - p))
         # The count varies most if whole clusters are treated together.
         totals = [spreads, *(np.bincount(c, spreads) for c in sampling.clusters)]
@@ -156,7 +162,9 @@ def review_projection(
             f"The projection has {plural(projection.lone, 'row')} that alone determine "
             "a coefficient; their variance is taken to be the others' mean."
         )
-    kept, side, thin = projection.kept, study.side, []
+    kept = projection.kept
+    side = study.side
+    thin = []
     for place, column in zip(kept, study.v.T[kept], strict=True):
         ones = column == 1
         if (ones | (column == 0)).all():

@@ -15,7 +15,9 @@ from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.native import Floats, Ints
 
 #: A row's side in the comparison of one arm with the control.
-UNTREATED, TREATED, OTHER = 0, 1, 2
+UNTREATED = 0
+TREATED = 1
+OTHER = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +132,8 @@ class _Influence:
         estimate = float(own @ top)
         errors = top - estimate * ratio.bottom
         errors *= np.abs(errors).max() > 1e-14  # or nothing but rounding is left
-        shares, sizes = own * ratio.bottom, own * ratio.size
+        shares = own * ratio.bottom
+        sizes = own * ratio.size
         return cls(
             ratio, estimate * unit, unit, own * errors, shares, sizes / sizes.max()
         )

@@ -20,7 +20,8 @@ class Cancellation:
 
     def run(self, call: Callable[[], T]) -> T:
         """Make the call on this thread, where `interrupt` can stop it."""
-        thread, token = threading.get_ident(), _ACTIVE.set((*_ACTIVE.get(), self))
+        thread = threading.get_ident()
+        token = _ACTIVE.set((*_ACTIVE.get(), self))
         try:
             with self._lock:
                 self._threads.add(thread)

@@ -49,7 +49,8 @@ class WorkerContext:
         )
         self._variables = variables or {}
         self._n_jobs = 1 if share else N_JOBS.get()
-        self._sklearn, self._limits = _sklearn_changes(), _thread_limits()
+        self._sklearn = _sklearn_changes()
+        self._limits = _thread_limits()
         self._float_errors: Any = np.geterr()
         self._filters = warning_capture.portable_filters()
 

@@ -21,7 +21,8 @@ class _State:
     """One call at a time runs in this process, and one in the other."""
 
     def __init__(self) -> None:
-        self.here, self.there = threading.Lock(), threading.Lock()
+        self.here = threading.Lock()
+        self.there = threading.Lock()
         self.executor: Any = None
 
 

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from obstat.execution.cancellation import cancelled_on_exit, check_cancelled
 from obstat.execution.context import N_JOBS, WorkerContext
 
-_MANY_ROWS, _MANY_ENTRIES = 1 << 20, 1 << 21
+_MANY_ROWS = 1 << 20
+_MANY_ENTRIES = 1 << 21
 
 T = TypeVar("T")
 
@@ -72,8 +73,10 @@ def _on_threads(
 
     An executor's futures would cost a tenth of a pass over ten million rows.
     """
-    pending, done = deque(enumerate(tasks)), dict[int, tuple[Any, Any]]()
-    arrivals, failures = SimpleQueue[None](), list[BaseException]()
+    pending = deque(enumerate(tasks))
+    done = dict[int, tuple[Any, Any]]()
+    arrivals = SimpleQueue[None]()
+    failures = list[BaseException]()
 
     def run_next(caught: type[BaseException]) -> bool:
         try:

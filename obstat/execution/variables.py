@@ -27,7 +27,8 @@ _INSTALLED = tuple(
     sysconfig.get_path(kind) + os.sep for kind in ("stdlib", "purelib", "platlib")
 )
 # The objects searched for formulas, and the values in a variable that is sent unasked.
-_MOST_SEARCHED, _MOST_SENT = 2_000, 1_000_000
+_MOST_SEARCHED = 2_000
+_MOST_SENT = 1_000_000
 
 
 def caller_namespace(depth: int = 0) -> Mapping[str, Any]:
@@ -99,7 +100,8 @@ class FormulaVariables(Mapping[str, Any]):
 
 def _texts(root: object) -> Iterator[tuple[str, Mapping[str, Any]]]:
     """Yield the strings that an object holds, with the globals of their function."""
-    pending, seen = deque[tuple[Any, Any]]([(root, {})]), dict[int, object]()
+    pending = deque[tuple[Any, Any]]([(root, {})])
+    seen = dict[int, object]()
     while pending and len(seen) < _MOST_SEARCHED:
         thing, own = pending.popleft()
         if id(thing) in seen:

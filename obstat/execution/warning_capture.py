@@ -74,7 +74,8 @@ def _handled(category: type[Warning], handler: _Handler) -> Iterator[None]:
     filters: Any = warnings.filters
     with _lock:
         if warnings.showwarning is not _show:
-            _usual, warnings.showwarning = warnings.showwarning, _show
+            _usual = warnings.showwarning
+            warnings.showwarning = _show
         # Another thread may be reading the list, so nothing leaves it meanwhile.
         if filters[:1] != [_FILTER]:
             filters.insert(0, _FILTER)

@@ -25,10 +25,12 @@ class Work:
     """How one call runs: on how many workers, and whether it shows progress."""
 
     def __init__(self, n_jobs: int | None = None, progress: bool | str = False) -> None:
-        self.n_jobs, self.progress = n_jobs, progress
+        self.n_jobs = n_jobs
+        self.progress = progress
         self._bar: Any = None
         self._settings: dict[str, Any] | None = None
-        self._done, self._due = 0, 0.0
+        self._done = 0
+        self._due = 0.0
 
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:
@@ -92,7 +94,8 @@ class Work:
             run = Parallel(self.n_jobs, return_as="generator")
         except ValueError:  # the backend that the user configured returns only lists
             run = Parallel(self.n_jobs)
-        send, shown = joblib_internals.sender(), dict[Any, Any]()
+        send = joblib_internals.sender()
+        shown = dict[Any, Any]()
         try:
             with cancelled_on_exit() as cancellation:
                 context = WorkerContext(cancellation, True, FormulaVariables(function))

@@ -73,7 +73,8 @@ class FittedDesign:
 
     def rows(self, new: Any, notes: Notes) -> tuple[Table, Floats, Floats, Any]:
         """Return new data, its design matrix and offsets, and its complete rows."""
-        table, gaps = as_table(new, notes), MissingRows()
+        table = as_table(new, notes)
+        gaps = MissingRows()
         x = np.full((len(table), len(self.terms.names) if self.terms else 1), 1.0)
         offset = np.zeros(len(table))
         if self.terms:

@@ -100,10 +100,8 @@ def name_of(by: Any) -> str:
 
 def rows_by_group(labels: pd.Categorical) -> dict[Any, Ints]:
     """Return the places of each group's rows, in their order."""
-    order, sizes = (
-        np.argsort(labels.codes, kind="stable"),
-        np.bincount(labels.codes, minlength=len(labels.categories)),
-    )
+    order = np.argsort(labels.codes, kind="stable")
+    sizes = np.bincount(labels.codes, minlength=len(labels.categories))
     ends = sizes.cumsum().tolist()
     spans = zip(labels.categories.tolist(), [0, *ends], ends, strict=False)
     return {label: order[first:stop] for label, first, stop in spans}

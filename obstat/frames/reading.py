@@ -90,10 +90,13 @@ def read_parsed(
     )
     y_names, y, y_sums = zip(*responses(parsed, scope, gaps, needs), strict=True)
     # What the right side reads is what new rows will need.
-    scope.columns, scope.variables, scope.dates = {}, {}, needs.dates
+    scope.columns = {}
+    scope.variables = {}
+    scope.dates = needs.dates
     values, factors = right_side(parsed, scope, gaps)
     right = copy.copy(scope)
-    scope.columns, scope.variables = {}, {}
+    scope.columns = {}
+    scope.variables = {}
     extras = dict(extras_of(needs, scope, gaps))
     if needs.offset == "keep" and (offset := _offset(parsed, scope, gaps)) is not None:
         extras["offset"] = extras.get("offset", 0) + offset
@@ -115,7 +118,8 @@ def read_parsed(
 
     kept = gaps.rows_kept(scope, missing, notes, ordered)
     if kept is not None:
-        labels, y = labels[kept], tuple(column[kept] for column in y)
+        labels = labels[kept]
+        y = tuple(column[kept] for column in y)
         y_sums = tuple(map(_centred_sum, y))
         extras = {name: extra[kept] for name, extra in extras.items()}
         factors = {name: factor[kept] for name, factor in factors.items()}
@@ -125,7 +129,9 @@ def read_parsed(
         if not math.isfinite(total):
             raise ObstatError(f"the sum of `{name}` overflows a float; rescale it")
 
-    x, x_names, x_terms = None, tuple[str, ...](), tuple[int, ...]()
+    x = None
+    x_names = tuple[str, ...]()
+    x_terms = tuple[int, ...]()
     if factors:
         x, x_names, x_terms = design_matrix.design_matrix(
             parsed.terms, values, factors, len(labels)
@@ -139,7 +145,8 @@ def read_parsed(
             )
     design = None
     if needs.design:
-        rows, terms = slice(None) if kept is None else kept, None
+        rows = slice(None) if kept is None else kept
+        terms = None
         if factors:
             used = {n: design_matrix.trimmed(n, f) for n, f in factors.items()}
             places = np.arange(len(table))[rows]
@@ -310,7 +317,8 @@ def _offset(parsed: Formula, scope: Scope, gaps: MissingRows) -> Floats | None:
 def _less_offset(
     y: Floats, name: str, offset: Floats, parsed: Formula, scope: Scope
 ) -> Floats:
-    notes, is_log = scope.table.notes, any("log(" in code for code in parsed.offsets)
+    notes = scope.table.notes
+    is_log = any("log(" in code for code in parsed.offsets)
     said = f"The offset `{' + '.join(parsed.offsets)}` is subtracted from `{name}`."
     if is_log and not np.any(y < 0) and not np.any(y % 1 > 0):
         notes.warn(

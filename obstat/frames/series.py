@@ -29,7 +29,8 @@ INDEPENDENT = (
 # Options whose groups are separate series. Others may only label the rows of one.
 _SEPARATE = ("chain", "cluster", "episode")
 _SERIES = ("by", "series")
-_CALENDAR, _HEAD = ("date", "datetime", "timestamp", "year"), 100_000
+_CALENDAR = ("date", "datetime", "timestamp", "year")
+_HEAD = 100_000
 _NAME_THEM = "name what tells them apart in `series`, `by` or `chain`."
 _LAG = re.compile(r"(?<![\w.])(lag|diff)\s*\(")
 _PANDAS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|cumsum|cumprod|ffill)\(")
@@ -126,7 +127,8 @@ def arrange(
 
     ``times`` are those that the user gave, by which the scope's rows are sorted.
     """
-    timing, lagged = needs.timing, looks_back(codes)
+    timing = needs.timing
+    lagged = looks_back(codes)
     if timing.gaps is not None:
         options.choice("gaps", timing.gaps, GAPS)
     shifted = next((c for c in codes if _PANDAS.search(c) and "groupby" not in c), "")
@@ -232,7 +234,9 @@ def _marked(
         return panel.units, "the index's " + " and ".join(
             f"`{n}`" for n in panel.unit_names
         )
-    marks, names, doubtful = [np.zeros(len(scope.index), np.int64)], [], []
+    marks = [np.zeros(len(scope.index), np.int64)]
+    names = []
+    doubtful = []
     for option, given in groups.items():
         for part in grouping.parts(given, scope.table):
             values = grouping.column(option, part, scope, MissingRows())
@@ -263,7 +267,8 @@ def review_order(
 
     ``index`` is None if the method cannot sort by it.
     """
-    steps, times = rows.steps(), rows.times
+    steps = rows.steps()
+    times = rows.times
     if times is not None and (steps < 0).any():
         remedy = "Sort them first."
         if index is not None:

@@ -68,7 +68,8 @@ def split(formula: Formula, instead: str) -> tuple[str, Formula]:
 
 def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
     """Return 1 for the ``treated`` of two values and 0 for the other, or a dose."""
-    name, kind = values.name, columns.kind_of(values)
+    name = values.name
+    kind = columns.kind_of(values)
     if kind == "label":
         found = list(columns.as_factor(values, str(name), asked=True).categories)
         if len(found) > 2:
@@ -116,7 +117,8 @@ def coded(values: pd.Series, treated: Any, notes: Notes) -> Floats:
 
 def _values_of(numbers: Floats) -> list[float]:
     """Return the different values, quickly if they are one or two."""
-    low, high = float(numbers.min()), float(numbers.max())
+    low = float(numbers.min())
+    high = float(numbers.max())
     if ((numbers == low) | (numbers == high)).all():
         return sorted({low, high})
     return np.unique(numbers).tolist()

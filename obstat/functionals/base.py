@@ -117,7 +117,8 @@ class Undefined(Exception):
 
     def __init__(self, reason: str, rows: range | None = None) -> None:
         super().__init__(reason, rows)
-        self.reason, self.rows = reason, rows
+        self.reason = reason
+        self.rows = rows
 
     def at(self, first: int, size: int) -> "Undefined":
         """Return the same complaint about the window that starts at ``first``."""

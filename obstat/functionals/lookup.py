@@ -64,7 +64,8 @@ def resolve(statistic: Any, q: Any) -> Functional:
             f"1 to {MAX_STATISTICS} statistics, counting each `q`",
             statistic,
         )
-    each, titles = [], []
+    each = []
+    titles = []
     for one, has_level in zip(statistics, takes, strict=True):
         for level in levels or [q] if has_level or not any(takes) else [None]:
             each.append(_one(one, level))

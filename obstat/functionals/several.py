@@ -207,7 +207,8 @@ class Parts(Estimator):
         if len(ranks) < 2:
             return {}
         picks = self.columns[next(iter(ranks))]
-        wanted, names = list(ranks.values()), tuple(sample.y_names[i] for i in picks)
+        wanted = list(ranks.values())
+        names = tuple(sample.y_names[i] for i in picks)
         values = np.array([np.partition(sample.y[i], wanted)[wanted] for i in picks])
         return {j: Estimate(names, row) for j, row in zip(ranks, values.T, strict=True)}
 

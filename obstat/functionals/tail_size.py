@@ -10,7 +10,9 @@ from obstat.frames.arguments.options import listing
 from obstat.native import Floats
 
 ENOUGH_TAIL_ROWS = 5
-_LEAST_FOR_HILL, _MOST_FOR_HILL, _MOST_COLUMNS = 50, 1 << 14, 50
+_LEAST_FOR_HILL = 50
+_MOST_FOR_HILL = 1 << 14
+_MOST_COLUMNS = 50
 
 
 def rows_holding(count: float, share: float) -> int:
@@ -36,7 +38,8 @@ def has_heavy_tail(y: Floats) -> bool:
     y = y[:: len(y) // _MOST_FOR_HILL + 1]
     if len(y) < _LEAST_FOR_HILL:
         return False
-    count, y = math.isqrt(len(y)), np.sort(y)
+    count = math.isqrt(len(y))
+    y = np.sort(y)
     ends = np.abs(np.concatenate([y[: count + 1], y[-count - 1 :]]) - y[len(y) // 2])
     ends.sort()
     top = ends[-count - 1 :]

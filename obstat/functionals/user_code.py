@@ -82,12 +82,14 @@ def as_estimate(
     """Return the answer under ``names``, its own labels, or else the ``usual`` ones."""
     labels = None
     if hasattr(returned, "_asdict"):
-        fields, returned = getattr(returned, "_fields", ()), returned._asdict()
+        fields = getattr(returned, "_fields", ())
+        returned = returned._asdict()
         # SciPy's results carry their inputs and options beside their fields.
         if any(isinstance(value, str) for value in returned.values()) and fields:
             returned = {name: returned[name] for name in fields}
     if isinstance(returned, Mapping | pd.Series):
-        labels, returned = list(returned.keys()), [v for _, v in returned.items()]
+        labels = list(returned.keys())
+        returned = [v for _, v in returned.items()]
     values = numbers(function, returned)
     if not 1 <= values.size <= MAX_PARAMETERS or np.squeeze(values).ndim > 1:
         raise Undefined(
@@ -138,7 +140,8 @@ def review_broadcast(
         )
 
     try:
-        as_vector, as_column = answer(True), answer(False)
+        as_vector = answer(True)
+        as_column = answer(False)
         # A function with random numbers of its own never agrees with itself.
         if agree(as_vector, as_column) or not agree(as_column, answer(False)):
             return

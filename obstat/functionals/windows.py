@@ -67,10 +67,8 @@ class WindowEstimator:
 
     def _refitted(self, windows: Windows) -> Floats:
         if windows not in self._refits:
-            out, length = (
-                self._by_kernel(windows),
-                CHAIN if self.statistic.iterative else 1,
-            )
+            out = self._by_kernel(windows)
+            length = CHAIN if self.statistic.iterative else 1
             # What a kernel gives up on is refitted, which also finds the reason.
             heads = np.unique(np.flatnonzero(np.isnan(out).any(axis=1)) // length)
             chains = [slice(h * length, (h + 1) * length) for h in heads.tolist()]
@@ -90,7 +88,8 @@ class WindowEstimator:
         return _models_in(self.statistic._reduction_at(self.sample, self.whole))
 
     def _by_kernel(self, windows: Windows) -> Floats:
-        starts, columns = windows.starts, []
+        starts = windows.starts
+        columns = []
         for model in self._models:
             step = max(1, int(_TASK / model.cost(windows.size)))
             tasks = [starts[i : i + step] for i in range(0, len(starts), step)]
@@ -104,7 +103,8 @@ class WindowEstimator:
         # Workers have no use for the row labels, which can be slow to send.
         sample = replace(self.sample, rows=pd.RangeIndex(len(self.sample)))
         task = functools.partial(_chain, self.statistic, sample, self.whole, size)
-        parts, failures = [], []
+        parts = []
+        failures = []
         for part in self.work.map(task, chains, lambda r: isinstance(r, Undefined)):
             if isinstance(part, Undefined):
                 failures.append(part)
@@ -138,7 +138,8 @@ class BatchEstimates:
 
     def estimates(self, sample: Sample) -> Floats:
         """Return the statistic on each window, as (parameters, windows)."""
-        source, sample = self.source, self.sample or sample
+        source = self.source
+        sample = self.sample or sample
         if isinstance(source, Sliding):
             source = np.hstack(list(source.windows(sample, self.windows, self.whole)))
         estimates = source + self.whole.value[:, None]
@@ -149,7 +150,8 @@ def _chain(
     statistic: Estimator, sample: Sample, whole: Estimate, size: int, starts: Starts
 ) -> Floats | Undefined:
     """Fit windows in turn. A failure is returned, so that the first one is reported."""
-    previous, deviations = whole, []
+    previous = whole
+    deviations = []
     for first in map(int, starts):
         try:
             with np.errstate(all="ignore"):

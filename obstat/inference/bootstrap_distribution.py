@@ -49,7 +49,8 @@ class BootstrapDistribution:
 
     def snapped(self, resolution: Floats | float) -> "BootstrapDistribution":
         """Make replicates that differ from the estimate by rounding equal to it."""
-        values, rounding = self.replicates.values, np.spacing(np.abs(self.estimate))
+        values = self.replicates.values
+        rounding = np.spacing(np.abs(self.estimate))
         gaps = np.abs(values - self.estimate)
         flat = gaps.max(axis=0) <= 16 * np.maximum(rounding, resolution)
         tied = flat | (gaps <= 2 * rounding + 1e-11 * np.median(gaps[:999], axis=0))
@@ -62,7 +63,8 @@ class BootstrapDistribution:
         # Through the deviations, so that ties with the estimate stay ties.
         moves = (self.replicates.values - self.estimate) @ weights.T
         moves *= self.spread.combined(weights)[0].errors > 0
-        replicates, original = Replicates(estimate + moves), None
+        replicates = Replicates(estimate + moves)
+        original = None
         if self.original is not None:
             replicates = _with_errors(replicates.values, self.replicates, weights)
             original = self.original.combined(weights)[0]

@@ -126,7 +126,8 @@ class _BiasedWald:
     def p_value(self, x: float) -> float:
         from scipy import stats
 
-        count, tails = len(self.ratios), []
+        count = len(self.ratios)
+        tails = []
         for ratio in self.ratios:
             squares = ratio.scales**2
             each = stats.ncf.sf(

@@ -22,7 +22,8 @@ def mser(chain: Sequence[Floats] | Floats) -> tuple[int, bool]:
     A column needs the start, in the chain's first half, from which the variance of
     its means of five draws, over their number, is least.
     """
-    count, best = len(chain[0]) // _BATCH, 0
+    count = len(chain[0]) // _BATCH
+    best = 0
     if count < 4:
         return 0, False
     left = np.arange(count, count - count // 2 - 1, -1)
@@ -53,8 +54,10 @@ def counts(
         out, at_limit = zip(*rule(), strict=True)
     else:
         shares = (burn_in * length * (1 + 1e-15) for length in lengths)
-        out, at_limit = tuple(int(s if burn_in < 1 else burn_in) for s in shares), ()
-    dropped, (rows, series) = sorted(set(out)), nouns
+        out = tuple(int(s if burn_in < 1 else burn_in) for s in shares)
+        at_limit = ()
+    dropped = sorted(set(out))
+    rows, series = nouns
     if burn_in:
         amount = f"{dropped[0]:,}" + (
             f" to {dropped[-1]:,}" if len(dropped) > 1 else ""
@@ -88,7 +91,8 @@ def without_warm_up(sample: Sample, burn_in: Any, notes: Notes) -> Sample:
     """Drop the first rows of each series, within each group."""
     marks = [sample.groups[n].codes for n in ("by", "series") if n in sample.groups]
     labels = panels.combined(marks) if marks else np.zeros(len(sample), np.int64)
-    order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
+    order = np.argsort(labels, kind="stable")
+    lengths = np.bincount(labels)
     starts = lengths.cumsum() - lengths
 
     def rule() -> list[tuple[int, bool]]:

@@ -22,7 +22,8 @@ def linear_constraints(given: Any, names: Sequence[str]) -> tuple[Floats, Floats
         given = given.reindex(columns=list(names), fill_value=0)
     try:
         parsed = patsy.DesignInfo(list(names)).linear_constraint(given)
-        weights, targets = parsed.coefs, parsed.constants.ravel()
+        weights = parsed.coefs
+        targets = parsed.constants.ravel()
         if not (np.isfinite(weights).all() and np.isfinite(targets).all()):
             raise ValueError("it is not finite")
         if not weights.any(axis=1).all():

@@ -10,7 +10,9 @@ from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 # The search is over normal quantiles up to this, which is a tail of 1e-17.
-_FURTHEST, _MOST_SOLVED, _GRID = 8.5, 30, 86
+_FURTHEST = 8.5
+_MOST_SOLVED = 30
+_GRID = 86
 
 
 def df_by_width(confidence: Confidence, errors: Floats) -> Floats:
@@ -42,8 +44,10 @@ def tails_of(
             return np.array([[-np.inf], [np.inf]]).repeat(count, 1)
 
     middle = at(limits, 0, len(null))
-    sides, found = (null > middle[1]).astype(np.int64), np.zeros(len(null))
-    signs, grid = 2 * sides - 1, np.linspace(0, _FURTHEST, _GRID)
+    sides = (null > middle[1]).astype(np.int64)
+    found = np.zeros(len(null))
+    signs = 2 * sides - 1
+    grid = np.linspace(0, _FURTHEST, _GRID)
     table = (
         None
         if len(null) <= _MOST_SOLVED
@@ -63,7 +67,8 @@ def tails_of(
             place: int = place,
             count: int = count,
         ) -> float:
-            start, limit = middle[sides[j], j], at(own, z, count)[sides[j], place]
+            start = middle[sides[j], j]
+            limit = at(own, z, count)[sides[j], place]
             return float(
                 np.log(np.clip((limit - start) / (null[j] - start), 1e-3, 1e3))
             )
@@ -72,5 +77,6 @@ def tails_of(
             ((a, b) for a, b in ((0, 3), (3, _FURTHEST)) if excess(b) > 0), None
         )
         found[j] = optimize.brentq(excess, *ends, xtol=1e-6) if ends else _FURTHEST
-    near, far = special.ndtr(-found), special.ndtr(found)
+    near = special.ndtr(-found)
+    far = special.ndtr(found)
     return np.where(sides, far, near), np.where(sides, near, far)

@@ -24,11 +24,14 @@ class NormalInterval(PivotInterval):
     @classmethod
     def of(cls, name: str, boot: BootstrapDistribution) -> "NormalInterval":
         """Return the "normal" interval, or the "cheap" one of Lam (2022)."""
-        count, moves = boot.count, boot.replicates.values - boot.estimate
+        count = boot.count
+        moves = boot.replicates.values - boot.estimate
         if name == "cheap":
-            spread, pivot = boot.spread_about_estimate, StudentPivot(count)
+            spread = boot.spread_about_estimate
+            pivot = StudentPivot(count)
         else:
-            spread, pivot = boot.spread, StudentPivot()
+            spread = boot.spread
+            pivot = StudentPivot()
             moves -= boot.deviations.centre
         squares = (moves / np.where(spread.errors > 0, spread.errors, 1)) ** 2
         scatter = squares.std(axis=0) if count >= _ENOUGH else math.sqrt(2)

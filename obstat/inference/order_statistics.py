@@ -24,8 +24,10 @@ from obstat.inference.protocols import Confidence, Limits, NullDistribution
 from obstat.native import Floats
 
 ORDERED_INTERVALS = ("percentile", "basic", "studentized", "bca")
-MAX_RESAMPLES, MAX_REPLICATE_VALUES = 10_000_000, 200_000_000
-_NORMAL, _CHEAP = NormalDist(), "interval='cheap'"
+MAX_RESAMPLES = 10_000_000
+MAX_REPLICATE_VALUES = 200_000_000
+_NORMAL = NormalDist()
+_CHEAP = "interval='cheap'"
 # Past this share of resamples with no standard error, the limits would be infinite.
 _MOST_UNSCALED = 0.01
 
@@ -65,19 +67,22 @@ class _Side:
 
     def monte_carlo_error(self, tail: float) -> float:
         """Return the spread of the limit's rank, times the spacing there."""
-        count, k = len(self.candidates), self.rank(tail)
+        count = len(self.candidates)
+        k = self.rank(tail)
         share = k / (count + 1)
         variance = share * (1 - share)
         if not math.isnan(self.bias):
             # z0 is a share of the same replicates, and the level moves with it.
-            z, below = _NORMAL.inv_cdf(share), _NORMAL.cdf(self.bias)
+            z = _NORMAL.inv_cdf(share)
+            below = _NORMAL.cdf(self.bias)
             gain = 1 + (1 + self.acceleration * (z - self.bias)) ** 2
             gain *= _NORMAL.pdf(z) / _NORMAL.pdf(self.bias)
             variance += gain**2 * below * (1 - below)
             variance -= 2 * gain * (min(share, below) - share * below)
         ranks = math.sqrt(count * max(variance, 0))
         window = math.ceil(2 * ranks)
-        low, high = max(k - 1 - window, 0), min(k - 1 + window, count - 1)
+        low = max(k - 1 - window, 0)
+        high = min(k - 1 + window, count - 1)
         rise = float(self.candidates[high]) - float(self.candidates[low])
         return ranks * rise / max(high - low, 1)
 
@@ -101,10 +106,12 @@ class OrderStatisticInterval(Confidence):
     @functools.cached_property
     def ratios(self) -> Floats:
         """The studentized replicates; NaN for a parameter that has too few."""
-        replicates, original = self.boot.replicates, self.boot.original
+        replicates = self.boot.replicates
+        original = self.boot.original
         assert original is not None
         assert replicates.errors is not None
-        moves, scale = replicates.values - self.boot.estimate, original.errors
+        moves = replicates.values - self.boot.estimate
+        scale = original.errors
         # Less than this is what rounding leaves of the errors of a constant.
         errors = np.where(replicates.errors > 1e-7 * scale, replicates.errors, 0)
         with np.errstate(all="ignore"):
@@ -137,7 +144,8 @@ class OrderStatisticInterval(Confidence):
         return varying & np.isnan(self.corrections[0]) & (self.name == "bca")
 
     def _candidates(self) -> Floats:
-        estimate, values = self.boot.estimate, self.boot.replicates.values
+        estimate = self.boot.estimate
+        values = self.boot.replicates.values
         if self.name == "basic":
             return estimate - (values - estimate)
         if self.name == "studentized":

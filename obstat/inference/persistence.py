@@ -26,14 +26,16 @@ LEAST_BLOCKS = 8
 _UNIT_ROOT = 14.1
 # A trend raises that point to about 21, and so does a regressor that wanders.
 _A_TERM = 7.0
-_WALK_BLOCKS, _TREND_DEGREES = 64, 12
+_WALK_BLOCKS = 64
+_TREND_DEGREES = 12
 #: A series shorter than this many autocorrelation times is too short for any method.
 SHORTEST_SERIES = 5
 #: The probability that a stationary series is said to trend.
 FALSE_TREND = 0.001
 # A queue near capacity is a reflected Brownian motion. Its values have skewness 2, and
 # its mean has about 3 times that over the root of the effective sample size.
-_QUEUE_SKEW, _QUEUE_FACTOR = 2.0, 3.0
+_QUEUE_SKEW = 2.0
+_QUEUE_FACTOR = 3.0
 
 _TRENDS = (
     "The estimate of {} trends from the start of the series to its end, so there may "
@@ -76,7 +78,8 @@ class PersistenceAndSkewness:
     @classmethod
     def of(cls, blocks: Floats) -> "PersistenceAndSkewness":
         """Measure each row of ``blocks``."""
-        count, plain = blocks.shape[1], np.square(blocks).mean(axis=1)
+        count = blocks.shape[1]
+        plain = np.square(blocks).mean(axis=1)
         out = np.array([[math.inf], [math.inf], [0], [0], [0], [1]]).repeat(
             len(plain), 1
         )
@@ -101,7 +104,8 @@ def scaled(blocks: Floats) -> tuple[Floats, Floats]:
 
 def _measured(z: Floats, plain: Floats) -> list[Floats]:
     count = z.shape[1]
-    size, lags = 1 << (3 * count // 2).bit_length(), np.arange(1, count // 4 * 2)
+    size = 1 << (3 * count // 2).bit_length()
+    lags = np.arange(1, count // 4 * 2)
     power = np.square(np.abs(np.fft.rfft(z, size)))
     covariances = np.fft.irfft(power, size)[:, 1 : len(lags) + 1] / count
     # Geyer's (1992) window ends at the first pair of lags whose sum is not positive.
@@ -118,7 +122,8 @@ def _measured(z: Floats, plain: Floats) -> list[Floats]:
     moment = 2 * covariances @ lags + last * (last + 1) * variance / count
     with np.errstate(divide="ignore"):
         pieces = count * variance / (2 * np.maximum(moment, 0))
-    skew, inflation = _skew(z, last + 1), variance / plain
+    skew = _skew(z, last + 1)
+    inflation = variance / plain
     queued = _queue_skew(z, plain, np.maximum(inflation, 1))
     larger = np.where(np.abs(queued) > np.abs(skew), queued, skew)
     return [pieces, pieces * np.exp(-2 * share), skew, larger, variance, inflation]
@@ -137,10 +142,12 @@ def _skew(z: Floats, sizes: Floats) -> Floats:
 
 def _skew_of_sums(z: Floats, sizes: Ints) -> Floats:
     """Carry the skewness of sums of so many blocks over to the sum of all."""
-    running, out = np.zeros((len(z), z.shape[1] + 1)), np.zeros(len(z))
+    running = np.zeros((len(z), z.shape[1] + 1))
+    out = np.zeros(len(z))
     np.cumsum(z, axis=1, out=running[:, 1:])
     for size in set(sizes.tolist()):
-        rows, share = sizes == size, size / z.shape[1]
+        rows = sizes == size
+        share = size / z.shape[1]
         sums = running[rows, size:] - running[rows, :-size]
         squares = sums * sums
         second = squares.mean(axis=1)

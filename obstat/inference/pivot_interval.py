@@ -75,12 +75,14 @@ class PivotInterval(Confidence):
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:
         """Return the statistic that tests ``null`` jointly, and its distribution."""
-        statistic, count = self.spread.distance(null), len(self.spread.centre)
+        statistic = self.spread.distance(null)
+        count = len(self.spread.centre)
         if isinstance(self.pivot, WelchPivot) and self.pivot.df <= count - 1:
             # Hotelling's distribution does not exist for so few degrees of freedom.
             return self.spread.largest(null), LargestRatio(count, self.pivot.df)
         return statistic, self.pivot.wald(self.spread.correlation, n_sims)
 
     def _at(self, points: Points) -> Limits:
-        centre, errors = self.spread.centre, self.spread.errors
+        centre = self.spread.centre
+        errors = self.spread.errors
         return centre - points[1] * errors, centre - points[0] * errors

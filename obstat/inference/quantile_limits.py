@@ -14,7 +14,8 @@ from obstat.native import Floats, Ints
 
 # A long column is kept at this many ranks on each side of the estimate's, and then at
 # distances that grow by 0.2%. Past so many standard errors only its extremes are kept.
-_EVERY_RANK, _MOST_ERRORS = 500, 40
+_EVERY_RANK = 500
+_MOST_ERRORS = 40
 # Weights are counted in units, this many in all.
 _WHOLE_WEIGHT = 2**40
 
@@ -35,7 +36,8 @@ class OrderStatistics:
     @classmethod
     def of(cls, y: Floats, q: float, error: float) -> "OrderStatistics":
         """Keep every rank near the estimate's, and fewer further off."""
-        n, middle = len(y), count_below(q, len(y)) + 1
+        n = len(y)
+        middle = count_below(q, len(y)) + 1
         radius = math.ceil(n * min(_MOST_ERRORS * error, 1)) + 1
         below, near = between(y, max(middle - radius, 0), min(middle + radius, n - 1))
         near.sort()
@@ -48,7 +50,8 @@ class OrderStatistics:
         limits = [(below + 1, near[0]), (below + len(near), near[-1])]
         if len(near) < n:
             limits = [(1, y.min()), *limits, (n, y.max())]
-        (outer, values), half = zip(*limits, strict=True), len(limits) // 2
+        outer, values = zip(*limits, strict=True)
+        half = len(limits) // 2
         return cls(
             q,
             error,
@@ -88,7 +91,8 @@ class OrderStatistics:
         pairs = zip(sample.y, errors.tolist(), strict=True)
         if isinstance(statistic, Quantile):
             return [cls.of(y, statistic.q, error) for y, error in pairs]
-        weights, q = sample.extras["weights"], statistic.plain.q
+        weights = sample.extras["weights"]
+        q = statistic.plain.q
         return [cls.of_shares(*cumulative(y, weights), q, error) for y, error in pairs]
 
     def limit(self, t: float, upper: bool) -> float:

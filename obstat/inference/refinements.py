@@ -207,8 +207,10 @@ class ProportionInterval(RefinedInterval):
             p = np.where(self.trials > 0, self.spread.centre, np.nan)
             return np.where(p == 0, 0, low), np.where(p == 1, 1, high)
         low, high = self.plain.limits(tail)
-        p, errors = np.clip(self.spread.centre, 0, 1), self.spread.errors
-        rarer, flipped = np.minimum(p, 1 - p), p > 0.5
+        p = np.clip(self.spread.centre, 0, 1)
+        errors = self.spread.errors
+        rarer = np.minimum(p, 1 - p)
+        flipped = p > 0.5
         near, far = np.where(flipped, [1 - high, 1 - low], [low, high])
         with np.errstate(all="ignore"):
             size = np.where(errors > 0, p * (1 - p) / errors**2, self.trials)

@@ -39,7 +39,8 @@ def wald(
     boot: BootstrapDistribution, null: Floats | float
 ) -> tuple[float, EmpiricalDistribution]:
     """Measure distance in the replicates' covariance."""
-    spread, count = boot.spread, boot.count
+    spread = boot.spread
+    count = boot.count
     statistic = spread.distance(null)
     moves = boot.replicates.values - boot.estimate - boot.deviations.centre
     ratios = moves / spread.errors
@@ -55,7 +56,8 @@ def studentized_wald(
     boot: BootstrapDistribution, ratios: Floats, null: Floats | float
 ) -> tuple[float, EmpiricalDistribution]:
     """Measure each distance in the covariance that its own rows estimate."""
-    own, correlation = boot.original, boot.replicates.correlation
+    own = boot.original
+    correlation = boot.replicates.correlation
     assert correlation is not None
     assert own is not None
     values, vectors = np.linalg.eigh(correlation)

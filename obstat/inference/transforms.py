@@ -18,7 +18,10 @@ from obstat.native import Floats
 
 Function = Callable[[Floats], float]
 
-_STEP, _POINTS, _TURNS, _HALVINGS = 1e-4, 16, 8, 40
+_STEP = 1e-4
+_POINTS = 16
+_TURNS = 8
+_HALVINGS = 40
 # A peak this many standard errors high is a pole.
 _POLE = 1e6
 
@@ -48,7 +51,8 @@ class Surface:
 
     def extreme(self, radius: float) -> float:
         """Return the largest value within the radius, or the least if that is < 0."""
-        sign, start = math.copysign(1, radius), self.function(self.centre)
+        sign = math.copysign(1, radius)
+        start = self.function(self.centre)
         slopes = gradient(self.function, self.centre, self.moves)
         size = float(np.linalg.norm(slopes))
         if not radius or not size or math.isinf(radius):
@@ -57,7 +61,8 @@ class Surface:
         for _ in range(_TURNS if len(slopes) > 1 else 1):
             end = radius * slopes / np.linalg.norm(slopes) @ self.moves
             value = self._along(end, sign, sign * start + _POLE * size * abs(radius))
-            gained, best = value - best, max(best, value)
+            gained = value - best
+            best = max(best, value)
             slopes = gradient(self.function, self.centre + end, self.moves)
             if not (
                 math.inf > best
@@ -69,7 +74,8 @@ class Surface:
 
     def _along(self, end: Floats, sign: float, pole: float) -> float:
         """Return the largest of ``sign`` times the function on the way to ``end``."""
-        low, high = 0.0, 1.0
+        low = 0.0
+        high = 1.0
         for _ in range(12):
             shares = np.linspace(low, high, _POINTS + 1)
             values = sign * np.array(
@@ -82,17 +88,20 @@ class Surface:
             falls = np.flatnonzero(np.diff(values) < 0)
             if not len(falls):
                 return float(values[-1])
-            low, high = shares[max(falls[0] - 1, 0)], shares[falls[0] + 1]
+            low = shares[max(falls[0] - 1, 0)]
+            high = shares[falls[0] + 1]
         return math.inf if values.max() > pole else float(values.max())
 
     def radius(self, value: float) -> float:
         """Return the radius at which `extreme` first reaches a value."""
         sign = math.copysign(1, value - self.function(self.centre))
-        low, high = 0.0, 1.0
+        low = 0.0
+        high = 1.0
         while sign * self.extreme(sign * high) < sign * value:
             if high > 1e6:
                 return sign * math.inf
-            low, high = high, 4 * high
+            low = high
+            high = 4 * high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             if sign * self.extreme(sign * middle) < sign * value:
@@ -143,7 +152,8 @@ class TransformedInterval(Confidence):
 
     def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
         """Return the tails past which `limits` leave ``null`` below, and above."""
-        nulls, errors = np.broadcast_to(null, len(self.origin)), self._sizes
+        nulls = np.broadcast_to(null, len(self.origin))
+        errors = self._sizes
         with np.errstate(all="ignore"):
             radii = np.array(list(map(Surface.radius, self.surfaces, nulls.tolist())))
             moves = np.where(errors > 0, radii * errors, nulls - self.spread.centre)

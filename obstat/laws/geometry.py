@@ -105,7 +105,8 @@ def centring_factor(starts: Starts | Floats, size: int) -> float:
         # The sum over lags h of (1 - h d / m)(1 - h / b), exact and in closed form.
         step = Fraction(starts.step, size)
         last = min(count - 1, size // starts.step)
-        first, second = last * (last + 1) // 2, last * (last + 1) * (2 * last + 1) // 6
+        first = last * (last + 1) // 2
+        second = last * (last + 1) * (2 * last + 1) // 6
         total = last - (step + Fraction(1, count)) * first + step * second / count
         return float(1 - (1 + 2 * total) / count)
     at = np.asarray(starts, np.float64)

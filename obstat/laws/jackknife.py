@@ -7,7 +7,9 @@ import numpy as np
 from obstat.laws.joint import Hotelling
 from obstat.native import Floats
 
-_MOST_EXPONENT, _FURTHEST, _HALVINGS = 100.0, 37.0, 36
+_MOST_EXPONENT = 100.0
+_FURTHEST = 37.0
+_HALVINGS = 36
 # Skew stretches a limit by an amount that grows with Student's point up to this.
 _LARGEST_STRETCHED = 4.0
 
@@ -40,10 +42,8 @@ class JackknifePivot:
         """Return the errors up to the upper limit, or for a negative sign the lower."""
         from scipy import special
 
-        points, skews = (
-            -special.stdtrit(self.part_df, tail),
-            np.maximum(sign * self.skews, 0),
-        )
+        points = -special.stdtrit(self.part_df, tail)
+        skews = np.maximum(sign * self.skews, 0)
         stretch = np.exp(
             np.minimum(
                 skews * np.minimum(points, _LARGEST_STRETCHED) / 3, _MOST_EXPONENT
@@ -70,13 +70,15 @@ class JackknifePivot:
             return special.stdtr(self.part_df[0], -ratios), special.stdtr(
                 self.part_df[0], ratios
             )
-        low, high = np.zeros(len(ratios)), np.full(len(ratios), _FURTHEST)
+        low = np.zeros(len(ratios))
+        high = np.full(len(ratios), _FURTHEST)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             short = self._critical(special.ndtr(-middle), -np.sign(ratios)) < np.abs(
                 ratios
             )
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
         z = np.copysign(low, ratios)
         return special.ndtr(-z), special.ndtr(z)
 

@@ -19,8 +19,10 @@ from obstat.laws.simulation import simulate
 from obstat.laws.spectrum import spectrum
 from obstat.native import Floats
 
-MAX_DIMENSION, MAX_SIMULATED_VALUES = 30, 100_000_000
-_PATHS, _MOST_DRAWS = 200_000, 50_000
+MAX_DIMENSION = 30
+MAX_SIMULATED_VALUES = 100_000_000
+_PATHS = 200_000
+_MOST_DRAWS = 50_000
 # Fewer draws than this beyond a quantile leave it too rough to use.
 _ENOUGH_BEYOND = 20
 
@@ -38,7 +40,8 @@ class Hotelling:
         """Return the probability of a value above ``x``."""
         from scipy import special
 
-        p, nu = self.dimension, self.df
+        p = self.dimension
+        nu = self.df
         if nu == math.inf:
             return float(special.chdtrc(p, x))
         return float(
@@ -49,7 +52,8 @@ class Hotelling:
         """Return the value with probability ``alpha`` above it."""
         from scipy import special
 
-        p, nu = self.dimension, self.df
+        p = self.dimension
+        nu = self.df
         if nu == math.inf:
             return float(special.chdtri(p, alpha))
         share = float(special.betaincinv((nu - p + 1) / 2, p / 2, alpha))
@@ -100,7 +104,8 @@ def wald_distribution(
         return SquaredT(distribution)
     modes = spectrum(geometry)
     used = modes.values > 1e-12 * modes.values.max()
-    values, rank = modes.values[used], float(modes.df[used].sum())
+    values = modes.values[used]
+    rank = float(modes.df[used].sum())
     if dimension > rank:
         raise ObstatError(
             f"{options.plural(int(geometry.count), 'batch')} can test at most "
@@ -133,7 +138,8 @@ def largest_ratio(
     distribution: OBT, correlation: Floats, alpha: float, sides: int, seed: int
 ) -> float:
     """Return the point that the largest t ratio exceeds with probability ``alpha``."""
-    geometry, dimension = distribution.geometry, len(correlation)
+    geometry = distribution.geometry
+    dimension = len(correlation)
     single, bonferroni = map(
         distribution.isf, (alpha / sides, alpha / (sides * dimension))
     )

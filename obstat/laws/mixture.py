@@ -25,7 +25,8 @@ def _tabulated(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """Return log t, and the log of the normal point with the same tail."""
     from scipy import special
 
-    values, loads = spectrum.values, spectrum.loads
+    values = spectrum.values
+    loads = spectrum.loads
     r = np.exp(2 * _LOG_T)[:, None]
     damping = 1 / (1 + r * values)
     a = spectrum.free + damping @ loads
@@ -97,5 +98,6 @@ def _along(x: Floats, known: Floats, values: Floats) -> Floats:
     first, last = (
         np.diff(values[ends]) / np.diff(known[ends]) for ends in ([0, 1], [-2, -1])
     )
-    below, above = np.minimum(x - known[0], 0), np.maximum(x - known[-1], 0)
+    below = np.minimum(x - known[0], 0)
+    above = np.maximum(x - known[-1], 0)
     return np.interp(x, known, values) + first[0] * below + last[0] * above

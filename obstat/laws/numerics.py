@@ -21,14 +21,16 @@ def increasing_root(
     from scipy.optimize import brentq  # slow to import
 
     f = functools.cache(f)  # brentq evaluates the bracket again
-    near, step = guess, math.copysign(0.5, -f(guess))
+    near = guess
+    step = math.copysign(0.5, -f(guess))
     while f(near) * step < 0:
         far = min(max(near + step, low), high)
         if far == near:
             break
         if f(far) * step >= 0:
             return float(brentq(f, near, far, xtol=1e-14, rtol=1e-15, maxiter=500))
-        near, step = far, 2 * step
+        near = far
+        step = 2 * step
     return near
 
 

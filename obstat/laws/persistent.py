@@ -14,9 +14,11 @@ from obstat.native import Floats, Starts
 _MOST_STARTS = 65
 # The length is rounded to steps of 3%, so that distributions can be cached. Past the
 # limit the distribution is that of independent rows.
-_STEPS_PER_E, _MOST_PIECES = 32, 1e7
+_STEPS_PER_E = 32
+_MOST_PIECES = 1e7
 # In a long series, steps in the inverse root move a critical value by under 0.3%.
-_LONG, _ROOT_STEP = 25, 0.005
+_LONG = 25
+_ROOT_STEP = 0.005
 # Keeps the stretch of a far tail within the range of a float.
 _MOST_EXPONENT = 100.0
 
@@ -38,7 +40,8 @@ class PersistentDistribution:
         cls, rows: int, size: int, starts: Starts, pieces: float
     ) -> "PersistentDistribution":
         """Describe the batches really used."""
-        beta, pieces = size / rows, _rounded(pieces)
+        beta = size / rows
+        pieces = _rounded(pieces)
         power = 2.0 ** (round(4 * math.log2(beta)) / 4)
         slides = (
             isinstance(starts, range)
@@ -68,7 +71,8 @@ class PersistentDistribution:
         if math.isnan(t) or t == 0:
             return 0.5 + t
         low, high = ratio.LOG_T_RANGE
-        log_t, beyond = max(math.log(abs(t)), low), 0.0
+        log_t = max(math.log(abs(t)), low)
+        beyond = 0.0
         if log_t <= high:
             beyond = math.exp(ratio.log_tail(_spectrum(self), log_t)[0]) / 2
         return beyond if t > 0 else 1 - beyond
@@ -100,23 +104,23 @@ def _point(distribution: PersistentDistribution, tail: float) -> float:
 @functools.lru_cache(maxsize=1024)
 def _spectrum(distribution: PersistentDistribution) -> Spectrum:
     """Diagonalise the covariance of the batch means about the grand mean."""
-    c, beta, starts = (
-        2 * distribution.pieces,
-        distribution.beta,
-        np.array(distribution.starts),
-    )
+    c = 2 * distribution.pieces
+    beta = distribution.beta
+    starts = np.array(distribution.starts)
 
     def twice_integrated(lag: Floats | float) -> Floats:
         return np.expm1(-c * lag) + c * lag
 
     # Covariances, times c^2: of two batch means, of one with the grand mean, of that.
-    gaps, fade = np.abs(starts[:, None] - starts), -math.expm1(-c * beta)
+    gaps = np.abs(starts[:, None] - starts)
+    fade = -math.expm1(-c * beta)
     near = np.minimum(gaps, beta)
     within = twice_integrated(beta + near) + twice_integrated(beta - near)
     apart = np.exp(-c * (gaps - near)) * fade**2
     pairs = np.where(gaps < beta, within - 2 * twice_integrated(near), apart) / beta**2
     edges = np.exp(-c * starts) + np.exp(-c * np.maximum(1 - beta - starts, 0))
-    cross, whole = 2 * c - edges * fade / beta, 2 * twice_integrated(1.0)
+    cross = 2 * c - edges * fade / beta
+    whole = 2 * twice_integrated(1.0)
 
     weight = beta / (1 - beta) / len(starts)
     centred = (pairs - cross - cross[:, None] + whole) / whole

@@ -89,7 +89,8 @@ class EmpiricalPivot:
                 np.nextafter((np.abs(self.roots) >= np.abs(at)).mean(axis=1), 0) / 2
             )
             return np.where(ratios > 0, beyond, 1), np.where(ratios < 0, beyond, 1)
-        above, below = (self.roots >= at).mean(axis=1), (self.roots <= at).mean(axis=1)
+        above = (self.roots >= at).mean(axis=1)
+        below = (self.roots <= at).mean(axis=1)
         return np.where(above < 1, np.nextafter(above, 0), 1), below
 
     def joint_points(

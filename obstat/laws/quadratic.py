@@ -14,7 +14,8 @@ from obstat.native import Floats
 
 LOG_X_RANGE = (-600.0, 20.0)
 # A bend under 1 keeps the integrand falling where Q is nearly normal.
-_BEND, _STEP = 0.6, 0.05
+_BEND = 0.6
+_STEP = 0.05
 _NODES = np.arange(40)
 
 
@@ -33,7 +34,8 @@ def log_distribution(
     for first in range(0, 400, len(_NODES)):
         u = (first + _NODES) * _STEP
         move = width * (_BEND * (np.cosh(u) - 1) + 1j * np.sinh(u))
-        re, im = -2 * np.outer(move.real, tilted), -2 * np.outer(move.imag, tilted)
+        re = -2 * np.outer(move.real, tilted)
+        im = -2 * np.outer(move.imag, tilted)
         # log(1 + re + i im), which NumPy's complex log1p rounds away when small.
         logs = np.log1p(re * (2 + re) + im**2) @ distribution.df / 2
         logs = logs + 1j * (np.arctan2(im, 1 + re) @ distribution.df)
@@ -62,7 +64,8 @@ def _saddle(values: Floats, df: Floats, upper: bool) -> tuple[float, Floats]:
         if not upper:
             c = -math.exp(-y)
             return c, np.log1p(-2 * c * values)
-        share, rest = 1 / (1 + math.exp(-y)), 1 / (1 + math.exp(y))
+        share = 1 / (1 + math.exp(-y))
+        rest = 1 / (1 + math.exp(y))
         used = share * values / top
         close = np.log(rest + share * (1 - values / top))
         log_gaps = np.where(used < 0.5, np.log1p(-np.minimum(used, 0.5)), close)

@@ -59,7 +59,8 @@ def _log_tail(distribution: Spectrum, log_r: float) -> tuple[float, float]:
     scaled = math.exp(log_r) * distribution.values
     loaded = slice(distribution.loads.size)
     damping = 1 / (1 + scaled)
-    shares, fading = distribution.loads * damping[loaded], (scaled * damping)[loaded]
+    shares = distribution.loads * damping[loaded]
+    fading = (scaled * damping)[loaded]
     a = distribution.free + shares.sum()
     peak_top = distribution.free + shares @ damping[loaded]  # R is r_top / a
     log_peak = -(distribution.df @ np.log1p(scaled)) / 2
@@ -81,7 +82,8 @@ def _log_tail(distribution: Spectrum, log_r: float) -> tuple[float, float]:
         r_slope = shares @ fading / a
         r_slope -= (parts * (rising[:, loaded] + fading)).sum(axis=1) / r_top
         changes = terms * (rising @ distribution.df + r_slope)
-        total, change = total + terms.sum(), change + changes.sum()
+        total = total + terms.sum()
+        change = change + changes.sum()
         if terms[-1] < 1e-17 * total and abs(changes[-1]) < 1e-17 * change:
             break
     log_peak -= math.log(peak_top / a) / 2

@@ -13,7 +13,9 @@ from obstat.laws.geometry import Geometry, centring_factor
 from obstat.native import Floats
 
 MAX_PATH_VALUES = 1 << 24
-_STARTS_PER_BATCH, _LEAST_STARTS, _BINS = 32, 256, 48
+_STARTS_PER_BATCH = 32
+_LEAST_STARTS = 256
+_BINS = 48
 
 
 def simulate(
@@ -29,7 +31,8 @@ def simulate(
         geometry = geometry.coarsened(_STARTS_PER_BATCH, least)
     # Gaps between batches can go to the end of the path without changing the
     # distribution.
-    step, beta = min(geometry.step, 1.0), max(geometry.beta, 1e-30)
+    step = min(geometry.step, 1.0)
+    beta = max(geometry.beta, 1e-30)
     cuts, jumps = _cuts(geometry, step)
     if geometry.count * len(cuts) > MAX_PATH_VALUES:
         raise ObstatError(
@@ -53,10 +56,8 @@ def simulate(
         }[geometry.method]
     )
     low, high = rng.integers(2**64, size=2, dtype=np.uint64).tolist()
-    numerators, variances = (
-        np.empty((count, dimension)),
-        np.empty((count, dimension, dimension)),
-    )
+    numerators = np.empty((count, dimension))
+    variances = np.empty((count, dimension, dimension))
     done = 0
     for ends, batches in native.brownian_forms(
         (low, high), count * dimension, times, index, jumps, group=dimension
@@ -84,7 +85,8 @@ def _cuts(geometry: Geometry, step: float) -> tuple[Floats, Floats]:
         # Bins in step with the starts let overlapping batches share their times.
         ratio = step * _BINS
         width = step / round(ratio) if ratio >= 1 else step * round(1 / ratio)
-        fine, variance = cuts, np.mean(weights**2)
+        fine = cuts
+        variance = np.mean(weights**2)
         cuts = np.append(np.arange(0, 1 - width / 2, width), 1)
         integral = np.interp(cuts, fine, np.append(0, np.cumsum(weights)))
         weights = np.diff(integral) / np.diff(cuts)

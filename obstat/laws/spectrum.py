@@ -14,7 +14,9 @@ import numpy as np
 from obstat.laws.geometry import MAX_EXACT, Geometry
 from obstat.native import Floats
 
-_LEAST_MODES, _MOST_MODES, _MODES_PER_BATCH_LENGTH = 192, 384, 16
+_LEAST_MODES = 192
+_MOST_MODES = 384
+_MODES_PER_BATCH_LENGTH = 16
 _RESOLUTION = 1 << 13
 
 
@@ -44,15 +46,20 @@ def spectrum(geometry: Geometry) -> Spectrum:
     if geometry.starts is None:
         blocks, rest = _cosine_blocks(geometry)
     else:
-        blocks, rest = _dense_blocks(geometry), None
+        blocks = _dense_blocks(geometry)
+        rest = None
 
     # The first basis vector is constant, so entry (0, 0) is the mean covariance.
-    beta, first = geometry.beta, blocks[0]
-    loads, free, divisor = _NO_LOADS, 1.0, 1.0
+    beta = geometry.beta
+    first = blocks[0]
+    loads = _NO_LOADS
+    free = 1.0
+    divisor = 1.0
     if geometry.method == "OB-II":
         leading, vectors = np.linalg.eigh(first[1:, 1:])
         keep = leading > 0
-        leading, divisor = leading[keep], 1 - first[0, 0]
+        leading = leading[keep]
+        divisor = 1 - first[0, 0]
         if beta > 0:
             loads = (first[0, 1:] @ vectors[:, keep]) ** 2 / (beta * leading)
             free = first[0, 0] / beta - loads.sum()
@@ -65,7 +72,8 @@ def spectrum(geometry: Geometry) -> Spectrum:
     values = values[values > 0]
     df = np.ones(len(values))
     if rest is not None:
-        values, df = np.append(values, rest[0]), np.append(df, rest[1])
+        values = np.append(values, rest[0])
+        df = np.append(df, rest[1])
     return Spectrum(values / divisor, df, loads, float(free))
 
 
@@ -85,14 +93,18 @@ def _cosine_blocks(
     geometry: Geometry,
 ) -> tuple[list[Floats], tuple[float, float] | None]:
     """Return the even and odd blocks, and the value and degrees of what is left."""
-    count, step = float(geometry.count), min(geometry.step, 1.0)
+    count = float(geometry.count)
+    step = min(geometry.step, 1.0)
     lags = np.arange(1, min(count, math.floor(1 / step) + 2))
     covariance = geometry.profile.covariance(np.append(0, lags * step))
-    variance, rho, pairs = covariance[0], covariance[1:], count - lags
+    variance = covariance[0]
+    rho = covariance[1:]
+    pairs = count - lags
     modes = _modes(geometry)
     angles = np.pi * np.arange(modes) / count
     plain, counted = _lag_sums(angles, rho, rho * pairs)
-    sines, cosines = plain.imag, counted.real
+    sines = plain.imag
+    cosines = counted.real
 
     diagonal = variance + 2 * cosines / count
     diagonal[1:] -= 2 * sines[1:] / (np.sin(angles[1:]) * count)
@@ -102,9 +114,12 @@ def _cosine_blocks(
     blocks = []
     for parity in (slice(0, None, 2), slice(1, None, 2)):
         # Off the diagonal a Toeplitz matrix is Cauchy-like in this basis.
-        sin, cos = np.sin(angles[parity] / 2), np.cos(angles[parity] / 2)
+        sin = np.sin(angles[parity] / 2)
+        cos = np.cos(angles[parity] / 2)
         cross = np.outer(sin, cos)
-        minus, plus = cross - cross.T, cross + cross.T  # sin((a -+ b) / 2)
+        # sin((a -+ b) / 2)
+        minus = cross - cross.T
+        plus = cross + cross.T
         np.fill_diagonal(minus, 1)
         np.fill_diagonal(plus, 1)
         s = sines[parity]
@@ -135,7 +150,8 @@ def _lag_sums(angles: Floats, *series: Floats) -> list[np.ndarray]:
     # With h = side * a + c the exponentials factor, and few need computing.
     side = math.isqrt(len(series[0])) + 1
     phases = np.outer(angles, np.arange(side))
-    near, far = np.exp(1j * phases), np.exp(1j * side * phases)
+    near = np.exp(1j * phases)
+    far = np.exp(1j * side * phases)
     sums = []
     for terms in series:
         square = np.zeros(side * side)

@@ -63,10 +63,8 @@ def spread_of(
     chains: Chains, analysis: Analysis, centre: Floats | None = None
 ) -> Spread:
     """Return the means, or another ``centre``, with the errors of the means."""
-    centre, count = (
-        chains.draws.centre if centre is None else centre,
-        chains.draws.count,
-    )
+    centre = chains.draws.centre if centre is None else centre
+    count = chains.draws.count
     if analysis.joint is not None:
         return Spread.of(centre, analysis.joint.matrix / count, chains.unit)
     errors = np.sqrt(np.maximum(analysis.iact, 0) / count) * chains.unit

@@ -138,7 +138,8 @@ def lrvar(
           y
     y  11.0
     """
-    notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
+    notes = Notes()
+    spec = IntervalSpec.checked(alpha, alternative)
     settings = LongRunSettings.checked(method, batch_size, lugsail, weight)
     check_burn_in(burn_in)
     samplers.check_chain_axis(chain_axis)

@@ -14,8 +14,11 @@ if TYPE_CHECKING:
 
     from obstat.longrun.diagnostics.checks import ColumnChecks
 
-_POINTS, _MOST_CHAINS, _MOST_LAGS = 500, 20, 200
-_TRACE_POINTS, _BINS = 2_000, 20
+_POINTS = 500
+_MOST_CHAINS = 20
+_MOST_LAGS = 200
+_TRACE_POINTS = 2_000
+_BINS = 20
 
 
 def plot_running(
@@ -63,7 +66,8 @@ def plot_trace(
     axes = plots.panels(ax, len(draws))
     for panel, (name, chains) in zip(axes, draws.items(), strict=True):
         for colour, c in zip(plots.SERIES, _furthest(_ranks(chains)), strict=False):
-            y, step = chains[c], len(chains[c]) // _TRACE_POINTS + 1
+            y = chains[c]
+            step = len(chains[c]) // _TRACE_POINTS + 1
             # The extremes of each stretch, since thinning would hide a spike.
             starts = np.arange(0, len(y), step)
             ends = np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)
@@ -87,7 +91,8 @@ def plot_rank(
         shares = [
             np.histogram(ranks[c], _BINS, (0, 1))[0] / len(ranks[c]) for c in shown
         ]
-        unit, edges = 1.1 * np.max(shares), np.linspace(0, 100, _BINS + 1)
+        unit = 1.1 * np.max(shares)
+        edges = np.linspace(0, 100, _BINS + 1)
         for level, (share, colour) in enumerate(
             zip(shares, plots.SERIES, strict=False)
         ):
@@ -145,7 +150,8 @@ def plot_ellipse(
 def plot_checks(column: "ColumnChecks", name: str) -> "Axes":
     """Draw four panels. Variances are over that of the draws, and so are IACTs."""
     plateau, batches, estimates, memory = plots.panels(None, 4, across=2)
-    size, rows_per_block = column.analysis.size, column.chains.rows_per_block
+    size = column.analysis.size
+    rows_per_block = column.chains.rows_per_block
 
     plateau.semilogx(*column.curve(), ".-", color=plots.ESTIMATE)
     plateau.plot(
@@ -175,10 +181,8 @@ def plot_checks(column: "ColumnChecks", name: str) -> "Axes":
         title="Are the batch means independent?",
     )
 
-    labels, values = (
-        ["reported", "HAC", "independent"],
-        [column.reported, column.hac, 1],
-    )
+    labels = ["reported", "HAC", "independent"]
+    values = [column.reported, column.hac, 1]
     estimates.bar(labels, values, color=[plots.DETAIL, plots.ESTIMATE, plots.DATA])
     estimates.set(ylabel="estimated IACT", title="Does another estimator agree?")
 

@@ -34,7 +34,8 @@ if TYPE_CHECKING:
 
     from obstat.longrun.diagnostics.result import Diagnosis
 
-PRECISION, MAX_DERIVED_ENTRIES = 0.05, 500_000_000
+PRECISION = 0.05
+MAX_DERIVED_ENTRIES = 500_000_000
 # A summary ranks no more draws of a parameter than this unasked, since it takes
 # seconds.
 _MOST_RANKED = 2_000_000
@@ -133,7 +134,8 @@ class LongRunResult(Result):
         alpha : float, optional
             The share of the draws outside the quantiles; by default the fit's own.
         """
-        level, every = self._spec.level(alpha), np.arange(len(self._names))
+        level = self._spec.level(alpha)
+        every = np.arange(len(self._names))
         digits = summary.TrustedDigits.of(self._spread, self.df, level, self.nobs)
         return self._described(every, level).assign(
             digits=digits.significant, more_draws=digits.more_draws
@@ -194,7 +196,8 @@ class LongRunResult(Result):
         names = tuple(
             f"{name}: {100 * level:.10g}%" for name in self._names for level in levels
         )
-        kept, notes = self._draws(len(names)), Notes()
+        kept = self._draws(len(names))
+        notes = Notes()
         ignored = np.repeat(self._analysis.ignored, len(levels))
 
         def errors(shares: Chains) -> Floats:
@@ -283,7 +286,8 @@ class LongRunResult(Result):
         places = [self._places(term)[0] for term in pair]
         picks = 1.0 * np.equal.outer(places, np.arange(len(self._names)))
         radius = self.wald_test(picks).critical_value(alpha) ** 0.5
-        spread, turn = self._spread.combined(picks)[0], np.linspace(0, 2 * math.pi, 201)
+        spread = self._spread.combined(picks)[0]
+        turn = np.linspace(0, 2 * math.pi, 201)
         unit = np.cos([turn, turn + math.acos(spread.correlation[0, 1])]).T
         return pd.DataFrame(
             spread.centre + radius * unit * spread.errors,
@@ -391,8 +395,10 @@ class LongRunResult(Result):
         return {self._names[j]: [chain[j] for chain in parts] for j in places}
 
     def _described(self, places: Ints, alpha: float) -> pd.DataFrame:
-        kept, found = self._kept("describe()"), self._ranks
-        parts, shares = kept.parts(), np.array([alpha / 2, 0.5, 1 - alpha / 2])
+        kept = self._kept("describe()")
+        found = self._ranks
+        parts = kept.parts()
+        shares = np.array([alpha / 2, 0.5, 1 - alpha / 2])
 
         def quantiles(columns: slice | Ints) -> Floats:
             return quantiles_and_sd.quantiles(parts, kept.weights, columns, shares)

@@ -14,7 +14,8 @@ from obstat.native import Floats
 from obstat.report import numbers
 
 #: A summary of more parameters than the first shows so many of the worst.
-MOST_ROWS, WORST_ROWS = 40, 10
+MOST_ROWS = 40
+WORST_ROWS = 10
 _MOST_NAMED = 3
 
 Rows = list[list[str]]
@@ -71,7 +72,8 @@ class TrustedDigits:
         )
 
     def _rounded(self, j: int) -> str:
-        last, digits = int(self.last[j]), min(int(self.significant[j]), 16)
+        last = int(self.last[j])
+        digits = min(int(self.significant[j]), 16)
         if not digits:
             low, high = self.means[j] + np.array([-1, 1]) * self.half_widths[j]
             return f" (between {float(f'{low:.2g}'):g} and {float(f'{high:.2g}'):g})"

@@ -26,7 +26,8 @@ def brownian_forms(
     if index.shape[1:] != weight.shape or index.min() < 0 or index.max() >= len(times):
         raise IndexError("the forms do not fit the times of the path")
     key = np.array(seed, np.uint64)
-    step_sd, path = np.sqrt(np.diff(times)), np.empty(len(times))
+    step_sd = np.sqrt(np.diff(times))
+    path = np.empty(len(times))
     forms = ffi.new(
         "obs_path_forms *",
         (
@@ -40,7 +41,8 @@ def brownian_forms(
     chunk = group * max(1, _VALUES_PER_CALL // (group * len(index)))
     for first in range(0, count, chunk):
         paths = min(chunk, count - first)
-        ends, out = np.empty(paths), np.empty((paths, len(index)))
+        ends = np.empty(paths)
+        out = np.empty((paths, len(index)))
         buffers = (core.pointer(array) for array in (path, ends, out))
         lib.obs_brownian(core.pointer(key), first, paths, forms, *buffers)
         yield ends, out

@@ -27,7 +27,8 @@ class Walker:
         cls, seed: tuple[int, int], first: Ints, target: Ints, counts: Ints
     ) -> "Walker":
         """Take each edge with a probability in proportion to its count."""
-        degrees, states = np.diff(first), len(first) - 1
+        degrees = np.diff(first)
+        states = len(first) - 1
         sized = first[0] == 0 and 0 < first[-1] == len(target) == len(counts)
         if not sized or degrees.min() < 0 or max(states, len(target)) >> 32:
             raise IndexError("the edges do not fit the states")

@@ -8,14 +8,16 @@ from obstat.native.core import Floats, Ints, ffi, lib
 
 def row_lag_products(z: Floats, count: int) -> Floats:
     """Return each row's sums of ``z[i] * z[i + k]``, for k below ``count``."""
-    z, out = np.ascontiguousarray(z), np.empty((len(z), count))
+    z = np.ascontiguousarray(z)
+    out = np.empty((len(z), count))
     lib.obs_row_lag_products(core.pointer(z), *z.shape, count, core.pointer(out))
     return out
 
 
 def autoregressions(covariances: Floats, count: int, penalty: float) -> Floats:
     """Return a long-run variance and a mean lag for each row of autocovariances."""
-    gamma, (rows, length) = np.ascontiguousarray(covariances), covariances.shape
+    gamma = np.ascontiguousarray(covariances)
+    rows, length = covariances.shape
     if not length:
         raise IndexError("an autoregression needs the variance")
     buffers = np.empty(2 * length), np.empty((rows, 2))
@@ -39,9 +41,11 @@ def rank_series(x: Floats, kept: np.ndarray, scores: Floats) -> Floats:
     count = int(np.count_nonzero(kept))
     if x.shape[1:] != kept.shape or count % 2 or len(scores) != 2 * count - 1:
         raise IndexError(f"the scores or the kept draws do not fit the shape {x.shape}")
-    x, place = np.ascontiguousarray(x), np.where(kept, np.cumsum(kept) - 1, -1)
+    x = np.ascontiguousarray(x)
+    place = np.where(kept, np.cumsum(kept) - 1, -1)
     order: Ints = np.argsort(x, axis=1)
-    values, places = np.empty(2 * count), np.empty(2 * count, np.int64)
+    values = np.empty(2 * count)
+    places = np.empty(2 * count, np.int64)
     out = np.empty((4, len(x), count))
     lib.obs_rank_series(
         core.pointer(x),
@@ -67,7 +71,8 @@ def mixing(
         covariances is not None and covariances.shape != (rows, n)
     ):
         raise IndexError(f"the chains or their covariances do not fit {z.shape}")
-    means, out = np.empty(chains), np.empty((rows, 2))
+    means = np.empty(chains)
+    out = np.empty((rows, 2))
     given = ffi.NULL if covariances is None else core.pointer(covariances)
     buffers = core.pointer(means), core.pointer(out)
     lib.obs_mixing(core.pointer(z), rows, chains, n, given, lags, portable, *buffers)

@@ -89,7 +89,8 @@ def segments(
 
     Yields each group's first row, and its starts counted from there.
     """
-    extent, done = max(_SEGMENT_ROWS, int(span * size) + 4), 0
+    extent = max(_SEGMENT_ROWS, int(span * size) + 4)
+    done = 0
     while done < len(starts):
         first = int(starts[done])
         part = starts[done : bisect.bisect_left(starts, first + extent, done)]

@@ -40,7 +40,8 @@ class FittedModel:
     vectors: str = VECTORS[-1]
 
     def __post_init__(self) -> None:
-        k, n = self.k, len(self.y)
+        k = self.k
+        n = len(self.y)
         shapes = {"y": (n,), "z": (k, n), "size": (n,), "linear": (n,), "start": (k,)}
         for name in ("y", *_INPUTS[self.kind]):
             array = np.ascontiguousarray(getattr(self, name), np.float64)
@@ -74,10 +75,8 @@ class FittedModel:
     def on_windows(self, starts: Starts, size: int) -> Floats:
         """Return the changes, as (windows, coefficients)."""
         core.check_windows(starts, size, len(self.y))
-        (model, *work), out = (
-            self._described(size, None),
-            np.empty((len(starts), self.k)),
-        )
+        model, *work = self._described(size, None)
+        out = np.empty((len(starts), self.k))
         lib.obs_window_fits(model, core.windows(starts, size), *work, core.pointer(out))
         return out
 
@@ -86,7 +85,8 @@ class FittedModel:
     ) -> Reduced:
         """Return the changes; ``unit`` is each row's, unless the rows are the units."""
         refuse_multipliers(scheme)
-        k, n = self.k, len(self.y)
+        k = self.k
+        n = len(self.y)
         if not (
             n == scheme.units
             if unit is None
@@ -101,6 +101,7 @@ class FittedModel:
             return out, None
         slopes = cross[..., :k] + np.triu(cross[..., :k], 1).mT
         singular = np.linalg.slogdet(slopes).sign <= 0
-        slopes[singular], out[singular] = np.eye(k), np.nan
+        slopes[singular] = np.eye(k)
+        out[singular] = np.nan
         bread = np.linalg.inv(slopes)
         return out, bread @ meat @ bread

@@ -13,7 +13,9 @@ def neighbour_residuals(x: Floats, y: Floats, least: int) -> Floats:
     """
     if x.shape != y.shape or x.ndim != 1 or len(x) < 2 or np.isnan(x).any():
         raise IndexError(f"neighbours need two or more pairs, not {x.shape}, {y.shape}")
-    x, y, out = np.ascontiguousarray(x), np.ascontiguousarray(y), np.empty(len(x))
+    x = np.ascontiguousarray(x)
+    y = np.ascontiguousarray(y)
+    out = np.empty(len(x))
     lib.obs_neighbour_residuals(
         core.pointer(x), core.pointer(y), len(x), least, core.pointer(out)
     )

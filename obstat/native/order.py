@@ -13,7 +13,8 @@ from obstat.native.core import Floats, Starts, ffi, lib
 
 # Shorter windows wander too far for a band to save anything.
 _BANDED_SIZE = 1 << 11
-_SHARED_SIZE, _SEGMENTS_AT_ONCE = 1 << 15, 16
+_SHARED_SIZE = 1 << 15
+_SEGMENTS_AT_ONCE = 16
 # The kernel returns after about so many rows, so that Ctrl-C can stop it.
 _ROWS_A_CALL = 1 << 23
 _EVERYTHING = (-math.inf, math.inf)
@@ -59,12 +60,14 @@ def _guess_band(x: Floats, size: int, k: int, sign: float) -> tuple[float, float
         return _EVERYTHING
     # Balances the subsample's sort against the band's; odd, to dodge common periods.
     stride = round(size ** (1 / 3)) | 1
-    sample, few = x[::stride], size // stride
+    sample = x[::stride]
+    few = size // stride
     share = (k + 0.5) / size
     margin = 4 * math.sqrt(few * share * (1 - share)) + 4
     views = np.lib.stride_tricks.sliding_window_view(sample, few)
     picked = np.sort(sign * views[np.linspace(0, len(views) - 1, 9).astype(int)])
-    low, high = math.floor(share * few - margin), math.ceil(share * few + margin)
+    low = math.floor(share * few - margin)
+    high = math.ceil(share * few + margin)
     return (
         picked[:, low].min() if low >= 0 else -math.inf,
         picked[:, high].max() if high < few else math.inf,
@@ -92,7 +95,8 @@ def _walk(
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     band.count = len(values)
-    band.sorted, band.rank = core.pointer(values), core.pointer(rank)
+    band.sorted = core.pointer(values)
+    band.rank = core.pointer(rank)
     work = np.zeros(lib.obs_order_words(len(values)), np.uint64)
     out = np.empty(len(starts))
     step = max(len(starts) * _ROWS_A_CALL // len(x), 1)

@@ -22,9 +22,11 @@ def window_least_squares(matrix: Floats, k: int, starts: Starts, size: int) -> F
             f"C needs a row-major matrix with {k} regressors and a response"
         )
     described = ffi.new("obs_matrix *", (core.pointer(matrix), rows, width))
-    work, out = np.empty(k * (2 * width + 1)), np.empty((len(starts), width - k, k))
+    work = np.empty(k * (2 * width + 1))
+    out = np.empty((len(starts), width - k, k))
     moved = min(size, int(starts[-1] - starts[0]) // len(starts))
-    chunk, at = _WORK_PER_CALL // (k * width * (k + moved)) + 1, -1
+    chunk = _WORK_PER_CALL // (k * width * (k + moved)) + 1
+    at = -1
     for first in range(0, len(starts), chunk):
         part = starts[first : first + chunk]
         buffers = core.pointer(work), core.pointer(out[first:])

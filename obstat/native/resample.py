@@ -118,7 +118,8 @@ class Sorted:
         n = len(partner)
         if self.values.shape != (2, n) or not 0 <= partner.min() <= partner.max() < n:
             raise IndexError("each value of the second series needs one of the first")
-        call, ranks = KernelCall(self.scheme, numbers, 1, False), np.empty(n)
+        call = KernelCall(self.scheme, numbers, 1, False)
+        ranks = np.empty(n)
         lib.obs_resample_spearman(
             call.resamples,
             self._described(),
@@ -156,7 +157,9 @@ class Regression:
         width, rows = columns.shape
         if rows != scheme.rows or not 0 < k < width:
             raise IndexError(f"{columns.shape} is not {k} regressors and a response")
-        self.scheme, self.k, self.fixed = scheme, k, fixed
+        self.scheme = scheme
+        self.k = k
+        self.fixed = fixed
         self.columns = np.ascontiguousarray(columns)
         self.unit = None if scheme.clusters is None else scheme.unit_of_rows()
         self.by_unit = None
@@ -166,7 +169,8 @@ class Regression:
 
     def fits(self, numbers: Ints, covariance: bool) -> Reduced:
         """Return coefficients, response by response; NaN where ill-conditioned."""
-        k, (width, rows) = self.k, self.columns.shape
+        k = self.k
+        width, rows = self.columns.shape
         responses = width - k
         unit, table = (
             ffi.NULL if a is None else core.pointer(a)

@@ -101,7 +101,8 @@ class Scheme:
         """Return the rows of these units, in turn."""
         if self.clusters is None:
             return units
-        starts, stops = self.clusters[units], self.clusters[units + 1]
+        starts = self.clusters[units]
+        stops = self.clusters[units + 1]
         ends = np.cumsum(stops - starts)
         return np.arange(ends[-1]) + np.repeat(stops - ends, stops - starts)
 

@@ -15,7 +15,8 @@ from obstat.native.core import Floats, Ints, Starts, ffi, lib
 CHUNK = 1 << 15
 RUN: int = lib.OBS_RUN
 _ROWS_PER_SUM = 1 << 24
-_ROWS_PER_TASK, _TILE = 1 << 19, 1 << 14
+_ROWS_PER_TASK = 1 << 19
+_TILE = 1 << 14
 
 
 def centred_sum(x: Floats, origin: float) -> float:
@@ -49,14 +50,16 @@ def window_mean_spread(
     if starts.step != 1 or len(starts) < 2:
         return None
     core.check_windows(starts, size, len(x))
-    x, steps = x[starts.start :], len(starts) - 1
+    x = x[starts.start :]
+    steps = len(starts) - 1
     # Tiles a window apart are taken together: the rows that enter one leave the next,
     # and are still in the cache.
     period = size if size > _TILE else steps
     tiles = np.arange(0, period, _TILE)
     firsts = np.add.outer(tiles, np.arange(0, steps, period))
     lengths = np.minimum(np.minimum(period - tiles, _TILE)[:, None], steps - firsts)
-    firsts, lengths = firsts[lengths > 0], lengths[lengths > 0]
+    firsts = firsts[lengths > 0]
+    lengths = lengths[lengths > 0]
     out = np.empty((len(firsts), 3))
 
     def some(part: slice) -> None:
@@ -97,11 +100,14 @@ class WindowedSum(float):
 def windowed_sum(x: Floats, size: int, origin: float) -> WindowedSum:
     """Return that from one reading of ``x``, for all its windows one row apart."""
     core.check_windows(range(2), size, len(x))
-    block, stretches = lib.OBS_BLOCK, -(-len(x) // size)
-    tiles, per_task = -(-size // block), _ROWS_PER_TASK // block
+    block = lib.OBS_BLOCK
+    stretches = -(-len(x) // size)
+    tiles = -(-size // block)
+    per_task = _ROWS_PER_TASK // block
     slides = np.empty((stretches - 1, tiles, 3))
     blocks = np.zeros((-(-len(x) // _ROWS_PER_TASK), per_task))
-    column, buffers = core.column(x), (core.pointer(slides), core.pointer(blocks))
+    column = core.column(x)
+    buffers = (core.pointer(slides), core.pointer(blocks))
 
     def some(part: slice) -> None:
         lib.obs_walk_in_step(
@@ -113,9 +119,11 @@ def windowed_sum(x: Floats, size: int, origin: float) -> WindowedSum:
     total = WindowedSum(sum(blocks.cumsum(axis=1)[:, -1].tolist()))
     firsts = np.add.outer(np.arange(stretches - 1) * size, np.arange(tiles) * block)
     lengths = np.minimum(np.minimum(size - firsts[0], block), len(x) - size - firsts)
-    whole, used = size // block, lengths > 0
+    whole = size // block
+    used = lengths > 0
     first = blocks.ravel()[:whole].sum() + centred_sum(x[whole * block : size], origin)
-    total.size, total.spread = size, None
+    total.size = size
+    total.spread = None
     if math.isfinite(total):
         total.spread = _spread_of_slides(
             slides[used], lengths[used], float(first), size
@@ -154,14 +162,17 @@ def window_polynomial_runs(
     """
     core.check_windows(range(count), size, len(x))
     runs = -(-count // RUN)
-    out, step = np.empty((runs, 2)), _ROWS_PER_TASK // RUN
+    out = np.empty((runs, 2))
+    step = _ROWS_PER_TASK // RUN
 
     def some(part: slice) -> None:
-        state, places = _polynomial_state(leave, enter), range(runs)[part]
+        state = _polynomial_state(leave, enter)
+        places = range(runs)[part]
         for first in places[::step]:
             check_cancelled()
             stop = min(min(first + step, places.stop) * RUN, count)
-            span, buffer = (first * RUN, stop - first * RUN), core.pointer(out[first:])
+            span = (first * RUN, stop - first * RUN)
+            buffer = core.pointer(out[first:])
             lib.obs_window_polynomial_runs(
                 core.column(x), *span, size, origin, state, buffer
             )
@@ -215,7 +226,8 @@ def block_spreads(values: Floats, size: int) -> Floats:
     out = np.empty((len(values) // size, 2))
 
     def some(part: slice) -> None:
-        rows, own = core.pointer(values[part.start * size :]), out[part]
+        rows = core.pointer(values[part.start * size :])
+        own = out[part]
         lib.obs_block_spreads(rows, len(own), size, core.pointer(own))
 
     threaded(some, _slices(len(out), _ROWS_PER_TASK // size + 1), len(values))
@@ -234,7 +246,9 @@ def window_mean_runs(
     for size in sizes:
         core.check_windows(range(runs * length), size, len(x))
     states = ffi.new("obs_mean_state[]", [{"start": -1}] * len(sizes))
-    listed, step, parts = np.array(sizes, np.int64), _ROWS_PER_SUM // length + 1, []
+    listed = np.array(sizes, np.int64)
+    step = _ROWS_PER_SUM // length + 1
+    parts = []
     for first in range(0, runs, step):
         out = np.empty((len(sizes), min(step, runs - first), 2))
         lib.obs_window_mean_runs(

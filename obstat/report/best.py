@@ -65,7 +65,8 @@ class Best(Printable):
         """Return a statsmodels ``Summary``, for text, HTML, LaTeX or CSV."""
         from obstat.report.summary import Summary, SummaryTable
 
-        rows, notes = [["", "difference", "lower", "upper", "may be best"]], self.notes
+        rows = [["", "difference", "lower", "upper", "may be best"]]
+        notes = self.notes
         ranked = self._table.sort_values(
             "estimate", ascending=self.smallest, kind="stable"
         )
@@ -87,7 +88,8 @@ class Best(Printable):
         from obstat.report import plots
 
         table = self._table.assign(term=self.term, model=self._table["group"].map(str))
-        ax, kept = plots.forest(table, self.alpha, ax), table[table["may_be_best"]]
+        ax = plots.forest(table, self.alpha, ax)
+        kept = table[table["may_be_best"]]
         ax.plot(
             kept["estimate"], kept.index, "D", color=plots.DETAIL, label="may be best"
         )

@@ -42,7 +42,8 @@ class Comparison(Printable):
             rows.append([term, *[""] * 6])
             finest = group.std_error[group.std_error > 0].min()
             for row in group.itertuples():
-                low, high = row.conf_low, row.conf_high
+                low = row.conf_low
+                high = row.conf_high
                 shown = row.estimate, row.std_error, low, high, high - low
                 cells = [numbers.resolved(value, finest) for value in shown]
                 rows.append([f"  {row.model}", *cells, f"{row.p_value:.3f}"])

@@ -107,14 +107,16 @@ def surfaces_of(
 
 def _slopes(function: Function, centre: Floats, errors: Floats) -> Floats:
     """Return the gradient; a parameter that is known exactly has no bearing on it."""
-    out, move = np.zeros(len(centre)), np.zeros((1, len(centre)))
+    out = np.zeros(len(centre))
+    move = np.zeros((1, len(centre)))
     places = np.flatnonzero(errors)
     if isinstance(code := getattr(function, "function", None), _Expression):
         # The other parameters of a wide posterior would take minutes to try.
         places = places[np.isin(places, code.places)]
     for j in places:
         move[0, j] = max(errors[j], 1e-6 * abs(centre[j]))
-        out[j], move[0, j] = gradient(function, centre, move)[0] / move[0, j], 0
+        out[j] = gradient(function, centre, move)[0] / move[0, j]
+        move[0, j] = 0
     return out
 
 

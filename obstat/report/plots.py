@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-DATA, DETAIL, ESTIMATE = "#b0b0b0", "#d55e00", "#0072b2"
+DATA = "#b0b0b0"
+DETAIL = "#d55e00"
+ESTIMATE = "#0072b2"
 SERIES = (ESTIMATE, DETAIL, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MOST_PANELS = 8
 
@@ -113,7 +115,8 @@ def forest(tidy: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     if shown.min() < 0 < shown.max():
         ax.axvline(0, color=DATA, linewidth=1, zorder=0)
 
-    one_term, one_model = rows.term.nunique() == 1, rows.model.nunique() == 1
+    one_term = rows.term.nunique() == 1
+    one_model = rows.model.nunique() == 1
     labels = rows.model if one_term else rows.term
     if not (one_term or one_model):
         labels = rows.term + ": " + rows.model

@@ -94,17 +94,17 @@ def _in_blocks(
 ) -> tuple[Sample, BootstrapSettings]:
     """Cut each series, or a panel's times, into blocks that are drawn as clusters."""
     if times is None:
-        order, sizes = np.argsort(series, kind="stable"), np.bincount(series)
-        each, places = [y[order] for y in sample.y], np.empty(len(series), np.int64)
+        order = np.argsort(series, kind="stable")
+        sizes = np.bincount(series)
+        each = [y[order] for y in sample.y]
+        places = np.empty(len(series), np.int64)
         places[order] = np.arange(len(series)) - np.repeat(
             sizes.cumsum() - sizes, sizes
         )
     else:
-        each, places, series = (
-            [np.bincount(times, y) / np.bincount(times) for y in sample.y],
-            times,
-            0 * series,
-        )
+        each = [np.bincount(times, y) / np.bincount(times) for y in sample.y]
+        places = times
+        series = 0 * series
     named = list(zip(sample.y_names, each, strict=True))
     size = math.ceil(
         dependence.block_size(settings.block_size, "fixed", named, len(each[0]), notes)

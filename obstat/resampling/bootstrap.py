@@ -175,7 +175,8 @@ def bootstrap(
     >>> fit.conf_int().loc["income"].round(2).tolist()
     [0.34, 0.63]
     """
-    notes, work = Notes(), options.work(n_jobs, progress)
+    notes = Notes()
+    work = options.work(n_jobs, progress)
     spec = IntervalSpec.checked(alpha, alternative, bounds)
     groups = {"strata": strata, "cluster": cluster}
     settings = BootstrapSettings.checked(
@@ -230,7 +231,8 @@ def bootstrap(
             **others,
         )
     else:
-        formula, data = request.formula, request.data
+        formula = request.formula
+        data = request.data
         if several is not None:
             formula = None
             data, functional, needs = samples.paired_rows(several, functional, needs)

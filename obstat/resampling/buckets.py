@@ -14,8 +14,11 @@ import pandas as pd
 from obstat.functionals.fit import is_binary
 from obstat.native import Floats, Ints
 
-_MOST_BITS, _FEWEST_BITS, _ENTRIES = 12, 9, 1 << 21
-_PIECE, _HEAD = 1 << 16, 2_000
+_MOST_BITS = 12
+_FEWEST_BITS = 9
+_ENTRIES = 1 << 21
+_PIECE = 1 << 16
+_HEAD = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +105,15 @@ def summed(
     """Sum one partition's rows: at random by the ``seed``, or else by their hashes."""
     hashes = columns.pop() if seed is None else None
     weights = columns.pop() if weighted else None
-    n, width = len(columns[0]), len(columns) + 1
+    n = len(columns[0])
+    width = len(columns) + 1
     products = width if regression else 1
     bits = _bits(products, width)
     places, keys = _places(hashes, seed, n, bits)
     count = 1 << bits if keys is None else len(keys)
     shift = np.array([np.median(y[:: n // 64 + 1]) for y in columns])
-    cross, counts = np.zeros((count, products, width)), np.zeros(count)
+    cross = np.zeros((count, products, width))
+    counts = np.zeros(count)
     for first in range(0, n, _PIECE):
         rows = slice(first, first + _PIECE)
         own = places[rows].astype(np.intp)
@@ -128,7 +133,8 @@ def summed(
         cross[:, 0, 0] = counts
     if regression:
         cross += np.triu(cross, 1).mT
-    used, binary = counts > 0, np.array([is_binary(y) for y in columns])
+    used = counts > 0
+    binary = np.array([is_binary(y) for y in columns])
     numbers = np.arange(count, dtype=np.uint64) if keys is None else keys
     head = np.array([y[:_HEAD] for y in columns])
     return Buckets(

@@ -119,12 +119,12 @@ class Resampler:
 def _review(
     setup: Setup, intervals: Intervals, fit: Fit, spec: IntervalSpec, notes: Notes
 ) -> None:
-    job, name, boot = setup.job, intervals.name, intervals.boot
-    chosen, names, scheme = (
-        intervals[name],
-        job.refitter.whole.names,
-        job.refitter.scheme,
-    )
+    job = setup.job
+    name = intervals.name
+    boot = intervals.boot
+    chosen = intervals[name]
+    names = job.refitter.whole.names
+    scheme = job.refitter.scheme
     # The resamples of an interval that needs none can only show its bias and shape.
     is_idle = isinstance(chosen, AutoInterval) and chosen.is_idle
     review.review_design(scheme, None if is_idle else setup.reduction, name, notes)

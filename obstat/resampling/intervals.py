@@ -250,7 +250,8 @@ def _run(
     job: BootstrapJob, reduction: Reduction | None, studentize: bool
 ) -> tuple[BootstrapDistribution, int, Undefined | None]:
     outcome, own = job.run(reduction, studentize)
-    whole, original = job.refitter.whole, None
+    whole = job.refitter.whole
+    original = None
     if own is not None:
         assert own.errors is not None
         # Correlations that were not kept are not used: such fits refuse contrasts.
@@ -264,7 +265,8 @@ def _run(
 
 def _resolved(job: BootstrapJob, scheme: str, fit: Fit) -> str:
     """Return the named interval that "auto" is, or "auto" if it is none."""
-    shares, own = job.refitter.whole.value, job.refitter.scheme
+    shares = job.refitter.whole.value
+    own = job.refitter.scheme
     if scheme == "iid" or (
         fit.trials.all()
         and (np.minimum(shares, 1 - shares) * fit.trials).min() < thresholds.FEW_EVENTS

@@ -8,7 +8,8 @@ from obstat.native import Floats, Ints, Scheme
 from obstat.resampling.job import BootstrapJob
 
 # A statistic with no kernel is refitted about this often, and thrice in any stratum.
-GROUPS, _LEAST_GROUPS = 200, 3
+GROUPS = 200
+_LEAST_GROUPS = 3
 
 
 def of_rows(influence: Floats, scheme: Scheme) -> Floats:
@@ -23,9 +24,11 @@ def of_rows(influence: Floats, scheme: Scheme) -> Floats:
 
 def by_refitting(job: BootstrapJob) -> Floats:
     """Return the centred influence of groups of units."""
-    refitter, work = job.refitter, job.work
+    refitter = job.refitter
+    work = job.work
     strata = _groups(refitter.scheme)
-    groups, values = [group for stratum in strata for group in stratum], []
+    groups = [group for stratum in strata for group in stratum]
+    values = []
     with work.counting(len(groups), " deletions"):
         for value in work.map(refitter.without, groups, lambda _: False):
             values.append(value)
@@ -46,7 +49,8 @@ def _groups(scheme: Scheme) -> list[list[Ints]]:
         count = min(scheme.units // math.ceil(scheme.block), GROUPS)
         return [np.array_split(np.arange(scheme.units), max(count, 2))]
     # At random, since the rows may be sorted.
-    rng, strata = np.random.default_rng(scheme.seed), []
+    rng = np.random.default_rng(scheme.seed)
+    strata = []
     for first, size in zip(scheme.strata, np.diff(scheme.strata), strict=False):
         count = min(size, max(_LEAST_GROUPS, math.ceil(GROUPS * size / scheme.units)))
         if size > 1:

@@ -19,10 +19,14 @@ from obstat.resampling.refits import AbsentLevel, Refitter
 from obstat.resampling.schemes.support import Support, lacking
 
 # Studentized resamples keep their correlations up to this many parameters and entries.
-MOST_CORRELATED, _MOST_ENTRIES = 16, 50_000_000
+MOST_CORRELATED = 16
+_MOST_ENTRIES = 50_000_000
 # Nanoseconds of one task; rows that one task of refits reads, and its most resamples.
-_TASK, _TASK_ROWS, _TASK_REFITS = 6e6, 1 << 18, 32
-_COLUMNS_A_TASK, _TASKS_AT_ONCE = 25, 4096
+_TASK = 6e6
+_TASK_ROWS = 1 << 18
+_TASK_REFITS = 32
+_COLUMNS_A_TASK = 25
+_TASKS_AT_ONCE = 4096
 
 
 class LostSupport(Undefined):
@@ -60,7 +64,8 @@ class BootstrapJob:
 
     def arranged(self) -> Sample:
         """Return the rows in the scheme's order."""
-        sample, order = self.refitter.sample, self._order
+        sample = self.refitter.sample
+        order = self._order
         return sample if order is None else sample.take(order)
 
     def reduction(self, whole: Estimate | None = None) -> Reduction | None:
@@ -101,7 +106,8 @@ class BootstrapJob:
         return numbers, failure
 
     def _kernel(self, reduction: Reduction | None, studentize: bool) -> Kernel | None:
-        refitter, scheme = self.refitter, self.refitter.scheme
+        refitter = self.refitter
+        scheme = self.refitter.scheme
         if reduction is None or (studentize and not reduction.studentizes()):
             return None
         wide = studentize and len(refitter.sample.y) > MOST_CORRELATED
@@ -118,7 +124,9 @@ class BootstrapJob:
 
     def _by_column(self, studentize: bool) -> Kernel:
         """Reduce each response alone, from the draws of its block of columns."""
-        refitter, sample, kernels = self.refitter, self.arranged(), []
+        refitter = self.refitter
+        sample = self.arranged()
+        kernels = []
         for name, y in zip(sample.y_names, sample.y, strict=True):
             reduction = refitter.statistic.reduction(sample.with_responses([y], [name]))
             assert reduction is not None
@@ -140,7 +148,8 @@ class BootstrapJob:
     def _outcome(
         self, kernel: Kernel | None, numbers: Ints, studentize: bool
     ) -> JobOutput:
-        parts, places = [], []
+        parts = []
+        places = []
         pending = np.arange(len(numbers))
         if kernel is not None:
             fused = Replicates.joined(list(self._fused(kernel, numbers)))
@@ -148,7 +157,8 @@ class BootstrapJob:
             if defined.all():
                 return JobOutput(fused, 0, None)
             # What a kernel gives up on is refitted: it may only be ill-conditioned.
-            parts, places = [fused.take(pending[defined])], [pending[defined]]
+            parts = [fused.take(pending[defined])]
+            places = [pending[defined]]
             pending = pending[~defined]
         refitted, failures = self._refitted(
             numbers[pending], studentize, kernel is None

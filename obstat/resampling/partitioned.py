@@ -62,7 +62,8 @@ def fitted(
     notes: Notes,
 ) -> BootstrapResult | GroupResult:
     """Sum the rows within buckets, and resample those."""
-    functional, regression = resampler.functional, source.parsed.terms != ((),)
+    functional = resampler.functional
+    regression = source.parsed.terms != ((),)
     if regression and isinstance(functional, Ratio):
         raise ObstatError(
             "on Dask data, write a ratio as 'a + b ~ 1'; for that of two groups' "
@@ -127,16 +128,21 @@ def _sample(
     weighted: bool,
 ) -> Sample:
     """Return rows that give each bucket's sums, with their buckets and groups."""
-    each, r = list(groups.values()), len(source.y_names)
+    each = list(groups.values())
+    r = len(source.y_names)
     if not all(np.isfinite(own.cross).all() for own in each):
         names = listing([*source.y_names, *source.x_names])
         raise ObstatError(f"the sums of {names} overflow a float; rescale them")
     counts = np.concatenate([own.counts for own in each])
-    extras, x, size = {"behind": counts}, None, 1
+    extras = {"behind": counts}
+    x = None
+    size = 1
     if source.x_names:
         rows = np.concatenate([own.as_rows() for own in each])
-        size, columns = rows.shape[1], rows.reshape(-1, rows.shape[2]).T
-        extras, x = {"behind": counts.repeat(size) / size}, columns[r:].T.copy()
+        size = rows.shape[1]
+        columns = rows.reshape(-1, rows.shape[2]).T
+        extras = {"behind": counts.repeat(size) / size}
+        x = columns[r:].T.copy()
     else:
         columns = np.hstack([own.means() for own in each])
         totals = np.concatenate([own.cross[:, 0, 0] for own in each])

@@ -49,7 +49,8 @@ def plot_distribution(
     parts = table.reshape(len(responses), len(points), 3)[:, order]
     label = f"pointwise {numbers.percent(alpha)} intervals"
     for panel, name, part in zip(axes, responses, parts, strict=False):
-        at, (estimate, low, high) = points[order], part.T
+        at = points[order]
+        estimate, low, high = part.T
         panel.plot(at, estimate, ".:", color=plots.ESTIMATE, lw=1, label="estimate")
         panel.vlines(at, low, high, plots.DETAIL, lw=1.5, label=label)
         panel.plot([*at, *at], [*low, *high], "_", color=plots.DETAIL)

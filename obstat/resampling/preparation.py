@@ -23,7 +23,8 @@ from obstat.resampling.schemes.strata import Layout
 from obstat.resampling.settings import RESIDUAL_SCHEMES, BootstrapSettings
 
 # A resample of blocks is studentized by batches of this many blocks, and no fewer.
-BLOCKS_A_BATCH, LEAST_BATCHES = 3, 8
+BLOCKS_A_BATCH = 3
+LEAST_BATCHES = 8
 # Under this many clusters, signs alone give too few different resamples (Webb 2014).
 _FEW_CLUSTERS = 12
 # From this many, all the signs together give p-values in steps of under 1%.
@@ -41,7 +42,8 @@ class Setup:
     @property
     def facts(self) -> dict[str, Any]:
         """What the result reports of the scheme."""
-        scheme, facts = self.job.refitter.scheme, dict[str, Any]()
+        scheme = self.job.refitter.scheme
+        facts = dict[str, Any]()
         if self.job.fixed and scheme.kind != "draws":
             facts["multipliers"] = scheme.kind
         return facts
@@ -66,7 +68,8 @@ def set_up(
         _require_least_squares(statistic, sample, settings.scheme)
     scheme = Scheme(_kind(settings, layout), seed, layout.strata, layout.clusters)
 
-    size, columns = settings.block_size, None
+    size = settings.block_size
+    columns = None
     if settings.scheme == "asynchronous":
         if data.frame is not None:
             raise ObstatError(
@@ -77,11 +80,13 @@ def set_up(
         size = columns.size
         functional, rows = fit.functional.for_resampling(data)
         if sample is not fit.unprepared:
-            statistic, sample = Unprepared(functional), rows
+            statistic = Unprepared(functional)
+            sample = rows
     # A copy, since intervals may be computed later. Workers have no use for labels.
     sample = replace(sample, rows=pd.RangeIndex(len(sample)))
     sample = sample.resampled(np.arange(len(sample)))
-    fitted, whole = whole, whole if statistic.iterative else replace(whole, state=None)
+    fitted = whole
+    whole = whole if statistic.iterative else replace(whole, state=None)
     factors = {name: f.remove_unused_categories() for name, f in data.factors.items()}
     labels: tuple[relabelling.LabelColumn, ...] = ()
     if "cluster" in data.groups and not fixed:
@@ -142,15 +147,16 @@ def _series(
     job: BootstrapJob, reduction: Reduction | None, data: Sample, holds_series: bool
 ) -> list[tuple[str, Floats]]:
     """Return the series whose memory matters; beside a model, its influence alone."""
-    refitter, names, columns = job.refitter, [], []
+    refitter = job.refitter
+    names = []
+    columns = []
     if reduction is not None:
-        names, columns = list(refitter.whole.names), list(reduction.row_influence.T)
+        names = list(refitter.whole.names)
+        columns = list(reduction.row_influence.T)
     is_mean = refitter.statistic.averaged(refitter.sample) is not None
     if not holds_series and (reduction is None or (data.x is None and not is_mean)):
-        names, columns = (
-            [*data.y_names, *names],
-            [*(y[refitter.order] for y in data.y), *columns],
-        )
+        names = [*data.y_names, *names]
+        columns = [*(y[refitter.order] for y in data.y), *columns]
     if len(refitter.scheme.strata) > 2 and refitter.scheme.clusters is None:
         columns = [refitter.scheme.centred(y[:, None])[:, 0] for y in columns]
     return list(zip(names, columns, strict=True))

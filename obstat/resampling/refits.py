@@ -21,7 +21,9 @@ from obstat.resampling.schemes.relabelling import LabelColumn
 # adds about 1 / (6 * COPIES**2) to the variance.
 COPIES = 8
 # For studentizing: inner resamples of a resample and of the sample; batches of blocks.
-INNER, INNER_OF_SAMPLE, MOST_BATCHES = 50, 1000, 20
+INNER = 50
+INNER_OF_SAMPLE = 1000
+MOST_BATCHES = 20
 
 
 @dataclass(frozen=True, eq=False)

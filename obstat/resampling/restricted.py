@@ -94,7 +94,8 @@ class RestrictedInterval(Confidence):
         cls, centre: Floats, reduction: LinearReduction, scheme: Scheme, count: int
     ) -> "RestrictedInterval":
         """Draw the multipliers, or list them if all the signs are no more."""
-        forms, units = reduction.forms(), scheme.units
+        forms = reduction.forms()
+        units = scheme.units
         if len(forms) > 1:
             raise ObstatError(
                 "interval='restricted' takes one response; fit them one at a time"
@@ -105,7 +106,8 @@ class RestrictedInterval(Confidence):
                 f"and {count:,} resamples of {units:,} need more; pass "
                 "interval='studentized', or fewer resamples"
             )
-        (form,), complete = forms, scheme.kind == "rademacher" and 2**units <= count
+        (form,) = forms
+        complete = scheme.kind == "rademacher" and 2**units <= count
         multipliers = (
             1.0 - 2 * (np.arange(2**units)[:, None] >> np.arange(units) & 1)
             if complete
@@ -133,7 +135,8 @@ class RestrictedInterval(Confidence):
 
     @functools.cached_property
     def _tests(self) -> list[_Test]:
-        scores, signs = self._sums(self.columns[-1]), self.scheme.kind == "rademacher"
+        scores = self._sums(self.columns[-1])
+        signs = self.scheme.kind == "rademacher"
         pieces = self.multipliers.size // _CACHED + 1
         parts = [part.T for part in np.array_split(self.multipliers, pieces)]
         known = [(v, scores.T @ v, np.square(v[:, :1] if signs else v)) for v in parts]
@@ -142,7 +145,8 @@ class RestrictedInterval(Confidence):
             check_cancelled()
             size = float(np.hypot.reduce(direction))
             a = direction / (size or 1)
-            pulls, own = self._sums(a @ self.columns[:-1]), scores @ a
+            pulls = self._sums(a @ self.columns[:-1])
+            own = scores @ a
             error = float(np.linalg.norm(own))
             terms = np.hstack(list(_terms(known, a, pulls, own, error)))
             return _Test(error * size, terms[:2], terms[2:])
@@ -182,7 +186,8 @@ class RestrictedInterval(Confidence):
 
     def tails(self, null: Floats | float) -> tuple[Floats, Floats]:
         """Return the tails past which `limits` leave ``null`` below, and above."""
-        gaps, extra = self.centre - null, not self.complete
+        gaps = self.centre - null
+        extra = not self.complete
         counts = np.array(
             [
                 np.sum(t.sizes(gap / t.error) >= abs(gap / t.error))
@@ -272,13 +277,15 @@ def _terms(
 
     ``known`` has their multipliers, their sums of scores and the multipliers' squares.
     """
-    shift, gram = error * pulls @ a, pulls.T @ pulls / 2
+    shift = error * pulls @ a
+    gram = pulls.T @ pulls / 2
     mix = np.hstack([error * pulls, pulls * own[:, None], pulls * shift[:, None]]).T
     plain = np.array([own * own, 2 * own * shift, shift * shift])
     dot = functools.partial(np.einsum, "ij,ij->j")
     for v, base, squared in known:
         moved, first, second = (mix @ v).reshape(3, len(a), -1)
-        first, second = gram @ base - first, gram @ moved - second
+        first = gram @ base - first
+        second = gram @ moved - second
         middle = dot(base, second) + dot(moved, first)
         rest = np.array([dot(base, first), middle, dot(moved, second)])
         yield np.vstack([a @ base, a @ moved, plain @ squared + 2 * rest])

@@ -116,7 +116,8 @@ class BootstrapResult(RegressionMembers, Result):
         alpha : float, optional
             One less the level asked for; by default the fit's own.
         """
-        tail, chosen = self._spec.tail(alpha), self._intervals[self.interval]
+        tail = self._spec.tail(alpha)
+        chosen = self._intervals[self.interval]
         attained = (
             chosen.attained(tail)
             if isinstance(chosen, OrderStatisticInterval)
@@ -134,7 +135,8 @@ class BootstrapResult(RegressionMembers, Result):
         alpha : float, optional
             One less the confidence level; by default the fit's own.
         """
-        limits, tail = self.conf_int(alpha), self._spec.tail(alpha)
+        limits = self.conf_int(alpha)
+        tail = self._spec.tail(alpha)
         errors = self._intervals[self.interval].monte_carlo_errors(tail)
         pinned = limits.isin(self._spec.bounds)
         return pd.DataFrame(np.where(pinned, 0, np.column_stack(errors)), limits.index)

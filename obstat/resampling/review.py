@@ -18,9 +18,12 @@ from obstat.inference.order_statistics import OrderStatisticInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.native import Scheme
 
-_FEW_CLUSTERS, _LEAST_CLUSTERS = 30, {"studentized": 8, "restricted": 6, "auto": 0}
+_FEW_CLUSTERS = 30
+_LEAST_CLUSTERS = {"studentized": 8, "restricted": 6, "auto": 0}
 _MOST_VARIANCE_LOST = 0.1
-_PILE, _TAIL, _ENOUGH_REPLICATES = 0.3, 0.25, 50
+_PILE = 0.3
+_TAIL = 0.25
+_ENOUGH_REPLICATES = 50
 _FALLBACKS = {
     "bca": "BCa is undefined for {}, because no deletion of rows moves the estimate "
     "or every replicate lies on one side of it; the percentile interval is given.",
@@ -34,7 +37,8 @@ def review_design(
     scheme: Scheme, reduction: Reduction | None, interval: str, notes: Notes
 ) -> None:
     """Note too few clusters, strata too small, and statistics that few rows set."""
-    studentized, strata = interval in ("studentized", "auto"), len(scheme.strata) - 1
+    studentized = interval in ("studentized", "auto")
+    strata = len(scheme.strata) - 1
     least = _LEAST_CLUSTERS.get(interval, _FEW_CLUSTERS)
     if scheme.clusters is not None and scheme.units < least:
         remedy = " With few, the default `scheme` and `interval` do better."
@@ -80,7 +84,8 @@ def review_replicates(
     notes: Notes,
 ) -> None:
     """Refuse overflow; note replicates that are constant, piled up or off centre."""
-    errors, count = boot.spread.errors, boot.count
+    errors = boot.spread.errors
+    count = boot.count
     if not np.isfinite(errors).all():
         name = names[int(np.argmin(np.isfinite(errors)))]
         raise ObstatError(f"the replicates of `{name}` overflow a float; rescale it")

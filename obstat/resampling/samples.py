@@ -83,7 +83,8 @@ class OfSamples(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Call the function."""
-        rows, which = sample.extras["row"].astype(np.int64), sample.extras.get("sample")
+        rows = sample.extras["row"].astype(np.int64)
+        which = sample.extras.get("sample")
         drawn = [
             values.take(rows if which is None else rows[which == j], axis=0)
             for j, values in enumerate(self.samples)
@@ -126,7 +127,8 @@ class EachSample(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the statistic of each sample in turn."""
-        names, values = [], []
+        names = []
+        values = []
         for j, name in enumerate(self.names):
             rows = sample.resampled(np.flatnonzero(sample.extras["sample"] == j))
             if not len(rows):
@@ -192,7 +194,8 @@ def stacked_rows(
                 f"the sample `{name}` has shape {np.shape(values)}, and the "
                 f"{functional.label} takes a vector for each; pass a function instead"
             )
-        own, needs = Notes(), Needs({"row": np.arange(len(values))})
+        own = Notes()
+        needs = Needs({"row": np.arange(len(values))})
         values = values.to_numpy() if isinstance(values, pd.Index) else values
         parts.append(
             read_series(

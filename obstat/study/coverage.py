@@ -19,7 +19,8 @@ from obstat.study.runs import COLUMNS, Experiment
 
 MAX_SIMS = 10_000_000
 # Enough tasks to share out and show progress, each long enough to be worth sending.
-_TASKS, _MOST_RUNS_A_TASK = 100, 50
+_TASKS = 100
+_MOST_RUNS_A_TASK = 50
 
 Truth: TypeAlias = ArrayLike | Mapping[Any, float]
 
@@ -97,7 +98,8 @@ def coverage(
     >>> bool(abs(study.coverage.item() - 0.95) < 3 * study.mc_error.item())
     True
     """
-    work, notes = options.work(n_jobs, progress), Notes()
+    work = options.work(n_jobs, progress)
+    notes = Notes()
     fits = (
         {str(name): f for name, f in fit.items()}
         if isinstance(fit, Mapping)
@@ -120,7 +122,8 @@ def coverage(
         fits, simulate, truth, alphas, tuple(generator.integers(2**63, size=2).tolist())
     )
     step = min(count // _TASKS + 1, _MOST_RUNS_A_TASK)
-    tasks, records = [range(count)[i : i + step] for i in range(0, count, step)], []
+    tasks = [range(count)[i : i + step] for i in range(0, count, step)]
+    records = []
     with work.counting(count, " runs"):
         for task, some in zip(tasks, work.map(experiment.records, tasks), strict=True):
             records += some

@@ -66,7 +66,8 @@ class CoverageResult(Printable):
 
     def glance(self) -> pd.DataFrame:
         """Return one row that describes the study."""
-        table, failed = self._table, self._records.dropna(subset="problem")
+        table = self._table
+        failed = self._records.dropna(subset="problem")
         row = {
             "n_sims": self.n_sims,
             "n_methods": table["method"].nunique(),
@@ -79,22 +80,20 @@ class CoverageResult(Printable):
         """Return a statsmodels ``Summary``, for text, HTML, LaTeX or CSV."""
         from obstat.report.summary import FactTable, Summary, SummaryTable
 
-        rows, far = (
+        rows = [
             [
-                [
-                    "",
-                    "level",
-                    "covers",
-                    "MC err",
-                    "below",
-                    "above",
-                    "width",
-                    "warned",
-                    "failed",
-                ]
-            ],
-            [],
-        )
+                "",
+                "level",
+                "covers",
+                "MC err",
+                "below",
+                "above",
+                "width",
+                "warned",
+                "failed",
+            ]
+        ]
+        far = []
         for label, row in zip(
             self._labels(False), self._table.itertuples(), strict=True
         ):
@@ -127,7 +126,8 @@ class CoverageResult(Printable):
         """Draw each coverage with its Monte Carlo error, against its level."""
         from obstat.report import plots
 
-        table, places = self._table, np.arange(len(self._table))
+        table = self._table
+        places = np.arange(len(self._table))
         (ax,) = plots.panels(ax, height=min(1.6 + 0.35 * len(table), 40))
         ax.vlines(
             1 - table["alpha"],
@@ -161,18 +161,15 @@ class CoverageResult(Printable):
 
     @functools.cached_property
     def _table(self) -> pd.DataFrame:
-        rows, records = [], self._records
+        rows = []
+        records = self._records
         for (method, term, alpha), own in records[records["problem"].isna()].groupby(
             KEYS, sort=False
         ):
-            below, above = (
-                own["truth"] < own["conf_low"],
-                own["truth"] > own["conf_high"],
-            )
-            share, widths = (
-                1 - (below | above).mean(),
-                own["conf_high"] - own["conf_low"],
-            )
+            below = own["truth"] < own["conf_low"]
+            above = own["truth"] > own["conf_high"]
+            share = 1 - (below | above).mean()
+            widths = own["conf_high"] - own["conf_low"]
             errors = (own["estimate"] - own["truth"]).abs()
             rows.append(
                 {

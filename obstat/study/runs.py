@@ -94,7 +94,8 @@ class Experiment:
 
     def _tables(self, result: Any) -> list[tuple[float, list[str], Any]]:
         """Return each level, the terms, and their estimates with both limits."""
-        own, out = getattr(result, "alpha", None), []
+        own = getattr(result, "alpha", None)
+        out = []
         if not hasattr(result, "conf_int") and len(self.alphas or ()) > 1:
             raise _Unreadable(
                 "several levels in `alpha` need results with conf_int(alpha); pass "

@@ -36,6 +36,8 @@ DATA = simulated()
 def test_predictions_are_statsmodels(estimator, dependence):
     fit = fitted(estimator, dependence)
     data = data_of(estimator, dependence)
+    if dependence == "panel":  # its rows are taken in time order
+        data = data.sort_values(["period", "unit"])
     peer = PEERS[estimator](data)
     assert_allclose(fit.fittedvalues, peer.predict(data), rtol=1e-6)
     assert_allclose(fit.predict(DATA[:9]), peer.predict(DATA[:9]), rtol=1e-6)

@@ -40,7 +40,8 @@ class Grid:
 
 def prefix_grid(fit: Fit, size: int, count: int | None) -> Grid | None:
     """Choose ``count`` prefixes, or a default; None means all, for a mean."""
-    statistic, sample = fit.statistic, fit.sample
+    statistic = fit.statistic
+    sample = fit.sample
     shortest = statistic.shortest(sample)
     if size < 2 * shortest:
         raise ObstatError(
@@ -108,11 +109,13 @@ def _of_means(
     series: tuple[Floats, ...], centres: Floats, weight: Weight, windows: Windows
 ) -> Moments:
     """Summarise the areas of means; those of one series are never stored."""
-    starts, size = windows.starts, windows.size
+    starts = windows.starts
+    size = windows.size
     is_dense = isinstance(starts, range) and starts.step == 1
     if is_dense and len(series) == 1 and weight.polynomial is not None:
         ends = [_differences(weight, size, row) for row in (0, size)]
-        y, (full, rest) = series[0][starts[0] :], divmod(len(starts), native.RUN)
+        y = series[0][starts[0] :]
+        full, rest = divmod(len(starts), native.RUN)
         runs = native.window_polynomial_runs(y, len(starts), size, centres[0], *ends)
         parts = [Moments.of_blocks(runs[:full], native.RUN)] if full else []
         return Moments.pooled(
@@ -126,13 +129,15 @@ def _of_mean(
     weight: Weight, windows: Windows
 ) -> Callable[[Floats, float], Iterator[Floats]]:
     """Return the function from a series and its centre to chunks of its areas."""
-    starts, size = windows.starts, windows.size
+    starts = windows.starts
+    size = windows.size
     if weight.polynomial is not None:
         ends = [_differences(weight, size, row) for row in (0, size)]
         return lambda y, c: native.window_polynomial(y, starts, size, c, *ends)
     from scipy.signal import oaconvolve  # slow to import, and rarely needed
 
-    rows, at = _row_weights(weight, _every_prefix(size)), np.asarray(starts)
+    rows = _row_weights(weight, _every_prefix(size))
+    at = np.asarray(starts)
     return lambda y, c: iter([oaconvolve(y - c, rows[::-1], "valid")[at]])
 
 
@@ -144,7 +149,8 @@ def _shares(weight: Weight, grid: Grid) -> Floats:
 
 def _row_weights(weight: Weight, grid: Grid) -> Floats:
     """Return the weight of each row in the area of a mean."""
-    lengths, shares = grid.lengths, _shares(weight, grid)
+    lengths = grid.lengths
+    shares = _shares(weight, grid)
     holding = np.cumsum((shares / lengths)[::-1])[::-1]
     return np.repeat(holding, np.diff(lengths, prepend=0)) - shares.sum() / lengths[-1]
 
@@ -152,7 +158,8 @@ def _row_weights(weight: Weight, grid: Grid) -> Floats:
 def _scale_and_profile(weight: Weight, grid: Grid) -> tuple[float, Profile]:
     """Return the factor that makes sigma2 unbiased on this grid, and its profile."""
     rows = _row_weights(weight, grid)
-    size, norm = len(rows), math.sqrt(rows @ rows)
+    size = len(rows)
+    norm = math.sqrt(rows @ rows)
     if norm < 1e-6:
         raise ObstatError(
             f"`weight` is 0 on every prefix that batches of {size:,} rows allow; "

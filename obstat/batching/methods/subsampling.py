@@ -20,7 +20,8 @@ from obstat.laws.pivots import EmpiricalPivot
 from obstat.native import Floats
 
 # A window is studentized by this many batches, each a quarter of it.
-INNER_BATCHES, _QUARTER = 7, 4
+INNER_BATCHES = 7
+_QUARTER = 4
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,15 @@ class Subsampling(NamedMethod):
 
     def interval(self, fit: Fit, windows: Windows, notes: Notes) -> PivotInterval:
         """Estimate on the windows."""
-        rows, whole = len(fit.sample), fit.whole
+        rows = len(fit.sample)
+        whole = fit.whole
         residual = np.broadcast_to(whole.residual, whole.value.shape)
         deviations = fit.deviations(windows)
         moments = Moments.of([deviations]).about(residual)
         shrink = self._shrink(windows.size, rows)
         spread = (moments.norm / math.sqrt(moments.count))[:, None]
-        scales, errors = spread, spread[:, 0] * shrink
+        scales = spread
+        errors = spread[:, 0] * shrink
         if self.studentize:
             everything = Windows(range(1), rows)
             scales = _scales(fit, windows, deviations)
@@ -122,7 +125,8 @@ class Subsampling(NamedMethod):
         self, windows: Windows, rows: int, spec: IntervalSpec, notes: Notes
     ) -> None:
         """Warn of windows too long, or too few, for their quantiles to serve."""
-        size, count = windows.size, len(windows.starts)
+        size = windows.size
+        count = len(windows.starts)
         if size > max(math.isqrt(rows), rows / 10):
             notes.warn(
                 f"Subsampling needs windows far shorter than the series, and {size:,} "

@@ -16,7 +16,8 @@ MOST_DENSE = 100
 TIE = 1e-11
 #: A share under this stands for none.
 NEGLIGIBLE = 1e-20
-_KRYLOV_STEPS, _RESIDUAL = 60, 1e-13
+_KRYLOV_STEPS = 60
+_RESIDUAL = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ class Models:
 
     def system(self, policy: Floats) -> Any:
         """Return ``I - discount * P``, with a diagonal block for each model."""
-        graph, (count, states, _) = self.graph, self.visits.shape
+        graph = self.graph
+        count, states, _ = self.visits.shape
         moves, diagonal = self._entries(policy)
         shifts = np.arange(count)[:, None]
         pointers = np.append(graph.first[:-1] + len(graph) * shifts, moves.size)
@@ -121,7 +123,8 @@ class Models:
 
     def solved(self, policy: Floats, right: Floats, transposed: bool = False) -> Floats:
         """Solve the `system`, or its transpose, for (models, states, columns)."""
-        graph, (count, states, _) = self.graph, self.visits.shape
+        graph = self.graph
+        count, states, _ = self.visits.shape
         if states > MOST_DENSE:
             system = (
                 self.system(policy).T.tocsr() if transposed else self.system(policy)
@@ -153,7 +156,8 @@ class Models:
         """Return the best actions and their values, by policy iteration."""
         choices = np.broadcast_to(choices, self.visits.shape[:2]).copy()
         v = np.full(choices.shape, -np.inf)
-        active, models = np.arange(len(v)), self
+        active = np.arange(len(v))
+        models = self
         while len(active):
             new = models.v(self.certain(choices[active]))
             best, regret = models.regrets(new, choices[active])

@@ -75,7 +75,8 @@ class Graph:
 
     def by_pair(self, values: np.ndarray) -> Floats:
         """Add up values over the edges of each state and action."""
-        lead, starts = values.shape[:-1], self._pair_starts
+        lead = values.shape[:-1]
+        starts = self._pair_starts
         out = np.zeros((*lead, len(self.terminal) * self.n_actions))
         out[..., self.pair[starts]] = np.add.reduceat(values, starts, -1, np.float64)
         return out.reshape(*lead, *self.shape)

@@ -30,8 +30,11 @@ class LongRun(ABC):
     sampled = 0
 
     def __init__(self, graph: Graph, policy: Floats | None, kept: np.ndarray) -> None:
-        self.given, self.kept, self._none = policy, kept, np.zeros(graph.shape)
-        counts, allowed = (graph.counts * kept)[None], np.ones(graph.shape, bool)
+        self.given = policy
+        self.kept = kept
+        self._none = np.zeros(graph.shape)
+        counts = (graph.counts * kept)[None]
+        allowed = np.ones(graph.shape, bool)
         self.model = Models.of(graph, 1, allowed, counts, self._none, None)
 
     def policy(self, models: Models) -> Floats:
@@ -48,7 +51,8 @@ class LongRun(ABC):
 
     def estimated(self, resamples: Resamples | None) -> LazyEstimates:
         """Solve every resample, or apply the delta method if there are none."""
-        model, estimate = self.model, self.values(self.model)[0]
+        model = self.model
+        estimate = self.values(self.model)[0]
         if resamples is None:
             own = self.policy(model).reshape(model.graph.shape)
             return DeltaFunctions(estimate, model, own, self.given is None, self.slopes)
@@ -128,7 +132,8 @@ class Stationary(LongRun):
 
     def values(self, models: Models, start: Floats | None = None) -> Floats:
         """Return the distribution under each model."""
-        graph, policy = models.graph, self.policy(models)
+        graph = models.graph
+        policy = self.policy(models)
         edges = graph.edges(range(self._home, self._home + 1))
         first = np.zeros(models.visits.shape[:2])
         np.add.at(first.T, graph.target[edges], models.moves(policy)[:, edges].T)
@@ -143,7 +148,8 @@ class Stationary(LongRun):
 
     def slopes(self, weights: Any) -> tuple[Floats, Floats]:
         """Solve Poisson's equation for each combination of the shares."""
-        graph, shares = self.model.graph, self.values(self.model)[0]
+        graph = self.model.graph
+        shares = self.values(self.model)[0]
         excess = np.zeros((len(graph.terminal), weights.shape[0]))
         excess[: self._count] = weights.toarray().T - weights @ shares
         ahead = self._factor().solve(excess * ~self.model.ends[:, None])
@@ -175,31 +181,31 @@ class Absorption(LongRun):
         reached |= (
             graph.terminal if self.start is None else graph.terminal | (self.start > 0)
         )
-        self.targets, self.sources = (
-            np.flatnonzero(ends & reached),
-            np.flatnonzero(~ends),
-        )
+        self.targets = np.flatnonzero(ends & reached)
+        self.sources = np.flatnonzero(~ends)
         if not len(self.sources):
             raise ObstatError("no step leaves any state, so there is no path to follow")
 
     def values(self, models: Models, start: Floats | None = None) -> Floats:
         """Return each source's probability of each target, and then its steps."""
-        found, start = self._solutions(models), self.start if start is None else start
+        found = self._solutions(models)
+        start = self.start if start is None else start
         if start is not None:
             return np.asarray((found * start[..., None]).sum(axis=1))
         return found[:, self.sources].reshape(len(found), -1)
 
     def slopes(self, weights: Any) -> tuple[Floats, Floats]:
         """Weigh what lies ahead of each edge by the expected visits to its state."""
-        graph, (ahead,), factor = (
-            self.model.graph,
-            self._solutions(self.model),
-            self._factor(),
-        )
-        count, width = weights.shape[0], ahead.shape[1]
-        slopes, at_start = np.zeros((count, len(graph))), np.zeros((count, len(ahead)))
+        graph = self.model.graph
+        (ahead,) = self._solutions(self.model)
+        factor = self._factor()
+        count = weights.shape[0]
+        width = ahead.shape[1]
+        slopes = np.zeros((count, len(graph)))
+        at_start = np.zeros((count, len(ahead)))
         for k in np.unique(weights.indices % width).tolist():
-            own, first = weights[:, k::width].toarray(), np.zeros(at_start.shape)
+            own = weights[:, k::width].toarray()
+            first = np.zeros(at_start.shape)
             if self.start is None:
                 first[:, self.sources] = own
             else:
@@ -225,5 +231,6 @@ class Absorption(LongRun):
         found = models.solved(self.policy(models), right)
         # So that a certain or an impossible end has no noise from rounding.
         shares = found[..., :-1]
-        shares[shares < 1e-13], shares[shares > 1 - 1e-13] = 0, 1
+        shares[shares < 1e-13] = 0
+        shares[shares > 1 - 1e-13] = 1
         return found

@@ -10,16 +10,20 @@ from obstat.native import Floats, Ints
 
 def trapped(models: Models, policy: Floats | None) -> np.ndarray:
     """Mark each model's states that never end under a policy, or under some policy."""
-    graph, (count, states, _) = models.graph, models.visits.shape
+    graph = models.graph
+    count, states, _ = models.visits.shape
     if policy is None:
-        out, taken = np.tile(~models.ends, (count, 1)), models.probabilities > 0
+        out = np.tile(~models.ends, (count, 1))
+        taken = models.probabilities > 0
         while True:
             leaves = graph.by_pair(taken & ~out[:, graph.target]) > 0
-            before, out = out, out & (models.allowed & ~leaves).any(axis=-1)
+            before = out
+            out = out & (models.allowed & ~leaves).any(axis=-1)
             if (out == before).all():
                 return np.asarray(out)
     # One search, backwards from a node that stands for all the ends.
-    root, shifts = count * states, states * np.arange(count)[:, None]
+    root = count * states
+    shifts = states * np.arange(count)[:, None]
     taken = models.moves(policy) > NEGLIGIBLE
     ends = (np.flatnonzero(models.ends) + shifts).ravel()
     heads = np.append((graph.target + shifts)[taken], np.full(len(ends), root))
@@ -46,8 +50,11 @@ def freed(models: Models, fitted: Models, policy: Floats | None) -> Models:
 
 def closed_classes(model: Models, policy: Floats) -> list[Ints]:
     """Return the sets of states that one model moves within and never leaves."""
-    graph, taken = model.graph, model.moves(policy)[0] > 0
-    heads, tails, states = graph.state[taken], graph.target[taken], len(graph.terminal)
+    graph = model.graph
+    taken = model.moves(policy)[0] > 0
+    heads = graph.state[taken]
+    tails = graph.target[taken]
+    states = len(graph.terminal)
     links = sparse.csr_matrix((np.ones(len(heads)), (heads, tails)), (states, states))
     links.sum_duplicates()  # SciPy 1.13.0 keeps them, and they mislead the search
     labels = csgraph.connected_components(links, connection="strong")[1]

@@ -63,8 +63,12 @@ class Valuation:
         kind: str,
         start: Floats | str | None,
     ) -> None:
-        self.log, self.graph, self.edge = log, graph, edge
-        self.policies, self.kind, self.start = policies, kind, start
+        self.log = log
+        self.graph = graph
+        self.edge = edge
+        self.policies = policies
+        self.kind = kind
+        self.start = start
         # The number of episodes, if their first states are a sample.
         self.sampled = log.n_episodes if isinstance(start, str) else 0
         if isinstance(start, str):
@@ -140,7 +144,8 @@ class Valuation:
 
     def resampled(self, resamples: Resamples) -> tuple[LazyEstimates, Choices | None]:
         """Solve every resample."""
-        graph, model = self.graph, self.model
+        graph = self.graph
+        model = self.model
         totals = None if self.by_step is None else resamples.totals(self.by_step)
 
         def run(numbers: range) -> tuple[Floats, Any]:
@@ -159,10 +164,8 @@ class Valuation:
         states, actions = graph.shape
         entries = max(len(graph), states * actions, states**2 * (states <= MOST_DENSE))
         entries = max(entries, len(self.log.first_states) * bool(self.sampled))
-        values, agreed = (
-            np.empty((resamples.count, len(self.estimate))),
-            np.zeros(states),
-        )
+        values = np.empty((resamples.count, len(self.estimate)))
+        agreed = np.zeros(states)
         for rows, (part, agree) in resamples.each(run, resamples.per_task(entries)):
             tied = np.abs(part - self.estimate) <= self.rounding
             values[rows] = np.where(tied, self.estimate, part) * self.unit
@@ -184,10 +187,8 @@ class Valuation:
             return source, None
         choices = self._choices(np.ones(states))
         if actions > 1:
-            pick, pairs = (
-                sparse.eye_array(states * actions, format="csr"),
-                actions * np.arange(states),
-            )
+            pick = sparse.eye_array(states * actions, format="csr")
+            pairs = actions * np.arange(states)
             gaps = pick[pairs + choices.best] - pick[pairs + choices.second]
             errors = self._linear(
                 choices.gap, [self.solved[self._optimum]], gaps, 0
@@ -212,7 +213,8 @@ class Valuation:
         return [p if isinstance(p, str) else "" for p in self.policies].index(OPTIMAL)
 
     def _choices(self, agreement: Floats) -> Choices:
-        q, states = self.solved[self._optimum].q, np.arange(len(self.best))
+        q = self.solved[self._optimum].q
+        states = np.arange(len(self.best))
         rivals = np.where(self.model.allowed, q, -np.inf)
         rivals[states, self.best] = -np.inf
         gap = q[states, self.best] - rivals.max(axis=1)
@@ -225,7 +227,8 @@ class Valuation:
 
     def relied_on(self) -> np.ndarray:
         """Tell which pairs the parameters depend on."""
-        graph, out = self.graph, np.full(self.graph.shape, self.kind == "q")
+        graph = self.graph
+        out = np.full(self.graph.shape, self.kind == "q")
         for given, each in zip(self.policies, self.solved, strict=True):
             reached = np.ones(len(graph.terminal), bool)
             if isinstance(given, str) and given == OPTIMAL:

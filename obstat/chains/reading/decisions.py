@@ -16,7 +16,9 @@ from obstat.frames.data.missing import MissingRows
 from obstat.frames.formula.evaluation import Scope
 from obstat.native import Floats, Ints
 
-BEHAVIOUR, OPTIMAL, OBSERVED = "behaviour", "optimal", "observed"
+BEHAVIOUR = "behaviour"
+OPTIMAL = "optimal"
+OBSERVED = "observed"
 # Probabilities that were rounded, or held as float32, miss 1 by about this much.
 _SLACK = 1e-6
 
@@ -61,7 +63,8 @@ def policy(option: str, given: Any, log: TransitionLog) -> Floats | str:
     ):
         given = dict(zip(log.states.places, given, strict=True))
     table = _table(option, _entries(option, given, log, choices=True), log)
-    negative, totals = table.min(axis=1) < 0, table.sum(axis=1)
+    negative = table.min(axis=1) < 0
+    totals = table.sum(axis=1)
     wrong = ~log.terminal & (negative | (np.abs(totals - 1) > _SLACK))
     if wrong.any():
         first = int(np.argmax(wrong))
@@ -78,7 +81,8 @@ def policy(option: str, given: Any, log: TransitionLog) -> Floats | str:
 
 def reward(given: Any, log: TransitionLog, notes: Notes) -> Reward:
     """Return the reward, from a column of the log or from a table."""
-    zeros, rows = np.zeros((len(log.terminal), len(log.actions))), len(log.table)
+    zeros = np.zeros((len(log.terminal), len(log.actions)))
+    rows = len(log.table)
     by_row = _is_array(given) or isinstance(given, pd.Series)
     if isinstance(given, str) or (by_row and len(given) == rows != len(log.states)):
         return Reward(zeros, _logged(given, log, notes))
@@ -154,7 +158,8 @@ def _differs(sizes: Floats, log: TransitionLog) -> bool:
     rows, states = log.unfinished
     if len(rows) < 2 or not sizes.any():
         return bool(sizes[rows][log.terminal[states]].any())
-    sizes, count = sizes / sizes.max(), len(log.terminal)
+    sizes = sizes / sizes.max()
+    count = len(log.terminal)
     totals = np.bincount(log.state, sizes[log.rows], count)
     usual = totals / np.maximum(np.bincount(log.state, minlength=count), 1)
     excess = sizes[rows] - usual[states]
@@ -234,7 +239,8 @@ def _of_frame(
 def _of_mapping(
     option: str, given: Any, log: TransitionLog, choices: bool
 ) -> tuple[list[tuple], Any]:
-    keys, values = [], []
+    keys = []
+    values = []
     for key, value in given.items():
         is_joint = isinstance(key, tuple) and key not in log.states
         head = key if is_joint else (key,)

@@ -71,7 +71,8 @@ class Episodes:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Mark the rows that a gap cuts from the next, and those that hold no step."""
         before = np.append(self.absent[1:] > 0, False) & ~stops
-        none, following = np.zeros(len(state), bool), np.append(state[1:], -1)
+        none = np.zeros(len(state), bool)
+        following = np.append(state[1:], -1)
         if not before.any():
             return none, none
         said = self.rows.describe(self.absent * np.append(False, before[:-1]))
@@ -96,11 +97,11 @@ def _arranged(
     table: Table, given: dict[str, Any], variables: Mapping[str, Any], notes: Notes
 ) -> tuple[Ints | None, Ints, pd.Index | None]:
     """Return the order, the episodes in it, and the times as they were given."""
-    scope, episode = (
-        Scope(table, None, variables),
-        np.zeros(len(table), np.int64),
-    )
-    placing, keys, clock = MissingRows(), [], None
+    scope = Scope(table, None, variables)
+    episode = np.zeros(len(table), np.int64)
+    placing = MissingRows()
+    keys = []
+    clock = None
     if given["time"] is not None:
         times = grouping.column("time", given["time"], scope, placing)
         clock = pd.Index(
@@ -114,7 +115,8 @@ def _arranged(
         keys.append(episode)
     if not keys:
         return None, episode, None
-    unplaced, blank = np.min(keys, axis=0) < 0, np.zeros(len(table), bool)
+    unplaced = np.min(keys, axis=0) < 0
+    blank = np.zeros(len(table), bool)
     blank[unplaced] = table.blank(np.flatnonzero(unplaced)) & (not unplaced.all())
     unplaced &= ~blank
     if unplaced.any():

@@ -90,20 +90,24 @@ def read_log(
 ) -> TransitionLog:
     """Read the log; ``given`` holds the options that describe it."""
     options.choice("missing", given["missing"], ("drop", "raise"))
-    table, variables = as_table(data, notes), binding.environment(given["eval_env"])
+    table = as_table(data, notes)
+    variables = binding.environment(given["eval_env"])
     following, *terms = _terms(formula, table, variables)
     weighted = given["weights"] is not None
     if weighted and following and given["episode"] is None:
         given = given | {"episode": range(len(table))}  # counted steps have no order
-    episodes, gaps = Episodes.of(table, given, variables, notes), MissingRows()
-    order, episode = episodes.order, episodes.episode
+    episodes = Episodes.of(table, given, variables, notes)
+    gaps = MissingRows()
+    order = episodes.order
+    episode = episodes.episode
     scope = Scope(table, order, variables)
     if looks_back([following, *terms]):
         scope.lags = episodes.rows.lags(episodes.absent * (given["gaps"] == "cut"))
     held = [scope.evaluate(code) for code in (terms[0], following) if code]
     states, (state, *logged) = labels.numbered("state", held, given["states"], notes)
     chosen = [scope.evaluate(code) for code in terms[1:]]
-    actions, action = Labels("action", {"": 0}), np.zeros(len(state), np.int64)
+    actions = Labels("action", {"": 0})
+    action = np.zeros(len(state), np.int64)
     if chosen:
         actions, (action,) = labels.numbered("action", chosen, given["actions"], notes)
     elif given["actions"] is not None:
@@ -144,7 +148,8 @@ def read_log(
     counts = counted.of_column(given["weights"], scope) if weighted else None
     if counts is not None:
         # A step that was never taken is no step, and may leave a terminal state.
-        target, stepless = np.where(counts > 0, target, -1), stepless | (counts == 0)
+        target = np.where(counts > 0, target, -1)
+        stepless = stepless | (counts == 0)
     target = np.where(done > 0, len(states), target)
     _check_terminal(
         ends[state] & ~ends[target] & (target >= 0), held[0].parts[0], names[0]
@@ -245,7 +250,8 @@ def _check_joins(
 ) -> None:
     wrong = (target != after) & (target >= 0) & (after >= 0)
     if wrong.any():
-        first, known = int(np.argmax(wrong)), list(states.places)
+        first = int(np.argmax(wrong))
+        known = list(states.places)
         raise ObstatError(
             f"`{names[2]}` disagrees with the following row's `{names[0]}` in "
             f"{wrong.sum():,} of {options.plural(len(wrong), 'row')} (first: "

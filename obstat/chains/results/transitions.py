@@ -64,7 +64,8 @@ class MarkovResult(ChainResult):
         alpha : float, optional
             One less the confidence level; by default the fit's own.
         """
-        graph, log = self._graph, self._log
+        graph = self._graph
+        log = self._log
         states = pd.Index(naming.state_labels(log), tupleize_cols=False)
         labels = {"state": self.states[graph.state], "next_state": states[graph.target]}
         counts = {
@@ -159,7 +160,8 @@ class MarkovResult(ChainResult):
         StationaryDistribution
             A result with a parameter for each state.
         """
-        log, notes = self._log, Notes()
+        log = self._log
+        notes = Notes()
         found = Stationary(log, self._graph, self._given(policy))
         review.review_stationary(log, found, notes)
         names = tuple(map(str, log.states.places))
@@ -186,7 +188,8 @@ class MarkovResult(ChainResult):
             With the parameters ``P(end | state)`` and ``steps(state)``, which
             ``probabilities`` and ``steps`` lay out by state.
         """
-        log, notes = self._log, Notes()
+        log = self._log
+        notes = Notes()
         first = decisions.start(start, log)
         found = Absorption(log, self._graph, self._given(policy), first)
         review.review_absorption(log, found, notes)
@@ -216,7 +219,8 @@ class MarkovResult(ChainResult):
         With actions, the rows are indexed by action and state, so ``.loc[action]`` is
         square. A terminal state, or one with no step seen, stays where it is.
         """
-        graph, log = self._graph, self._log
+        graph = self._graph
+        log = self._log
         states, actions = graph.shape
         if actions * states**2 > MOST_ENTRIES:
             raise ObstatError(
@@ -323,7 +327,8 @@ class MarkovResult(ChainResult):
         kind: Any,
         start: Any,
     ) -> ValueResult:
-        log, notes = self._log, Notes()
+        log = self._log
+        notes = Notes()
         if options.choice("kind", kind, ("v", "q")) == "q" and (
             start is not None or not log.names[1]
         ):
@@ -331,7 +336,8 @@ class MarkovResult(ChainResult):
                 "kind='q' gives a value for each state and action, so it needs actions "
                 "and takes no `start`; pass kind='v'"
             )
-        discount, start = options.discount(discount), decisions.start(start, log)
+        discount = options.discount(discount)
+        start = decisions.start(start, log)
         names = ("V(start)",) if start is not None else naming.value_names(log, kind)
         self._check_size(names)
         read = [decisions.policy(name, given, log) for name, given in policies.items()]
@@ -358,7 +364,8 @@ class MarkovResult(ChainResult):
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:
         # A test of zero says nothing about a transition that was seen.
-        graph, head = self._graph, self._head(alpha)
+        graph = self._graph
+        head = self._head(alpha)
         rows = numbers.table_rows(self._tidy_of(self._shown, alpha))
         visits = graph.on_edges(graph.visits)
         for place, row in enumerate(rows):

@@ -61,8 +61,10 @@ class ValueResult(ChainResult):
                 "`choices` describes the optimal policy; call value('optimal', ...), "
                 "or read `policy` for the one evaluated here"
             )
-        choices, live = self._choices, np.flatnonzero(~self._graph.terminal)
-        actions, rivalled = self.actions, np.isfinite(choices.gap[live])
+        choices = self._choices
+        live = np.flatnonzero(~self._graph.terminal)
+        actions = self.actions
+        rivalled = np.isfinite(choices.gap[live])
         out = pd.DataFrame(
             {
                 "action": actions[choices.best[live]],

@@ -36,7 +36,8 @@ class DeltaProbabilities(DeltaMethod):
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph.probabilities(graph.counts))
-        self._pair, self._visits = graph.pair, graph.on_edges(graph.visits)
+        self._pair = graph.pair
+        self._visits = graph.on_edges(graph.visits)
 
     @functools.cached_property
     def errors(self) -> Floats:
@@ -45,7 +46,8 @@ class DeltaProbabilities(DeltaMethod):
 
     def spread(self, weights: Any) -> Spread:
         """Return the spread of ``weights @ centre``."""
-        p, roots = self.centre, np.sqrt(self._visits)
+        p = self.centre
+        roots = np.sqrt(self._visits)
         own = weights @ sparse.diags_array(np.sqrt(p) / roots)
         shared = weights @ sparse.csr_array(
             (p / roots, (np.arange(len(p)), self._pair))
@@ -75,21 +77,25 @@ class DeltaFunctions(DeltaMethod):
         slopes: Callable[[Any], tuple[Floats, Floats]],
     ) -> None:
         super().__init__(centre)
-        graph, moves, visits = model.graph, model.moves(policy)[0], model.visits[0]
-        group, shares = graph.pair, model.probabilities[0]
+        graph = model.graph
+        moves = model.moves(policy)[0]
+        visits = model.visits[0]
+        group = graph.pair
+        shares = model.probabilities[0]
         if estimated:
-            group, shares, visits = graph.state, moves, visits.sum(axis=1)
-        self._slopes, self._group = slopes, group
+            group = graph.state
+            shares = moves
+            visits = visits.sum(axis=1)
+        self._slopes = slopes
+        self._group = group
         self._means = sparse.csr_array((shares, (np.arange(len(graph)), group)))
         self._roots = moves / np.sqrt(np.maximum(shares * visits.ravel()[group], 1))
 
     @functools.cached_property
     def errors(self) -> Floats:
         """The standard errors."""
-        size, every = (
-            ENTRIES_PER_BLOCK // len(self._group) + 1,
-            np.arange(len(self.centre)),
-        )
+        size = ENTRIES_PER_BLOCK // len(self._group) + 1
+        every = np.arange(len(self.centre))
         blocks = (self.some(every[i : i + size]) for i in every[::size])
         return np.concatenate(
             [np.linalg.norm(self._loadings(b), axis=1) for b in blocks]
@@ -139,7 +145,9 @@ class DeltaValues(DeltaMethod):
         sampled: int,
     ) -> None:
         super().__init__(centre)
-        self._unit, self._model, self._solved = unit, model, solved
+        self._unit = unit
+        self._model = model
+        self._solved = solved
         self._reading = reading
         self._roots = _pair_roots(model, solved, *steps)
         self._floor = TIE * max(np.abs(each.v).max() for each in solved)
@@ -152,10 +160,8 @@ class DeltaValues(DeltaMethod):
     @functools.cached_property
     def errors(self) -> Floats:
         """The standard errors."""
-        factors, size = (
-            self._factors(),
-            max(1, ENTRIES_PER_BLOCK // (4 * self._model.visits.size)),
-        )
+        factors = self._factors()
+        size = max(1, ENTRIES_PER_BLOCK // (4 * self._model.visits.size))
         blocks = (self._reading[i : i + size] for i in range(0, len(self.centre), size))
         norms = [
             np.linalg.norm(self._loadings(rows, factors), axis=1) for rows in blocks
@@ -179,17 +185,17 @@ class DeltaValues(DeltaMethod):
 
     def _loadings(self, rows: Any, factors: list[Any]) -> Floats:
         """Return how much each row's estimate moves with each source of unit noise."""
-        model, graph = self._model, self._model.graph
+        model = self._model
+        graph = self._model.graph
         direct: Any = 0.0
         on_v = rows
         if rows.shape[1] != len(graph.terminal):
-            direct, on_v = rows.toarray(), model.discount * rows @ _kernel(model)
+            direct = rows.toarray()
+            on_v = model.discount * rows @ _kernel(model)
         on_v = on_v.toarray()
         steps = np.maximum(model.visits[0].sum(axis=-1), 1)
-        pairs, shares = (
-            np.zeros((len(on_v), *self._roots.shape[1:])),
-            np.zeros(on_v.shape),
-        )
+        pairs = np.zeros((len(on_v), *self._roots.shape[1:]))
+        shares = np.zeros(on_v.shape)
         for sign, each, factor, roots in zip(
             (1, -1), self._solved, factors, self._roots, strict=False
         ):
@@ -213,7 +219,8 @@ class DeltaValues(DeltaMethod):
 
 def _kernel(model: Models) -> Any:
     """Return the probability of each next state, with a row for each pair."""
-    graph, (states, actions) = model.graph, model.graph.shape
+    graph = model.graph
+    states, actions = model.graph.shape
     unseen = np.flatnonzero((model.visits[0] == 0) & ~graph.terminal[:, None])
     probabilities = np.append(model.probabilities[0], np.ones(len(unseen)))
     places = np.append(graph.pair, unseen), np.append(graph.target, unseen // actions)
@@ -228,13 +235,16 @@ def _pair_roots(
     counts: Ints | int,
 ) -> Floats:
     """Return Cholesky roots of the covariance of e: (policies, sources, pairs)."""
-    graph, visits = model.graph, np.maximum(model.visits.ravel(), 1)
-    pair, target = graph.pair[edge], graph.target[edge]
+    graph = model.graph
+    visits = np.maximum(model.visits.ravel(), 1)
+    pair = graph.pair[edge]
+    target = graph.target[edge]
 
     def mean(values: Floats) -> Floats:
         return np.bincount(pair, values * counts, len(visits)) / visits
 
-    roots, units = np.zeros((len(solved), len(solved), len(visits))), list[Floats]()
+    roots = np.zeros((len(solved), len(solved), len(visits)))
+    units = list[Floats]()
     for i, each in enumerate(solved):
         left = rewards + model.discount * each.v[target]
         left -= mean(left)[pair]

@@ -70,7 +70,8 @@ class Resampled(LazyEstimates):
 
     def __init__(self, centre: Floats, count: int, edges: Ints) -> None:
         super().__init__(centre)
-        self.count, self._edges = count, edges
+        self.count = count
+        self._edges = edges
 
     @abstractmethod
     def block(self, number: int) -> Floats:
@@ -145,7 +146,8 @@ class ResampledProbabilities(Resampled):
     """Transition probabilities, from the counts of a few states at a time."""
 
     def __init__(self, resamples: Resamples) -> None:
-        graph, self._resamples = resamples.graph, resamples
+        graph = resamples.graph
+        self._resamples = resamples
         sources = np.unique(graph.state)
         group = graph.first[sources] // max(1, ENTRIES_PER_BLOCK // resamples.count)
         self._states = np.append(
@@ -159,8 +161,10 @@ class ResampledProbabilities(Resampled):
 
     def block(self, number: int) -> Floats:
         """Return the replicates of the edges out of one group of states."""
-        resamples, states = self._resamples, range(*self._states[number : number + 2])
-        graph, edges = resamples.graph, resamples.graph.edges(states)
+        resamples = self._resamples
+        states = range(*self._states[number : number + 2])
+        graph = resamples.graph
+        edges = resamples.graph.edges(states)
         out = np.empty((self.count, edges.stop - edges.start))
         for rows, probabilities in resamples.each(
             lambda numbers: graph.probabilities(
@@ -178,7 +182,8 @@ class BlockwiseIntervals(Confidence):
     """Percentile or basic intervals, a block of parameters at a time."""
 
     def __init__(self, name: str, source: Resampled) -> None:
-        self.name, self.source = name, source
+        self.name = name
+        self.source = source
         self._last: tuple[float, Floats] | None = None
 
     def limits(self, tail: float) -> Limits:

@@ -16,7 +16,8 @@ from obstat.native import Floats, Ints
 
 #: Counts are kept if there are at most this many; otherwise they are drawn again.
 MOST_KEPT = 1 << 25
-_STEPS_PER_TASK, _ENTRIES_PER_TASK = 1 << 22, 1 << 19
+_STEPS_PER_TASK = 1 << 22
+_ENTRIES_PER_TASK = 1 << 19
 
 Totals = Callable[[range, Ints], Floats]
 
@@ -38,8 +39,12 @@ class Resamples(ABC):
         stay: bool,
     ) -> None:
         self.stay = stay
-        self.log, self.graph, self.edge = log, graph, edge
-        self.count, self.seeds, self.work = count, seeds, work
+        self.log = log
+        self.graph = graph
+        self.edge = edge
+        self.count = count
+        self.seeds = seeds
+        self.work = work
         self.kept: np.ndarray | None = None
         self._prepare(count * len(graph) <= MOST_KEPT)
 
@@ -76,7 +81,8 @@ class Resamples(ABC):
 
     def starts(self, numbers: range) -> Floats:
         """Return the share of resampled episodes that begin in each state."""
-        first, count = self.log.first_states, self.log.n_episodes
+        first = self.log.first_states
+        count = self.log.n_episodes
         return np.array(
             [
                 np.bincount(first, weights, len(self.graph.terminal)) / count
@@ -87,7 +93,8 @@ class Resamples(ABC):
     def _episodes(self, numbers: range) -> Floats:
         """Return how often each episode is drawn."""
         if (repeats := self.log.repeats) is not None:
-            total, shares = self.log.n_episodes, repeats / repeats.sum()
+            total = self.log.n_episodes
+            shares = repeats / repeats.sum()
             draws = (self._generator(1, r).multinomial(total, shares) for r in numbers)
             return np.array(list(draws), np.float64)
         if self.log.n_episodes == 1:
@@ -123,11 +130,13 @@ class Simulated(Resamples):
     """The model-based bootstrap: each run of steps is walked again from its start."""
 
     def _prepare(self, keep: bool) -> None:
-        graph, runs = self.graph, self.log.runs
+        graph = self.graph
+        runs = self.log.runs
         self._walker = native.Walker.of(
             self.seeds[0], graph.first, graph.target, graph.counts
         )
-        starts, lengths = self.log.state[runs[:-1]], np.diff(runs)
+        starts = self.log.state[runs[:-1]]
+        lengths = np.diff(runs)
         # A run that reached a terminal state was not cut at that length. It goes on
         # until it does so again, or until any time limit that the other runs show.
         ended = graph.terminal[self.log.target[runs[1:] - 1]]
@@ -150,16 +159,12 @@ class Simulated(Resamples):
     def totals(self, values: Floats) -> Totals:
         """Draw each step's value from its edge's, which keeps it tied to the target."""
         counts = self.graph.counts
-        grouped, starts = (
-            values[np.argsort(self.edge, kind="stable")],
-            np.cumsum(counts) - counts,
-        )
+        grouped = values[np.argsort(self.edge, kind="stable")]
+        starts = np.cumsum(counts) - counts
         least = np.minimum.reduceat(grouped, starts)
         varies = least < np.maximum.reduceat(grouped, starts)
-        grouped, rows = (
-            grouped[varies.repeat(counts)],
-            np.append(0, np.cumsum(counts * varies)),
-        )
+        grouped = grouped[varies.repeat(counts)]
+        rows = np.append(0, np.cumsum(counts * varies))
         fixed = np.where(varies, 0, least)
         return lambda numbers, taken: (
             taken * fixed
@@ -206,17 +211,16 @@ class Counted(Resamples):
         return super().per_task(max(entries, len(self.graph)), 1)
 
     def _counts(self, numbers: range, states: range) -> Ints:
-        totals, edges = self.graph.visits.sum(axis=1), self.graph.edges(states)
+        totals = self.graph.visits.sum(axis=1)
+        edges = self.graph.edges(states)
         draws = (self._edges.drawn(self._generator(0, r), totals) for r in numbers)
         return np.array([counts[edges] for counts in draws])
 
     def totals(self, values: Floats) -> Totals:
         """Share each edge's count among its rows, whose values may differ."""
         kinds, kind = np.unique([self.edge, values], axis=1, return_inverse=True)
-        edge, first = (
-            kinds[0].astype(np.int64),
-            kinds[0].searchsorted(range(len(self.graph) + 1)),
-        )
+        edge = kinds[0].astype(np.int64)
+        first = kinds[0].searchsorted(range(len(self.graph) + 1))
         rows = _Multinomials(first, np.bincount(kind.ravel(), self.log.step_counts))
 
         def totals(numbers: range, taken: Ints) -> Floats:
@@ -231,7 +235,9 @@ class _Multinomials:
     """Group g has the weighted cells from ``first[g]`` to ``first[g + 1]``."""
 
     def __init__(self, first: Ints, weights: np.ndarray) -> None:
-        sizes, self._cells, self._blocks = np.diff(first), len(weights), []
+        sizes = np.diff(first)
+        self._cells = len(weights)
+        self._blocks = []
         for size in np.unique(sizes[sizes > 0]).tolist():
             groups = np.flatnonzero(sizes == size)
             cells = first[groups, None] + np.arange(size)

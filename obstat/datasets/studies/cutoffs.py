@@ -9,7 +9,8 @@ from obstat.datasets.studies.study import Rng, Study, ar1
 from obstat.discontinuity.rdd import rdd
 from obstat.native import Floats
 
-DAY, EFFECT = np.arange(-21, 91), -0.3
+DAY = np.arange(-21, 91)
+EFFECT = -0.3
 STRAIGHT = 0.002 * np.minimum(DAY, 0) - 0.001 * np.maximum(DAY, 0)
 BEND = 0.15 * np.tanh(DAY / 20) - 0.0015 * DAY
 
@@ -35,7 +36,8 @@ def _readings(rng: Rng) -> dict[str, Any]:
 
 
 def _districts(rng: Rng) -> dict[str, Any]:
-    x, g = rng.uniform(-1, 1, 1000), rng.integers(200, size=1000)
+    x = rng.uniform(-1, 1, 1000)
+    g = rng.integers(200, size=1000)
     y = x + (x > 0) + rng.normal(size=200)[g] + rng.normal(size=1000)
     return {"x": x, "w": x > 0, "g": g, "y": y}
 

@@ -11,14 +11,16 @@ from obstat.batching.ci import ci
 from obstat.datasets.studies.study import Rng, Study, ar1
 from obstat.native import Floats
 
-STEP, SEGMENTED = "y ~ post", "y ~ post + t + post:t"
+STEP = "y ~ post"
+SEGMENTED = "y ~ post + t + post:t"
 
 
 def calendar(y: np.ndarray, start: float = 0.5) -> pd.DataFrame:
     """Set a daily series beside its calendar; a share ``start`` precedes the step."""
     day = np.arange(len(y))
     t = day - int(start * len(y))
-    holiday, angle = 1 * (day % 365 > 353), 2 * np.pi * day / 365
+    holiday = 1 * (day % 365 > 353)
+    angle = 2 * np.pi * day / 365
     columns = {"post": 1 * (t >= 0), "month": day % 12, "holiday": holiday}
     return pd.DataFrame({"y": y, "t": t, **columns, "angle": angle})
 
@@ -48,7 +50,8 @@ def _changing(factor: float, rng: Rng) -> Floats:
 
 def studies() -> dict[str, Study]:
     """Return them by name."""
-    step, wave = partial(design, STEP, "post"), "y ~ np.sin(angle) + np.cos(angle)"
+    step = partial(design, STEP, "post")
+    wave = "y ~ np.sin(angle) + np.cos(angle)"
     return {
         "step, independent, 60": step(ar(60, 0)),
         "step, AR 0.5, 100": step(ar(100, 0.5)),

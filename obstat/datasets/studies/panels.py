@@ -45,7 +45,8 @@ def _mean(draw: Callable[[Rng], Any], truth: float, **options: Any) -> Study:
 
 
 def _difference(draw: Callable[[Rng], Any], **options: Any) -> Study:
-    truth, options = {"y[1] - y[0]": 0.0}, {"by": "id", **options}
+    truth = {"y[1] - y[0]": 0.0}
+    options = {"by": "id", **options}
     return Study(draw, ci, "y ~ 1", truth, options, methodcaller("differences"))
 
 

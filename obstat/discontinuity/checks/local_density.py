@@ -39,8 +39,11 @@ class _Distribution:
     def fit(self, order: int, h: tuple[float, float]) -> tuple[Floats, Floats]:
         """Return each side's coefficients, and the slopes' jackknife covariance."""
         inside = (self.x >= -h[0]) & (self.x <= h[1])
-        x, counts, above = self.x[inside], self.counts[inside], self.above[inside]
-        coefficients, slopes = [], np.zeros((2, len(x)))
+        x = self.x[inside]
+        counts = self.counts[inside]
+        above = self.above[inside]
+        coefficients = []
+        slopes = np.zeros((2, len(x)))
         for j, (side, width) in enumerate(zip((~above, above), h, strict=True)):
             powers = np.vander(x[side] / width, order + 1, increasing=True)
             weighted = powers.T * (counts[side] * (1 - np.abs(x[side]) / width))
@@ -89,7 +92,9 @@ def jump(x: Floats, above: np.ndarray, name: str) -> DensityJump:
 
 def _bandwidths(data: _Distribution, x: Floats) -> tuple[float, float]:
     """Take the median of those best for a side, for the sum and for the difference."""
-    p, n, widest = _ORDER, len(x), np.array([-data.x[0], data.x[-1]])
+    p = _ORDER
+    n = len(x)
+    widest = np.array([-data.x[0], data.x[-1]])
     for_bias, for_variance = (
         float(
             min(

@@ -21,7 +21,8 @@ from obstat.laws.student import StudentPivot
 from obstat.native import Floats
 
 # With millions of people, jumps under these shares are significant but harmless.
-LEAST_IMBALANCE, LEAST_DENSITY_JUMP = 0.1, 0.05
+LEAST_IMBALANCE = 0.1
+LEAST_DENSITY_JUMP = 0.05
 # In a narrower window, the density's jump would rest on a few heaps of values.
 _LEAST_BINS = 10
 # Rounded values are better tested by a histogram whose bins follow the rounding.
@@ -48,7 +49,8 @@ class Refit:
         least: float = 0.0,
     ) -> "Refit":
         """Take the effect of a fit, in some unit."""
-        j, confidence = fitted.place, fitted.confidence
+        j = fitted.place
+        confidence = fitted.confidence
         low, high = (float(limit[j]) / unit for limit in confidence.limits(alpha / 2))
         estimate = float(fitted.spread.centre[j]) / unit
         p_value = 2 * min(float(tail[j]) for tail in confidence.tails(0.0))
@@ -76,7 +78,8 @@ def two_sided(fitted: DiscontinuityFit) -> DiscontinuityFit:
 
 def probes(fitted: DiscontinuityFit, alpha: float) -> list[Check]:
     """List the refits of one fit."""
-    study, fitted = fitted.study, two_sided(fitted)
+    study = fitted.study
+    fitted = two_sided(fitted)
     used = study.take(~study.in_donut(fitted.settings.donut))
     return [
         *_placebos(fitted, used, alpha),
@@ -134,7 +137,8 @@ Variant = tuple[str, str, DiscontinuityData, DiscontinuitySettings]
 
 
 def _widths(fitted: DiscontinuityFit) -> Iterator[Variant]:
-    study, settings = fitted.study, fitted.settings
+    study = fitted.study
+    settings = fitted.settings
     if fitted.honest:
         for factor in (0.5, 0.75, 1.5, 2):
             h = fitted.honest.h[0] * factor, fitted.honest.h[1] * factor
@@ -161,14 +165,13 @@ def _widths(fitted: DiscontinuityFit) -> Iterator[Variant]:
 
 
 def _donuts(fitted: DiscontinuityFit, used: DiscontinuityData) -> Iterator[Variant]:
-    settings, extent = fitted.settings, min(-used.x.min(), used.x.max())
+    settings = fitted.settings
+    extent = min(-used.x.min(), used.x.max())
     if fitted.honest:
         extent = min(extent, *fitted.honest.h)
     elif isinstance(fitted, LocalFitted):
-        settings, extent = (
-            replace(settings, h=fitted.h, b=fitted.b),
-            min(extent, *fitted.h),
-        )
+        settings = replace(settings, h=fitted.h, b=fitted.b)
+        extent = min(extent, *fitted.h)
     near = np.unique(np.abs(used.x))
     near = near[(near > 0) & (near <= extent)]
     # No narrower ones: a donut is there because its rows are known to mislead.
@@ -190,10 +193,8 @@ def _compared(
     alpha: float,
 ) -> Refit:
     """Refit; it disagrees if it moves by more than the wider interval's half."""
-    new, old = (
-        Refit.of(methods.fit(study, settings, Notes()), alpha),
-        Refit.of(fitted, alpha),
-    )
+    new = Refit.of(methods.fit(study, settings, Notes()), alpha)
+    old = Refit.of(fitted, alpha)
     moved = abs(new.conf_low + new.conf_high - old.conf_low - old.conf_high)
     return replace(
         new, matters=moved > max(f.conf_high - f.conf_low for f in (new, old))
@@ -221,10 +222,8 @@ def _series(
 
 def _balance(used: DiscontinuityData, j: int, alpha: float) -> Refit:
     """Estimate a covariate's jump, in its standard deviations."""
-    column, name = (
-        used.covariates.table[used.covariates.index, j],
-        used.covariate_names[j],
-    )
+    column = used.covariates.table[used.covariates.index, j]
+    name = used.covariate_names[j]
     column = column - column[0]
     x, first, place = np.unique(used.x, return_index=True, return_inverse=True)
     if not column.any():
@@ -250,7 +249,9 @@ def _balance(used: DiscontinuityData, j: int, alpha: float) -> Refit:
 def _density(study: DiscontinuityData, alpha: float) -> Refit:
     """Estimate the density's jump, as a share of its mean on the two sides."""
     if study.exposure is not None:
-        (series, counts), noise, least = _totals(study, study.exposure), None, 0.0
+        series, counts = _totals(study, study.exposure)
+        noise = None
+        least = 0.0
     else:
         if not np.ptp(np.unique(study.x, return_counts=True)[1]) and _is_regular(
             study.x
@@ -261,7 +262,8 @@ def _density(study: DiscontinuityData, alpha: float) -> Refit:
         if len(np.unique(study.x)) > _MOSTLY_DISTINCT * len(study):
             return _local_density(study, alpha)
         x, counts, above = density.histogram(study.x, study.above)
-        series, noise = _series(study, x, above), np.sqrt(counts)
+        series = _series(study, x, above)
+        noise = np.sqrt(counts)
         least = _LEAST_BINS * density.bin_width(study.x)
     series = series.of(counts, "the density")
     with np.errstate(all="ignore"):
@@ -278,7 +280,8 @@ def _local_density(study: DiscontinuityData, alpha: float) -> Refit:
     spread = local_density.jump(study.x, study.above, study.axis.name).spread
     level = np.abs(spread.centre).mean() or 1.0
     jump = PivotInterval(spread, StudentPivot()).combined(np.array([[-1.0, 1]]) / level)
-    estimate, (low, high) = jump.spread.centre.item(), jump.limits(alpha / 2)
+    estimate = jump.spread.centre.item()
+    low, high = jump.limits(alpha / 2)
     p_value = 2 * min(tail.item() for tail in jump.tails(0.0))
     return Refit(
         estimate, low.item(), high.item(), p_value, abs(estimate) >= LEAST_DENSITY_JUMP

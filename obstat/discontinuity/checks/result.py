@@ -66,7 +66,8 @@ class Checks(Printable):
             for group, fit in fits.items()
             for probe in refits.probes(fit, alpha)
         ]
-        rows, skipped = [], dict[tuple[str, str], list[str]]()
+        rows = []
+        skipped = dict[tuple[str, str], list[str]]()
         with work.counting(len(pending), " refits"):
             for group, probe in pending:
                 try:

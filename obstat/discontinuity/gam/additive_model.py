@@ -32,7 +32,8 @@ class Trend:
 
     def __call__(self, x: Floats) -> Floats:
         """Return the columns at ``x``; at the cutoff they are all zero."""
-        columns, above = self.spline(x), (x > 0)[:, None]
+        columns = self.spline(x)
+        above = (x > 0)[:, None]
         if not self.separate:
             return columns
         out = np.empty((len(x), 2 * self.spline.width))
@@ -83,18 +84,18 @@ def fit(
     clusters: Ints | None,
 ) -> GamFit:
     """Fit the named family; ``base`` holds the columns of `Trend.beside`."""
-    family, design, owners = (
-        family_of(name, y, size),
-        Design(base, covariates),
-        trend.owners,
-    )
+    family = family_of(name, y, size)
+    design = Design(base, covariates)
+    owners = trend.owners
     members = np.zeros((1 + trend.separate, design.width))
     curves = np.flatnonzero(np.diff(owners, prepend=-1) == 0)
     members[owners[curves], 2 + curves] = 1
     freedom = len(y) - design.width + len(curves) if name in FREE_SCALE else None
     best = reml.fit(reml.Problem(design, members, freedom), family)
 
-    point, root, information = best.point, best.root, best.point.information
+    point = best.point
+    root = best.root
+    information = best.point.information
     if name == "negbin":
         family = point.family
         information = design.gram(family.information(point.eta))
@@ -131,7 +132,8 @@ def _dispersion(family: Family, eta: Floats, freedom: float) -> tuple[float, flo
     """Return Pearson's estimate as Fletcher (2012) corrects it, and its error."""
     mean = family.size * family.rate(eta)
     variance, slope = family.variance(mean)
-    variance, residuals = np.maximum(variance, 1e-12 * variance.mean()), family.y - mean
+    variance = np.maximum(variance, 1e-12 * variance.mean())
+    residuals = family.y - mean
     skew = slope / variance
     estimate = (residuals**2 / variance).sum() / freedom
     estimate /= 1 + max(float(np.mean(skew * residuals)), -0.9)

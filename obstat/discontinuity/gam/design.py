@@ -25,8 +25,10 @@ class Design:
     """The columns of ``left``, and then those of ``right``."""
 
     def __init__(self, left: IndexedMatrix, right: IndexedMatrix) -> None:
-        self.left, self.right = left, right
-        self.rows, self.split = len(left.index), left.table.shape[1]
+        self.left = left
+        self.right = right
+        self.rows = len(left.index)
+        self.split = left.table.shape[1]
         self.width = self.split + right.table.shape[1]
 
     def times(self, beta: Floats) -> Floats:
@@ -52,7 +54,8 @@ class Design:
 
     def gram(self, weights: Floats) -> Floats:
         """Return ``X' diag(weights) X``."""
-        left, right = self.left, self.right
+        left = self.left
+        right = self.right
         cross = np.zeros((self.width - self.split, self.split))
         if cross.size:
             cross = right.table.T @ _grouped(
@@ -64,12 +67,15 @@ class Design:
 
     def quadratic(self, matrix: Floats) -> Floats:
         """Return the diagonal of ``X @ matrix @ X'``."""
-        left, right, k = self.left, self.right, self.split
+        left = self.left
+        right = self.right
+        k = self.split
         own = ((left, matrix[:k, :k]), (right, matrix[k:, k:]))
         first, second = (
             np.einsum("ij,ij->i", p.table @ m, p.table).take(p.index) for p, m in own
         )
-        out, across = first + second, 2 * right.table @ matrix[k:, :k]
+        out = first + second
+        across = 2 * right.table @ matrix[k:, :k]
         for rows in _parts(self.rows if self.width > k else 0, k):
             out[rows] += np.einsum(
                 "ij,ij->i", across[right.index[rows]], left.table[left.index[rows]]
@@ -86,7 +92,8 @@ def _grouped(groups: Ints, part: IndexedMatrix, values: Floats, count: int) -> F
 
 
 def _gram(part: IndexedMatrix, weights: Floats) -> Floats:
-    table, roots = part.table, np.sqrt(part.totals(weights))[:, None]
+    table = part.table
+    roots = np.sqrt(part.totals(weights))[:, None]
     out = np.zeros((table.shape[1],) * 2)
     for rows in _parts(*table.shape):
         weighted = table[rows] * roots[rows]

@@ -20,9 +20,11 @@ from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats
 
-_LEAST_VALUES, _FEW_EVENTS = 3, 10
+_LEAST_VALUES = 3
+_FEW_EVENTS = 10
 # Dispersion matters past this ratio and this many standard errors.
-_OVERDISPERSED, _SURE = 1.2, 2.5
+_OVERDISPERSED = 1.2
+_SURE = 2.5
 # A standardised coefficient with this error has run off to infinity.
 _RUNAWAY = 50
 _MOST_OF_RANK = 0.85
@@ -91,10 +93,8 @@ class GamFitted(DiscontinuityFit):
 
     def curves(self, alpha: float) -> list[Curve]:
         """Return the trend at one mix of covariates, which gives the observed total."""
-        fit, study = (
-            self.fit,
-            self.study.take(~self.study.in_donut(self.settings.donut)),
-        )
+        fit = self.fit
+        study = self.study.take(~self.study.in_donut(self.settings.donut))
         family = fit.family
 
         def design(x: Floats, treated: Any) -> Floats:
@@ -111,7 +111,8 @@ class GamFitted(DiscontinuityFit):
             -2 * span,
             2 * span,
         )
-        point, curves = StudentPivot(self.df).points(alpha / 2)[1], []
+        point = StudentPivot(self.df).points(alpha / 2)[1]
+        curves = []
         for sign, end in ((-1, study.x.min()), (1, study.x.max())):
             grid = np.linspace(0, end, 120)
             rows = design(grid, sign == (study.direction or 1))
@@ -129,12 +130,12 @@ def fit_gam(
     study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
 ) -> GamFitted:
     """Fit the model to the rows outside the donut; `review_effect` warns of its jump."""
-    used, family = (
-        preparation.outside_donut(study, settings, _LEAST_VALUES, notes),
-        settings.family,
-    )
+    used = preparation.outside_donut(study, settings, _LEAST_VALUES, notes)
+    family = settings.family
     size = np.ones(len(used)) if used.exposure is None else used.exposure
-    y, origin, unit = used.y, 0.0, 1.0
+    y = used.y
+    origin = 0.0
+    unit = 1.0
     if family == "gaussian":
         y, origin, unit = preparation.standardised(y, study.y_name)
     else:

@@ -8,7 +8,9 @@ from obstat.discontinuity.gam.design import Design
 from obstat.functionals.regression.families import Family
 from obstat.native import Floats
 
-_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 200, 40, 1e-8
+_MOST_STEPS = 200
+_MOST_HALVINGS = 40
+_TOLERANCE = 1e-8
 
 
 class NoConvergence(Exception):
@@ -63,7 +65,8 @@ def penalised_irls(
         half = root @ (point.score - penalty * point.beta)
         if half @ half <= _TOLERANCE * scale:
             return point, root
-        step, level = root.T @ half, point.deviance + penalty @ point.beta**2
+        step = root.T @ half
+        level = point.deviance + penalty @ point.beta**2
         for _ in range(_MOST_HALVINGS):
             beta = point.beta + step
             if point.family.deviance(x.times(beta)) + penalty @ beta**2 < level:

@@ -18,8 +18,12 @@ from obstat.functionals.regression.families import Family, NegativeBinomial
 from obstat.native import Floats
 
 # The range of a log smoothing parameter, about its curves' log information.
-_BELOW, _ABOVE, _GRID = 26.0, 12.0, 20
-_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 100, 6, 1e-6
+_BELOW = 26.0
+_ABOVE = 12.0
+_GRID = 20
+_MOST_STEPS = 100
+_MOST_HALVINGS = 6
+_TOLERANCE = 1e-6
 _STEP = 1e-4
 
 
@@ -55,7 +59,8 @@ class Solution:
     @classmethod
     def at(cls, problem: Problem, start: Point, rho: Floats) -> "Solution":
         """Fit, starting from a nearby point."""
-        penalty, scale = np.exp(rho) @ problem.members, 1.0
+        penalty = np.exp(rho) @ problem.members
+        scale = 1.0
         if problem.freedom is not None:
             scale = max(start.deviance / problem.freedom, 1e-16)
         point, root = penalised_irls(problem.x, start, penalty, scale)
@@ -70,22 +75,23 @@ class _StandIn:
     """The criterion of the quadratic approximation, with free columns profiled out."""
 
     def __init__(self, problem: Problem, point: Point) -> None:
-        self.problem, held = problem, problem.members.any(axis=0)
-        self.members, matrix = problem.members[:, held], point.information
+        self.problem = problem
+        held = problem.members.any(axis=0)
+        self.members = problem.members[:, held]
+        matrix = point.information
         free = matrix[np.ix_(~held, ~held)]
         scale = np.diag(free) ** -0.5
         inverse = np.linalg.pinv(free * np.outer(scale, scale), 1e-14, hermitian=True)
         inverse *= np.outer(scale, scale)
-        cross, score = matrix[np.ix_(held, ~held)], point.score[~held]
+        cross = matrix[np.ix_(held, ~held)]
+        score = point.score[~held]
         values, vectors = np.linalg.eigh(
             matrix[np.ix_(held, held)] - cross @ inverse @ cross.T
         )
         self.matrix = (vectors * np.maximum(values, 0)) @ vectors.T
         self.score = point.score[held] - cross @ inverse @ score
-        self.beta, self.deviance = (
-            point.beta[held],
-            point.deviance - score @ inverse @ score,
-        )
+        self.beta = point.beta[held]
+        self.deviance = point.deviance - score @ inverse @ score
 
     def __call__(self, rho: Floats) -> Floats:
         """Return the criterion at each row of ``rho``."""
@@ -137,7 +143,8 @@ class _StandIn:
 
 def fit(problem: Problem, family: Family) -> Solution:
     """Return the fit that minimises the criterion; column 0 is the intercept."""
-    x, beta = problem.x, np.zeros(problem.x.width)
+    x = problem.x
+    beta = np.zeros(problem.x.width)
     beta[0] = family.start()
     point = Point.at(x, family, beta)
     middle = np.log((problem.members * np.diag(point.information)).max(axis=1))
@@ -145,7 +152,8 @@ def fit(problem: Problem, family: Family) -> Solution:
     # The first approximation is poor, so the grid is searched again from a good fit.
     best = Solution.at(problem, point, middle - _BELOW / 4)
     for _ in range(2):
-        stand_in, flat = _StandIn(problem, best.point), 0 * middle
+        stand_in = _StandIn(problem, best.point)
+        flat = 0 * middle
         rho = stand_in.descend(stand_in.lowest(limits, flat), limits, flat)[0]
         if stand_in(best.rho) - stand_in(rho) < 0.5:
             break
@@ -160,10 +168,13 @@ def fit(problem: Problem, family: Family) -> Solution:
 
 def _improve(problem: Problem, now: Solution, limits: Floats) -> Solution | None:
     """Take one step that lowers the criterion; None at its minimum."""
-    x, point = problem.x, now.point
-    inverse, family = now.root.T @ now.root, point.family
+    x = problem.x
+    point = now.point
+    inverse = now.root.T @ now.root
+    family = point.family
     # The determinant also moves through the weights, as the coefficients do.
-    leverages, pull = np.zeros(x.rows), np.zeros(len(inverse))
+    leverages = np.zeros(x.rows)
+    pull = np.zeros(len(inverse))
     if point.slopes.any():
         leverages = x.quadratic(inverse)
         pull = inverse @ x.sums(leverages * point.slopes) / 2
@@ -197,7 +208,8 @@ def _theta_step(
 
     width = 0.01
     down, here, up = map(value, (-width, 0, width))
-    slope, bend = (up - down) / (2 * width), (up - 2 * here + down) / width**2
+    slope = (up - down) / (2 * width)
+    bend = (up - 2 * here + down) / width**2
     move = -slope / max(bend, abs(slope) / 2, 1e-12)
     # Past this the variance is Poisson's to a hundredth of a per cent.
     move = min(move, math.log(1e4 * max(family.y.mean(), 1) / family.theta))

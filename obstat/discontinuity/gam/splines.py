@@ -8,7 +8,8 @@ from scipy.sparse.linalg import eigsh
 from obstat.native import Floats
 
 # Past the first count of distinct values, the second count of them serve as knots.
-_MOST_KNOTS, _THINNED_KNOTS = 2000, 1000
+_MOST_KNOTS = 2000
+_THINNED_KNOTS = 1000
 _DENSE_KNOTS = 300
 # Rows at a time, so that they stay in cache and Ctrl-C can stop the loop.
 _ROWS = 1 << 13
@@ -33,7 +34,8 @@ class Spline:
         if len(distinct) > _MOST_KNOTS:
             places = np.linspace(0, len(distinct) - 1, _THINNED_KNOTS)
             distinct = distinct[np.rint(places).astype(np.int64)]
-        centre, unit = (distinct[0] + distinct[-1]) / 2, np.ptp(distinct) / 2
+        centre = (distinct[0] + distinct[-1]) / 2
+        unit = np.ptp(distinct) / 2
         knots = (distinct - centre) / unit
         gaps = np.abs(knots[:, None] - knots)
         cubes = gaps * gaps * gaps
@@ -42,7 +44,8 @@ class Spline:
         else:
             values, vectors = eigsh(cubes, k, v0=np.exp(knots))
         leading = np.argsort(-np.abs(values))[:k]
-        values, vectors = values[leading], vectors[:, leading]
+        values = values[leading]
+        vectors = vectors[:, leading]
         # The weights must be orthogonal to straight lines, which are not penalised.
         lines = vectors.T @ np.column_stack([np.ones(len(knots)), knots])
         free = np.linalg.qr(lines, mode="complete")[0][:, 2:]
@@ -75,7 +78,8 @@ class Spline:
                 values += coefficients[below]
             return values
 
-        out, at_cutoff = np.empty((len(x), self.width)), curves(np.zeros(1))
+        out = np.empty((len(x), self.width))
+        at_cutoff = curves(np.zeros(1))
         out[:, 0] = x / self.unit
         for first in range(0, len(x), _ROWS):
             out[first : first + _ROWS, 1:] = (

@@ -106,10 +106,8 @@ class Adjustment:
 
     def fit(self, y: Floats) -> tuple[Floats, Floats, float]:
         """Return ``y`` less its covariates' part, the residuals, and the curvature."""
-        beta, split = (
-            self.inverse @ self.design.sums(self.precision * y),
-            self.design.split,
-        )
+        beta = self.inverse @ self.design.sums(self.precision * y)
+        split = self.design.split
         covariates = self.design.right
         adjusted = y - (covariates.table @ beta[split:]).take(covariates.index)
         curvature = float(np.abs(self.bends @ beta[:split]).max())

@@ -51,18 +51,17 @@ def fit_honest(
         else used.weights / used.weights.mean()
     )
     if working is not None:
-        y, origin, unit, precision = (
-            working.values,
-            0.0,
-            1.0,
-            precision * working.information,
-        )
+        y = working.values
+        origin = 0.0
+        unit = 1.0
+        precision = precision * working.information
     elif used.exposure is None:
         y, origin, unit = preparation.standardised(used.y, study.y_name)
     else:
         y, origin, unit = preparation.standardised(used.y / used.exposure, study.y_name)
         precision = precision * used.exposure / used.exposure.mean()
-    covariates, x_unit = Covariates.of(used, True, notes), binary_unit(used.x)
+    covariates = Covariates.of(used, True, notes)
+    x_unit = binary_unit(used.x)
     place, x = factorize(used.x / x_unit)
     above = np.empty(len(x), bool)
     above[place] = used.above
@@ -107,14 +106,16 @@ def fit_honest(
         )
 
     try:
-        outcome, stages = problem(y, given[0], counted), {}
+        outcome = problem(y, given[0], counted)
+        stages = {}
         h = h or outcome.bandwidth()
         reduced = jump = outcome.solve(h)
         factor = unit * study.direction
         if not study.direction:
             treatment = problem(used.treatment, given[1])
             for final in (False, True):
-                reduced, first = outcome.solve(h), treatment.solve(h)
+                reduced = outcome.solve(h)
+                first = treatment.solve(h)
                 _review_first_stage(
                     first, study.treatment_name, notes if final else Notes()
                 )
@@ -124,10 +125,8 @@ def fit_honest(
                     outcome.curvature + abs(ratio) * treatment.curvature,
                 )
                 h = h if final or settings.h else both.bandwidth()
-            jump, factor = (
-                replace(both.solve(h), estimate=reduced.estimate),
-                unit / first.estimate,
-            )
+            jump = replace(both.solve(h), estimate=reduced.estimate)
+            factor = unit / first.estimate
             stages = {
                 "first stage": _row(first, 1.0),
                 "reduced form": _row(reduced, unit),
@@ -197,7 +196,8 @@ def _row(jump: HonestJump, factor: float) -> tuple[float, float, BiasedRatio]:
 
 def _curves(jump: HonestJump, x_unit: float, origin: float, unit: float) -> list[Curve]:
     """Return each side's line on the link's scale, from the cutoff to its bandwidth."""
-    found, out = jump.lines, []
+    found = jump.lines
+    out = []
     for sign, side, h in zip((-1, 1), (~found.above, found.above), jump.h, strict=True):
         grid = sign * np.linspace(0, min(h, np.abs(found.x[side]).max()), 60)
         level, slope = (w[side] @ jump.means[side] for w in (found.level, found.slope))

@@ -17,8 +17,10 @@ from obstat.thresholds import CLUSTERED_OVER_SERIAL
 # The bandwidth is chosen for this level, so that the estimate does not depend on alpha.
 _ALPHA = 0.05
 # A side of the window has this many rows, or clusters, to estimate its variance from.
-_LEAST_ROWS, _LEAST_CLUSTERS = 15, 10
-_NEAR_SHARE, _NEAR_ROWS = 0.25, 100
+_LEAST_ROWS = 15
+_LEAST_CLUSTERS = 10
+_NEAR_SHARE = 0.25
+_NEAR_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,8 @@ class JumpProblem:
 
     def bandwidth(self) -> Pair:
         """Return the bandwidth that makes the interval shortest."""
-        fit, least = self.fit, _LEAST_ROWS if self.clusters is None else _LEAST_CLUSTERS
+        fit = self.fit
+        least = _LEAST_ROWS if self.clusters is None else _LEAST_CLUSTERS
         widths = lines.candidates(
             fit.x, fit.above, self._new_units(), round(least * self._independent_weight)
         )
@@ -123,7 +126,8 @@ class JumpProblem:
 
     def _rough_variances(self, each: list[Lines]) -> Floats:
         """Give each side one variance, and the rows of a cluster one correlation."""
-        fit, scaled = self.fit, np.sqrt(self.fit.precision) * self.residuals
+        fit = self.fit
+        scaled = np.sqrt(self.fit.precision) * self.residuals
         side = fit.above.take(fit.place).astype(np.int64)
         counts = np.bincount(fit.place)
         # The spread may change along the running variable, and that nearby counts.
@@ -150,10 +154,8 @@ class JumpProblem:
         variances = np.concatenate([values for _, values, _ in models])
         inverse_df = sum(shares.sum() / own for shares, _, own in models)
         df = 1 / inverse_df if inverse_df else math.inf
-        errors, bias = (
-            np.sqrt(np.maximum(variances, 1e-30)),
-            self.curvature * found.bias,
-        )
+        errors = np.sqrt(np.maximum(variances, 1e-30))
+        bias = self.curvature * found.bias
         error = math.exp(probabilities @ np.log(errors))
         ratio = BiasedRatio(bias / error, df, errors / error, probabilities)
         return HonestJump(
@@ -207,12 +209,14 @@ def _half_widths(biases: Floats, errors: Floats, probabilities: Floats) -> Float
     from scipy import special
 
     errors = np.maximum(errors, 1e-15)
-    low, high = biases, biases + 2 * errors.max(axis=1)
+    low = biases
+    high = biases + 2 * errors.max(axis=1)
     for _ in range(16):
         middle = (low + high) / 2
         tails = sum(
             special.ndtr((sign * biases - middle)[:, None] / errors) for sign in (1, -1)
         )
         short = tails @ probabilities > _ALPHA
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
+        low = np.where(short, middle, low)
+        high = np.where(short, high, middle)
     return high

@@ -8,7 +8,8 @@ from obstat.discontinuity.local.bias_correction import Pair
 from obstat.discontinuity.local.windows import TooFew, kernel_weights
 from obstat.native import Floats, Ints
 
-_CANDIDATES, _LEAST_VALUES = 24, 3
+_CANDIDATES = 24
+_LEAST_VALUES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class Lines:
         cls, x: Floats, above: np.ndarray, totals: Floats, h: Pair, kernel: str
     ) -> "Lines":
         """Fit by weighted least squares; ``totals`` are the values' own weights."""
-        level, slope, below = np.zeros(len(x)), np.zeros(len(x)), int(np.sum(~above))
+        level = np.zeros(len(x))
+        slope = np.zeros(len(x))
+        below = int(np.sum(~above))
         own = np.zeros(len(x))
         ends = np.searchsorted(x, -h[0], "left"), np.searchsorted(x, h[1], "right")
         for sign, rows, width in (

@@ -47,7 +47,8 @@ class SerialNoise:
 
         Counts have a known least variance.
         """
-        means, count = fit.means(residuals), len(fit.x)
+        means = fit.means(residuals)
+        count = len(fit.x)
         rest = fit.precision @ np.square(residuals - means.take(fit.place))
         left = len(residuals) - count - (fit.rank - fit.design.split)
         within = float(rest / left) if left > 0 else 0.0
@@ -69,7 +70,8 @@ class SerialNoise:
         )
         design[len(columns) :, below : below + hole] = np.eye(hole)
         _, values, z = np.linalg.svd(design, full_matrices=False)
-        z, series = z[values > 1e-8], np.zeros(count + hole)
+        z = z[values > 1e-8]
+        series = np.zeros(count + hole)
         series[places] = means / spreads
         series -= z @ series @ z
         if len(series) - len(z) < 2 or np.abs(series * spreads.max()).max() < 1e-12:
@@ -107,7 +109,9 @@ class SerialNoise:
 
 
 def _covariate_means(fit: Adjustment) -> Floats:
-    table, index, out = fit.design.right.table, fit.design.right.index, []
+    table = fit.design.right.table
+    index = fit.design.right.index
+    out = []
     for column in table.T[:_MOST_COVARIATES]:
         values = column.take(index)
         means = fit.means(values)
@@ -124,7 +128,8 @@ def neighbour_squares(fit: Adjustment, adjusted: Floats, inside: np.ndarray) -> 
 
     The running values ``inside`` the window take their neighbours from within it.
     """
-    order, out = np.argsort(fit.place, kind="stable"), np.zeros(len(adjusted))
+    order = np.argsort(fit.place, kind="stable")
+    out = np.zeros(len(adjusted))
     # Rows outside the window count only through the covariates' coefficients.
     for part in (True, inside) if fit.design.width > fit.design.split else (inside,):
         for side in (~fit.above & part, fit.above & part):
@@ -138,7 +143,8 @@ def neighbour_squares(fit: Adjustment, adjusted: Floats, inside: np.ndarray) -> 
 
 def cluster_correlation(residuals: Floats, clusters: Ints) -> float:
     """Estimate the correlation of two rows of one cluster, from scaled residuals."""
-    sizes, squares = np.bincount(clusters), float(residuals @ residuals)
+    sizes = np.bincount(clusters)
+    squares = float(residuals @ residuals)
     pairs = float(sizes @ (sizes - 1.0))
     products = np.square(np.bincount(clusters, residuals)).sum() - squares
     return float(np.clip(products * len(clusters) / (pairs * squares or np.inf), 0, 1))

@@ -12,7 +12,8 @@ from obstat.discontinuity.local.windows import Side, Window, adjusted
 # density is (8 sqrt(pi) int(K^2) / (3 int(u^2 K)^2))^(1/5) sd n^(-1/5).
 _PILOT = {"triangular": 2.576, "epanechnikov": 2.34, "uniform": 1.843}
 # Where this share of a side's rows repeat a value, pilots span this many values.
-_MASS, _LEAST_VALUES = 0.2, 10
+_MASS = 0.2
+_LEAST_VALUES = 10
 _JUST_PAST = 1 + 1e-8
 
 
@@ -34,7 +35,8 @@ def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, floa
     # They are in order, so a quartile is one row or the mean of two.
     low, high = ((x[(j * len(x) - 1) // 4] + x[j * len(x) // 4]) / 2 for j in (1, 3))
     distinct = [side.distinct for side in sides]
-    widest, p = max(values[-1] for values in distinct), shape.order
+    widest = max(values[-1] for values in distinct)
+    p = shape.order
 
     def spanning(count: int) -> float:
         return max(v[min(count, len(v)) - 1] for v in distinct) * _JUST_PAST
@@ -84,7 +86,8 @@ def _terms(
 ) -> tuple[float, float, float]:
     """Return the constants of coefficient v's variance, bias and bias's variance."""
     near = Window(side, order, pilot, kernel)
-    (mixture, *treatment), influence = adjusted([near]), near.influence(v)
+    mixture, *treatment = adjusted([near])
+    influence = near.influence(v)
     if treatment:
         # This side's own ratio; of levels, it is of the values as they were given.
         coefficients = near.values @ influence + side.origins * (v == 0)
@@ -94,7 +97,8 @@ def _terms(
     variance = pilot ** (2 * v + 1) * near.covariance(influence, residuals)[0, 0]
     bias_constant = near.bias_constants[v] / pilot ** (order + 1 - v)
     far = Window(side, order + 1, wider, kernel)
-    series, regularisation = far.mixed(mixture), 0.0
+    series = far.mixed(mixture)
+    regularisation = 0.0
     if regularise:
         regularisation = (
             bias_constant**2

@@ -65,7 +65,9 @@ class _Corrected:
     """One side's two fits, and the weights of its two estimates."""
 
     def __init__(self, side: Side, shape: LocalPolynomial, h: float, b: float) -> None:
-        p, v, rows = shape.order, shape.derivative, side.within(max(h, b), shape.kernel)
+        p = shape.order
+        v = shape.derivative
+        rows = side.within(max(h, b), shape.kernel)
         self.main = Window(side, p, h, shape.kernel, rows)
         self.pilot = Window(side, p + 1, b, shape.kernel, rows)
         plain = self.main.influence(v)
@@ -78,7 +80,8 @@ class _Corrected:
         return np.array([f.covariance(w, f.residuals(series))[0, 0] for f, w in fits])
 
     def polynomial(self, mixture: Floats) -> tuple[Floats, Floats]:
-        main, series = self.main, self.main.mixed(mixture)
+        main = self.main
+        series = self.main.mixed(mixture)
         influence = np.array([main.influence(j) for j in range(main.order + 1)])
         return influence @ series, main.covariance(influence, main.residuals(series))
 
@@ -124,10 +127,12 @@ def _inflation(parts: list[_Corrected], mixture: Floats) -> float:
         return 1.0
     rests = [np.array([*map(p.main.rest, p.main.values[first:])]) for p in parts]
     weights = np.concatenate([p.main.weights for p in parts])
-    rest, own = np.hstack(rests), np.concatenate([p.weights[0] for p in parts])
+    rest = np.hstack(rests)
+    own = np.concatenate([p.weights[0] for p in parts])
     jumps = sum(p.main.values[first:] @ p.weights[0] for p in parts)
     values, vectors = np.linalg.eigh((rest * weights) @ rest.T / weights.sum())
-    along, new = jumps @ vectors, values > 1e-13
+    along = jumps @ vectors
+    new = values > 1e-13
     # A combination that is flat about the lines, yet jumps, is the treatment itself.
     if np.abs(along[~new]).max(initial=0) > 1e-6 * np.abs(own).sum():
         return math.inf

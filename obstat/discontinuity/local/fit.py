@@ -21,7 +21,8 @@ from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats
 
-_FEW_ROWS, _FEW_VALUES = 20, 5
+_FEW_ROWS = 20
+_FEW_VALUES = 5
 # The rule of thumb for a first stage's F statistic (Staiger and Stock 1997).
 _WEAK = 10
 # Past this, the variance that fitting the covariates adds costs about 2.5% of coverage.
@@ -80,7 +81,8 @@ class LocalFitted(DiscontinuityFit):
 
     def curves(self, alpha: float) -> list[Curve]:
         """Return each side's polynomial, at the covariates' means."""
-        point, curves = StudentPivot().points(alpha / 2)[1], []
+        point = StudentPivot().points(alpha / 2)[1]
+        curves = []
         for sign, h, (beta, covariance) in zip(
             (-1, 1), self.h, self.fit.polynomials, strict=True
         ):
@@ -101,23 +103,24 @@ def fit_local(
     noise: Floats | None = None,
 ) -> LocalFitted:
     """Fit the rows outside the donut; ``noise`` is each outcome's known deviation."""
-    shape, fuzzy = settings.shape, study.direction == 0
+    shape = settings.shape
+    fuzzy = study.direction == 0
     used = preparation.outside_donut(
         study, settings, shape.order + (2 if settings.h else 4), notes
     )
-    y, weights = used.y, used.weights
+    y = used.y
+    weights = used.weights
     if used.exposure is not None:
-        y, weights = (
-            y / used.exposure,
-            used.exposure * (1 if weights is None else weights),
-        )
+        y = y / used.exposure
+        weights = used.exposure * (1 if weights is None else weights)
     y, origin, unit = preparation.standardised(y, study.y_name)
     dose, dose_origin, dose_unit = (
         preparation.standardised(used.treatment, study.treatment_name)
         if fuzzy
         else (y, 0, 1.0)
     )
-    covariates, x_unit = Covariates.of(used, True, notes), binary_unit(used.x)
+    covariates = Covariates.of(used, True, notes)
+    x_unit = binary_unit(used.x)
     if settings.interval_is_default and len(covariates.names) > len(used) * (
         1 - 1 / _MOST_INFLATION
     ):
@@ -204,11 +207,13 @@ def _solve(
     x_unit: float,
     study: DiscontinuityData,
 ) -> tuple[Pair, Pair, LocalFit]:
-    h, b = settings.h, settings.b
+    h = settings.h
+    b = settings.b
     try:
         if h is None or b is None:
             main, bias = bandwidths.select(sides, settings.shape, settings.rule)
-            h, b = (main * x_unit,) * 2, (bias * x_unit,) * 2
+            h = (main * x_unit,) * 2
+            b = (bias * x_unit,) * 2
         scaled = ((pair[0] / x_unit, pair[1] / x_unit) for pair in (h, b))
         return h, b, bias_correction.fit(sides, settings.shape, *scaled)
     except TooFew as problem:

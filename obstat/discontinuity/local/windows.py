@@ -24,7 +24,10 @@ class TooFew(Exception):
 
     def __init__(self, sign: int, what: str, found: int, needed: int) -> None:
         super().__init__(sign, what, found, needed)
-        self.sign, self.what, self.found, self.needed = sign, what, found, needed
+        self.sign = sign
+        self.what = what
+        self.found = found
+        self.needed = needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +77,10 @@ class Window:
             found = int(np.searchsorted(side.distinct, side.distance[inside - 1])) + 1
         if found <= order:
             raise TooFew(side.sign, "distinct values", found, order + 1)
-        self.side, self.order = side, order
-        self.inside, self.rows = inside, max(rows, inside)
+        self.side = side
+        self.order = order
+        self.inside = inside
+        self.rows = max(rows, inside)
         distance = side.distance[: self.rows]
         self.weights = kernel_weights(distance, bandwidth, kernel)
         self.weights[inside:] = 0
@@ -140,12 +145,14 @@ class Window:
 
     def residuals(self, series: Floats) -> Floats:
         """Return residuals whose squares, or cluster sums', estimate variances."""
-        side, rows = self.side, self.rows
+        side = self.side
+        rows = self.rows
         if side.noise is not None:
             return side.noise[:rows]
         if side.clusters is None:
             return native.neighbour_residuals(side.distance[:rows], series, NEIGHBOURS)
-        k, groups = self.order + 1, self.groups
+        k = self.order + 1
+        groups = self.groups
         if groups < 2:
             raise TooFew(side.sign, "clusters", groups, 2)
         if rows <= k:
@@ -193,7 +200,8 @@ def adjusted(windows: Sequence[Window]) -> Floats:
     and the earlier covariates explain gets none.
     """
     side = windows[0].side
-    outcomes, count = 1 + side.fuzzy, len(side.values)
+    outcomes = 1 + side.fuzzy
+    count = len(side.values)
     mixtures = np.eye(outcomes, count)
     if count > outcomes:
         parts = (

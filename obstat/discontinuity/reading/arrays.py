@@ -43,7 +43,8 @@ class IndexedMatrix:
         index, kinds = pd.factorize(keys, use_na_sentinel=False)
         example = np.empty(len(kinds), np.int64)
         example[index] = np.arange(len(index))
-        table, step = matrix[example], _ENTRIES // matrix.shape[1] + 1
+        table = matrix[example]
+        step = _ENTRIES // matrix.shape[1] + 1
         parts = (slice(first, first + step) for first in range(0, len(index), step))
         if all(np.array_equal(table[index[rows]], matrix[rows]) for rows in parts):
             return cls(table, index)

@@ -28,7 +28,10 @@ from obstat.frames.sample import Needs, Sample, Timing
 from obstat.frames.series import INDEPENDENT
 from obstat.native import Floats
 
-_HEAD, _LEAST_CELLS, _MOST_COLUMNS, _FEW_SWITCHES = 20_000, 20, 50, 6
+_HEAD = 20_000
+_LEAST_CELLS = 20
+_MOST_COLUMNS = 50
+_FEW_SWITCHES = 6
 _INSTEAD = "pass smooth='linear' for a change in slope, or `by` to compare subgroups"
 
 
@@ -120,10 +123,8 @@ def read(
 
 def _review_cells(table: Table, parsed: Formula, sample: Sample, notes: Notes) -> None:
     """Warn if the outcome counts events in cells whose size another column gives."""
-    name, head = (
-        unquote(parsed.responses[0]),
-        table.take(np.arange(min(len(table), _HEAD))),
-    )
+    name = unquote(parsed.responses[0])
+    head = table.take(np.arange(min(len(table), _HEAD)))
     numeric = table.numeric()
     if name not in numeric or len(sample) < _LEAST_CELLS:
         return
@@ -137,7 +138,8 @@ def _review_cells(table: Table, parsed: Formula, sample: Sample, notes: Notes) -
     ][:_MOST_COLUMNS]:
         size = columns.as_numbers(head[other], other)
         known = np.isfinite(size + y)
-        size, events = size[known], y[known]
+        size = size[known]
+        events = y[known]
         if (
             len(size) < _LEAST_CELLS
             or np.any(size < np.maximum(events, 1e-300))
@@ -164,7 +166,8 @@ def with_sharp_treatment(
 ) -> Sample:
     """Return the sample with the rows from the cutoff up as the treated ones."""
     axis = RunningAxis.checked(values, cutoff)
-    above, name = axis.offsets(values) >= 0, f"{axis.name} >= {axis.shown}"
+    above = axis.offsets(values) >= 0
+    name = f"{axis.name} >= {axis.shown}"
     if above.all() or not above.any():
         raise ObstatError(
             f"`{axis.name}` is read as the running variable, but all its values lie on "
@@ -226,7 +229,8 @@ def study_of(
     notes: Notes,
 ) -> tuple[DiscontinuityData, np.ndarray]:
     """Check the outcome and the design; return the study, and the rows that it has."""
-    x, name = axis.offsets(values), str(sample.raw["treatment"].name)
+    x = axis.offsets(values)
+    name = str(sample.raw["treatment"].name)
     if not np.isfinite(x).all():
         raise ObstatError(
             f"`{axis.name}` less the cutoff overflows a float; rescale it"

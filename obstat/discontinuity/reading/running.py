@@ -195,7 +195,8 @@ def _time_like(values: pd.Index, cutoff: Any) -> Any:
 
 def switch(values: pd.Index, treated: np.ndarray) -> tuple[Any, Any] | None:
     """Return the values on either side of the treatment's one switch, if it has one."""
-    first, second = values[treated], values[~treated]
+    first = values[treated]
+    second = values[~treated]
     for below, above in ((first, second), (second, first)):
         if len(below) and len(above) and below.max() < above.min():
             return below.max(), above.min()
@@ -206,14 +207,16 @@ def find(
     table: Table, treatment: pd.Series, treated: np.ndarray, taken: Collection[str]
 ) -> str:
     """Return the one column that orders ``treated``, the treatment's known rows."""
-    known, index = treatment.notna().to_numpy(), table.index
+    known = treatment.notna().to_numpy()
+    index = table.index
     named = {name: table.column(place) for place, name in enumerate(table.names)}
     named |= {
         n: index.get_level_values(n).to_series()
         for n in index.names
         if isinstance(n, str) and n not in named
     }
-    numeric, ordering_it = [], []
+    numeric = []
+    ordering_it = []
     for name, column in named.items():
         if name in taken or columns.kind_of(column) not in (
             "number",

@@ -166,7 +166,8 @@ class Discontinuity(RegressionMembers, Result):
         Checks
             Print it, or use ``flagged``, ``tidy()``, ``plot()``.
         """
-        grouped, work = None not in self._fits, options.work(None, progress)
+        grouped = None not in self._fits
+        work = options.work(None, progress)
         return Checks.of(self._fits, grouped, self._spec.level(alpha), work)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -217,7 +218,8 @@ class Discontinuity(RegressionMembers, Result):
     def _own_facts(self) -> list[tuple[str, str]]: ...
 
     def _facts(self, alpha: float) -> list[tuple[str, str]]:
-        study, donut = self._fit.study, self._fit.settings.donut
+        study = self._fit.study
+        donut = self._fit.settings.donut
         facts = [("Running variable", self.running), ("Cutoff", study.axis.shown)]
         if study.direction:
             facts.append(("Treated", "above" if study.direction > 0 else "below"))
@@ -278,10 +280,12 @@ class Discontinuity(RegressionMembers, Result):
         )
 
     def _lead(self, alpha: float) -> str:
-        study, row = self._fit.study, self.tidy(alpha).iloc[self._fit.place].copy()
+        study = self._fit.study
+        row = self.tidy(alpha).iloc[self._fit.place].copy()
         # A local interval is corrected for bias, so its own estimate goes with it.
         row["estimate"] = self._confidence.spread.centre[self._fit.place]
-        limits, subject = (row.conf_low, row.conf_high), study.y_name
+        limits = (row.conf_low, row.conf_high)
+        subject = study.y_name
         if self.family == "gaussian":
             error = 10 * row.std_error
             size, *shown = (numbers.resolved(v, error) for v in (row.estimate, *limits))
@@ -293,22 +297,20 @@ class Discontinuity(RegressionMembers, Result):
             if self.design == "sharp kink":
                 subject = f"the slope of {subject}"
             # A fall keeps its sign, to agree with its interval.
-            detail, falls = "", "changes"
+            detail = ""
+            falls = "changes"
         else:
             with np.errstate(over="ignore"):
                 ratio, *others = np.exp([row.estimate, *limits])
-            size, shown = (
-                f"{100 * abs(ratio - 1):,.1f}%",
-                [ratio_text(v) for v in others],
-            )
+            size = f"{100 * abs(ratio - 1):,.1f}%"
+            shown = [ratio_text(v) for v in others]
             subject = f"the {self._ratio.split()[0]} of {subject}"
-            detail, falls = f"{self._ratio} {ratio_text(ratio)}, ", "lowers"
+            detail = f"{self._ratio} {ratio_text(ratio)}, "
+            falls = "lowers"
         cause = study.treatment_name
         if not study.direction:
-            cause, size = (
-                f"one unit of {cause}",
-                f"{size} among those whom the cutoff moves",
-            )
+            cause = f"one unit of {cause}"
+            size = f"{size} among those whom the cutoff moves"
         verdict = "" if row.p_value < alpha else " The interval includes no effect."
         return (
             f"At {self.running} = {study.axis.shown}, {cause} "
@@ -324,10 +326,12 @@ class Discontinuity(RegressionMembers, Result):
             and None in self._fits
             and self._fit.settings.method == "gam"
         ):
-            name, own = self._fit.study.treatment_name, self._fit.own
+            name = self._fit.study.treatment_name
+            own = self._fit.own
             rows = {f"{name}, by the GAM": own} if own else {}
             if rows := rows | self._fit.honest.stages:
-                more, place = self._as_result(rows).tidy(alpha), self._fit.place + 1
+                more = self._as_result(rows).tidy(alpha)
+                place = self._fit.place + 1
                 stages = more["term"].isin(list(self._fit.honest.stages))
                 tidy = pd.concat([tidy[:place], more[~stages], tidy[place:]])
                 if stages.any():

@@ -57,7 +57,8 @@ class GamResult(Discontinuity):
         )
 
     def _own_facts(self) -> list[tuple[str, str]]:
-        details, verdict = self._gam.details(), ""
+        details = self._gam.details()
+        verdict = ""
         if self.family not in ("gaussian", "quasipoisson"):
             verdict = " (too high)" if self._gam.overdispersed else " (not too high)"
         return [

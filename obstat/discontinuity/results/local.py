@@ -75,7 +75,8 @@ class LocalResult(Discontinuity):
             "first stage": "treatment",
             "reduced form": "outcome",
         }
-        normal, honest = BiasedRatio(), self._fit.honest
+        normal = BiasedRatio()
+        honest = self._fit.honest
         rows = {}
         if effect := jumps.get("effect"):
             rows["conventional"] = effect.estimate, effect.error, normal

@@ -27,18 +27,15 @@ class SegmentedResult(Discontinuity):
         return super()._details() | self._fit.details()
 
     def _lead(self, alpha: float) -> str:
-        row, axis = self.tidy(alpha).iloc[3], self._fit.study.axis
-        values, error, sign = (
-            np.array([row.estimate, row.conf_low, row.conf_high]),
-            10 * row.std_error,
-            "",
-        )
+        row = self.tidy(alpha).iloc[3]
+        axis = self._fit.study.axis
+        values = np.array([row.estimate, row.conf_low, row.conf_high])
+        error = 10 * row.std_error
+        sign = ""
         if self.family != "gaussian":
-            values, error, sign = (
-                100 * np.expm1(np.minimum(values, 700)),
-                100 * error,
-                "%",
-            )
+            values = 100 * np.expm1(np.minimum(values, 700))
+            error = 100 * error
+            sign = "%"
         size, low, high = (numbers.resolved(v, error) + sign for v in values)
         unit = "a day" if axis.in_days else f"per unit of {axis.name}"
         return (

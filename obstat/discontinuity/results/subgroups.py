@@ -51,7 +51,8 @@ class Subgroups(Comparable, Discontinuity):
         """Draw a forest plot of the effects, as ratios if they are such."""
         from obstat.report import numbers, plots
 
-        ax, measure = self._forest(None, ax), "effect"
+        ax = self._forest(None, ax)
+        measure = "effect"
         if self.family != "gaussian":
             plots.ratio_ticks(ax)
             measure = self._ratio
@@ -77,20 +78,18 @@ class Subgroups(Comparable, Discontinuity):
     def _lead(self, alpha: float) -> str:
         if len(self._groups) < 2:
             return ""
-        study, test, effects = self._fit.study, self.difference_test(), self.params
+        study = self._fit.study
+        test = self.difference_test()
+        effects = self.params
         if self.family == "gaussian":
-            measure, limits = (
-                "effect",
-                [f"{v:.4g}" for v in (effects.min(), effects.max())],
-            )
+            measure = "effect"
+            limits = [f"{v:.4g}" for v in (effects.min(), effects.max())]
         else:
-            measure, limits = (
-                self._ratio,
-                [
-                    ratio_text(math.exp(min(v, 700)))
-                    for v in (effects.min(), effects.max())
-                ],
-            )
+            measure = self._ratio
+            limits = [
+                ratio_text(math.exp(min(v, 700)))
+                for v in (effects.min(), effects.max())
+            ]
         verdict = (
             "They differ"
             if test.pvalue < alpha

@@ -114,7 +114,8 @@ def cross_fit(
     for result in work.map(functools.partial(_one_fold, x, fold), tasks):
         done.append(result)
         work.advance(1)
-    order, out = np.argsort(fold, kind="stable"), []
+    order = np.argsort(fold, kind="stable")
+    out = []
     for first in range(0, len(tasks), count):
         parts, models = zip(*done[first : first + count], strict=True)
         values = np.empty((len(x), parts[0].shape[1]))

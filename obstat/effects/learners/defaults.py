@@ -17,7 +17,8 @@ from obstat.native import Floats
 
 NAMES = ("constant", "dense linear", "sparse linear", "trees")
 # With fewer rows, or fewer of the rarer class, a learner is left as the one before.
-_LEAST_FOR_LINES, _LEAST_FOR_TREES = 5, 60
+_LEAST_FOR_LINES = 5
+_LEAST_FOR_TREES = 60
 # On fewer rows, threads cost the trees more than they save.
 _LEAST_FOR_THREADS = 20_000
 
@@ -43,8 +44,11 @@ class BaseLearners:
         """Fit them all; a ``binary`` y holds zeros and ones, and weights average 1."""
         y_scale = Scale.of(np.array([-1.0, 1.0]) if binary else y)
         y = y_scale.apply(y)
-        scale, mean, trees = Scale.of(x), float(np.average(y, weights=weights)), None
-        z, slopes = scale.apply(x), np.zeros((x.shape[1], 3))
+        scale = Scale.of(x)
+        mean = float(np.average(y, weights=weights))
+        trees = None
+        z = scale.apply(x)
+        slopes = np.zeros((x.shape[1], 3))
         levels = np.full(3, special.logit(mean) if binary else mean)
         size = 2 * min(y.sum(), len(y) - y.sum()) if binary else len(y)
         if size < _LEAST_FOR_LINES or not np.ptp(y) or not z.any():
@@ -59,9 +63,11 @@ class BaseLearners:
                         fit = linear_model.LogisticRegression().fit(
                             z[:, used], y, weights
                         )
-                        levels[j], slopes[used, j] = fit.intercept_[0], fit.coef_[0]
+                        levels[j] = fit.intercept_[0]
+                        slopes[used, j] = fit.coef_[0]
         if size >= _LEAST_FOR_TREES:
-            line, trees = levels[2] + z @ slopes[:, 2], _trees(size, binary, seed)
+            line = levels[2] + z @ slopes[:, 2]
+            trees = _trees(size, binary, seed)
             # Trees are poor at straight lines, so they are handed the lasso's.
             with _threads_for(len(y)):
                 trees.fit(
@@ -98,14 +104,17 @@ def penalised(z: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Flo
     mean = np.average(y, weights=weights)
     if weights is None:
         return np.full(2, mean), _slopes(z, y - mean)
-    centre, roots = weights @ z / weights.sum(), np.sqrt(weights)
+    centre = weights @ z / weights.sum()
+    roots = np.sqrt(weights)
     slopes = _slopes((z - centre) * roots[:, None], (y - mean) * roots)
     return mean - centre @ slopes, slopes
 
 
 def _slopes(z: Floats, y: Floats) -> Floats:
     """Return those of centred data, tuned by generalised cross-validation."""
-    (rows, width), gram, products = z.shape, z.T @ z, z.T @ y
+    rows, width = z.shape
+    gram = z.T @ z
+    products = z.T @ y
     top = np.abs(products).max() / rows
     if top < 1e-12:
         return np.zeros((width, 2))

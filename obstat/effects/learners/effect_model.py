@@ -45,7 +45,9 @@ class EffectModel:
 
     def fit(self, rows: Any, work: Work) -> FittedLearner:
         """Fit the model to some rows."""
-        v, y, learner = self.v[rows], self.pseudo[rows], self.learner
+        v = self.v[rows]
+        y = self.pseudo[rows]
+        learner = self.learner
         sampling = self.sampling.take(rows)
         if learner is None or len(y) < 2:
             return Projection.fit(v, y, free_columns(v), Sampling(sampling.weights))

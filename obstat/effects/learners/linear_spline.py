@@ -17,7 +17,8 @@ from obstat.functionals.numerics.scale import Scale
 from obstat.native import Floats, Ints
 
 _KNOTS = (0.2, 0.5, 0.8)
-_MOST_BENDS, _MOST_ENTRIES = 300, 100_000_000
+_MOST_BENDS = 300
+_MOST_ENTRIES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +40,12 @@ class LinearSplineLearner:
         straight = cls(members, none, none / 1, members.levels[2], members.slopes[:, 2])
         if members.trees is None:  # too few rows
             return straight
-        z, y = members.scale.apply(x), members.y_scale.apply(y)
+        z = members.scale.apply(x)
+        y = members.y_scale.apply(y)
         places = np.quantile(z, _KNOTS, axis=0)
         inside = (places > z.min(axis=0)) & (places < z.max(axis=0))
-        columns, knots = np.nonzero(inside)[1], places[inside]
+        columns = np.nonzero(inside)[1]
+        knots = places[inside]
         if not 0 < len(knots) <= min(_MOST_BENDS, _MOST_ENTRIES / len(y)):
             return straight
         wide = _widened(z, columns, knots)

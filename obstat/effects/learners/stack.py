@@ -20,7 +20,8 @@ def convex_weights(
     """Return the weights, none negative and summing to 1, of least squared error."""
     errors = predictions - y[:, None]
     errors = errors if counts is None else errors * np.sqrt(counts)[:, None]
-    count, unit = errors.shape[1], np.abs(errors).max()
+    count = errors.shape[1]
+    unit = np.abs(errors).max()
     if not unit:
         return np.eye(count)[0]
     root = np.asarray(np.linalg.qr(errors / unit, mode="r"))
@@ -51,7 +52,8 @@ def blended(
         return own[:, 0]
     out = np.empty(len(y))
     for k in range(int(fold.max()) + 1):
-        train, columns = used & (fold != k), own
+        train = used & (fold != k)
+        columns = own
         if other is not None:
             gaps = y[train, None] - other[train, 1:]
             moved = other[:, 1:] + np.average(gaps, axis=0, weights=counts[train])
@@ -93,10 +95,8 @@ class EffectStack:
         unit = np.abs(y - mean).max() or 1.0
         shape = (predictions - predictions[:, :1]) @ weights / unit
         rest = (y - predictions[:, 0]) / unit
-        gain, noise = (
-            counts * shape @ rest,
-            sampling.norm(counts * shape * (rest - shape)),
-        )
+        gain = counts * shape @ rest
+        noise = sampling.norm(counts * shape * (rest - shape))
         stack = cls(models, weights, 0, _kept(float(gain), LEAST_T_RATIO * noise))
         if shrink:
             left = rest - shape - np.average(rest - shape, weights=counts)

@@ -116,7 +116,8 @@ class ArmEffects(AverageEffect):
         return pd.concat(columns, axis=1, names=[self._first._study.arms.name])
 
     def _averages(self, kind: str) -> AverageEffect:
-        fits, notes = self._arms.values(), Notes()
+        fits = self._arms.values()
+        notes = Notes()
         parts = {fit._study.treatment_name: Notes() for fit in fits}
         for fit, own in zip(fits, parts.values(), strict=True):
             review.review_average(kind, fit._study, fit._scores, fit._floors, own)

@@ -25,18 +25,21 @@ def gains(
     weights = sampling.weights_of(len(fold))
     for k in np.unique(fold[~np.isnan(held_out[:, 1])]):
         rows = fold == k
-        score, shares = Scale.of(held_out[rows, 1]), weights[rows] / weights[rows].sum()
+        score = Scale.of(held_out[rows, 1])
+        shares = weights[rows] / weights[rows].sum()
         if rows.sum() > 2 and score.varies:
             own = score.apply(held_out[rows, 1])
             own -= shares @ own
-            z[rows], leverage[rows] = own / np.sqrt(shares @ own**2), shares
+            z[rows] = own / np.sqrt(shares @ own**2)
+            leverage[rows] = shares
             y[rows] = (pseudo[rows] - shares @ pseudo[rows]) / unit
             predicted[rows] = held_out[rows, 0] - held_out[rows, 0][0]
     count = int(np.count_nonzero(leverage))
     if not count:
         return 0.0, 0.0, 0.0, 0
     along = weights * z / weights[leverage > 0].sum()
-    slope, leverage = along @ y, leverage + along * z
+    slope = along @ y
+    leverage = leverage + along * z
     for labels in sampling.clusters[:1]:
         # A cluster is left out whole, though its rows need not move together.
         totals = np.bincount(labels, along), np.bincount(labels, np.abs(along))

@@ -143,7 +143,8 @@ class CateResult(Result):
         Series or DataFrame
             With the index of ``new``.
         """
-        tail, model = self._spec.tail(alpha), self._model
+        tail = self._spec.tail(alpha)
+        model = self._model
         if options.flag("interval", interval) and not isinstance(model, Projection):
             raise ObstatError(
                 f"`interval` needs a linear effect model, not {self._modelling.name}; "
@@ -156,11 +157,10 @@ class CateResult(Result):
         if not (interval and isinstance(model, Projection)):
             return pd.Series(values[:, 0], index, name="effect")
         values[complete, 1] = model.errors(v)
-        (estimate, error), point = (
-            values.T,
-            np.max(self._confidence.pivot.points(tail)[1]),
-        )
-        low, high = estimate - point * error, estimate + point * error
+        estimate, error = values.T
+        point = np.max(self._confidence.pivot.points(tail)[1])
+        low = estimate - point * error
+        high = estimate + point * error
         if self.alternative == "less":
             low[complete] = -np.inf
         if self.alternative == "greater":
@@ -188,18 +188,21 @@ class CateResult(Result):
         GroupEffects
             A result with a parameter for each group, and ``difference_test()``.
         """
-        study, notes = self._study, Notes()
+        study = self._study
+        notes = Notes()
         if n_groups is not None:
             n_groups = options.whole("n_groups", n_groups, 2)
             most = min(grouped.MAX_GROUPS, self.nobs)
             if n_groups > most:
                 raise options.refuse("n_groups", f"at most {most:,}", n_groups)
         if by is None:
-            name, scores = "predicted effect", self._held_out[:, 1]
+            name = "predicted effect"
+            scores = self._held_out[:, 1]
             labels = grouped.by_rank(scores, study.fold, n_groups or 4, self._tie_seed)
         else:
             values = grouped.column(study, by, notes)
-            name, labels = str(values.name), grouped.by_value(values, n_groups)
+            name = str(values.name)
+            labels = grouped.by_value(values, n_groups)
             misread.review_labels(name, labels.categories, notes)
             if name in (study.y_name, study.arms.name):
                 raise ObstatError(
@@ -259,7 +262,8 @@ class CateResult(Result):
         Calibration
             With ``pvalue``, ``statistic`` and ``slope``.
         """
-        study, pseudo = self._study, self._scores.pseudo
+        study = self._study
+        pseudo = self._scores.pseudo
         gain, error, predicted, rows = gains(
             pseudo, self._in_turn, study.fold, study.sampling
         )
@@ -342,7 +346,8 @@ class CateResult(Result):
 
     def _strongest(self) -> Any:
         """Return the column, or else the term, behind the slope of largest t ratio."""
-        study, design_info = self._study, self._study.design_info
+        study = self._study
+        design_info = self._study.design_info
         name = self._names[1 + int(np.argmax(np.nan_to_num(np.abs(self._ratios[1:]))))]
         place = design_info.names.index(name)
         inputs = design_info.inputs_of(design_info.terms[design_info.owners[place]][0])
@@ -369,7 +374,9 @@ class CateResult(Result):
         """Return the columns of the complete rows, a mask of those, and all labels."""
         if new is None:
             return self._study.v, slice(None), self._study.rows
-        table, gaps, notes = as_table(new), MissingRows(), Notes()
+        table = as_table(new)
+        gaps = MissingRows()
+        notes = Notes()
         v, complete = self._study.design_info.matrix(table, gaps)
         if not complete.all():
             notes.warn(
@@ -412,8 +419,10 @@ class CateResult(Result):
         }
 
     def _tables(self, alpha: float) -> list[list[list[str]]]:
-        (projection,), (average,) = super()._tables(alpha), self.ate._tables(alpha)
-        projection[0][0], average[0][0] = "Projection", "Average"
+        (projection,) = super()._tables(alpha)
+        (average,) = self.ate._tables(alpha)
+        projection[0][0] = "Projection"
+        average[0][0] = "Average"
         if review.is_poor(self._study, self._scores):
             for kind in list(KINDS)[1:]:
                 result = self._average(kind, notes := Notes())

@@ -99,7 +99,8 @@ def fitted(
         fresh.fit(data.copy(), y.copy(), **keywords)
         return fresh
 
-    selected, failure = _selected_names(model), None
+    selected = _selected_names(model)
+    failure = None
     if not (selected & {*names}):
         try:
             return fit(x)

@@ -13,7 +13,8 @@ from obstat.errors import ObstatError
 from obstat.execution.work import Work
 
 ALTERNATIVES = ("two-sided", "less", "greater")
-MAX_JOBS, MAX_POINTS = 1_024, 2_000
+MAX_JOBS = 1_024
+MAX_POINTS = 2_000
 _MOST_NAMES_SHOWN = 8
 # Nearer to 1, Bellman's equations lose too many digits.
 _MOST_DISCOUNT = 1 - 1e-9

@@ -21,7 +21,8 @@ DRAW_DIMENSIONS = (
     "time",
 )
 
-_FEW_ROWS, _MOST_ENTRIES = 10, 1 << 20
+_FEW_ROWS = 10
+_MOST_ENTRIES = 1 << 20
 # Neighbours are plainly correlated past this many standard errors.
 PLAIN = 5.0
 
@@ -107,7 +108,8 @@ def oriented(data: Any, notes: Notes) -> Any:
 
 def review_shape(table: Table, in_time: bool, remedy: str, notes: Notes) -> None:
     """Warn if an array that is wider than it is long seems to be transposed."""
-    rows, width = len(table), len(table.names)
+    rows = len(table)
+    width = len(table.names)
     if not 1 < rows < width or table.names[-1] != f"y{width - 1}":
         return
     said = f"The array is read as {rows:,} rows of {width:,} variables"

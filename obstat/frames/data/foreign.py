@@ -24,7 +24,9 @@ class PandasFrame:
     """The ``labels`` of the columns, the ``index`` of the rows, and each column."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame, self.labels, self.index = frame, frame.columns, frame.index
+        self._frame = frame
+        self.labels = frame.columns
+        self.index = frame.index
         if _is_swapped(self.index):
             self.index = pd.Index(_native(self.index.values), name=self.index.name)
             self._frame = frame.set_axis(self.index)
@@ -64,7 +66,9 @@ class ForeignFrame:
     """The same for a frame that narwhals reads, such as Polars' or Arrow's."""
 
     def __init__(self, frame: Any, labels: Sequence[str], index: pd.Index) -> None:
-        self._frame, self.labels, self.index = frame, labels, index
+        self._frame = frame
+        self.labels = labels
+        self.index = index
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self._frame.to_native(), self.labels, self.index)
@@ -173,7 +177,8 @@ def _foreign_frame(data: Any) -> ForeignFrame | None:
         return None
     import narwhals.stable.v1 as nw
 
-    labels, index = None, None
+    labels = None
+    index = None
     if _library(data) == "pyarrow" and hasattr(data, "column_names"):
         data, labels, index = _without_pandas_index(sys.modules["pyarrow"].table(data))
     frame = nw.from_native(data, eager_only=True, pass_through=True)
@@ -186,7 +191,8 @@ def _foreign_frame(data: Any) -> ForeignFrame | None:
 def _without_pandas_index(table: Any) -> tuple[Any, list[str], pd.Index | None]:
     """Take out the index that an Arrow table keeps of the pandas frame it was."""
     stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    names, index = table.column_names, None
+    names = table.column_names
+    index = None
     levels = [name for name in stored if name in names]
     if stored:
         index = table.select(levels).to_pandas().index
@@ -204,7 +210,8 @@ def _from_narwhals(values: Any) -> pd.Series:
     if dtype.is_integer() and "128" not in str(dtype):
         if not values.null_count():
             return pd.Series(values.to_numpy(), copy=False)
-        whole, absent = values.fill_null(0).to_numpy(), values.is_null().to_numpy()
+        whole = values.fill_null(0).to_numpy()
+        absent = values.is_null().to_numpy()
         return pd.Series(pd.arrays.IntegerArray(whole, absent))
     if not values.implementation.is_polars():
         # narwhals' own to_pandas would drop Arrow's time zones.

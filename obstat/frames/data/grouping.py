@@ -49,7 +49,8 @@ def _is_known(name: str, table: Table) -> bool:
 
 def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> None:
     """Refuse a sum of columns, and warn of a list whose columns cross."""
-    given, table = groups["cluster"], scope.table
+    given = groups["cluster"]
+    table = scope.table
     named = parts(given, table)
     if len(ways(given, table)) > 1:
         raise ObstatError(
@@ -93,7 +94,8 @@ def labels(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Categ
 
 def column(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Series:
     """Return a column, an index level, a term or one value a row, of any dtype."""
-    name, inputs = option, 0
+    name = option
+    inputs = 0
     if isinstance(given, str | int) and not isinstance(given, bool):
         name = str(given)
         scope.resolve(name)
@@ -101,7 +103,9 @@ def column(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Serie
             parts = [pd.Series(scope.index.get_level_values(given), scope.index)]
         else:
             value = scope.evaluate(name)
-            name, parts, inputs = value.name, value.parts, value.gaps
+            name = value.name
+            parts = value.parts
+            inputs = value.gaps
     else:
         name = getattr(given, "name", None) or option
         given = foreign.as_vector(given)

@@ -17,7 +17,8 @@ _NO_VALUE = (
     r"(?i)\s*(#?n\.?/?a\.?|nan|null|none|nil|missing|[-\u2013\u2014.?]*|#.*[!?])\s*"
 )
 _GROUPS = r"\d{1,3}(%s\d{3})+"
-_SIGN, _UNIT = r"[-+\u2212(]?", r"[$\u20ac\xa3\xa5%]?"
+_SIGN = r"[-+\u2212(]?"
+_UNIT = r"[$\u20ac\xa3\xa5%]?"
 _DIGITS = r"[\d.,'\u2019\s]*\d\.?([eE][-+]?\d+)?"
 #: Text that a person would read as a number.
 NUMBER = rf"\s*{_SIGN}{_UNIT}\s?{_SIGN}{_DIGITS}\s?{_UNIT}[-)]?\s*"

@@ -135,7 +135,8 @@ class MissingRows:
 
     def tally(self, scope: Scope) -> "tuple[RowCounts, Any]":
         """Count the incomplete rows, and return a mask of the others too."""
-        index, rows = scope.index, len(scope.index)
+        index = scope.index
+        rows = len(scope.index)
         missing = self.missing(rows)
         places = (
             np.flatnonzero(missing) if scope.order is None else scope.order[missing]

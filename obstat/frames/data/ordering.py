@@ -61,7 +61,8 @@ def _lookup(table: Table, time: Any) -> tuple[pd.Series, str]:
             level = index.get_level_values(time)
             return pd.Series(level, index, level.dtype), str(time)
         return table[str(time)], str(time)
-    name, time = getattr(time, "name", None), foreign.as_vector(time)
+    name = getattr(time, "name", None)
+    time = foreign.as_vector(time)
     is_vector = isinstance(time, list | range) or getattr(time, "ndim", 0) == 1
     if not is_vector or isinstance(time, pd.MultiIndex) or len(time) != len(index):
         wanted = f"a column name or one value for each of the {len(index):,} rows"
@@ -108,6 +109,7 @@ def sortable(values: pd.Series, name: str, notes: Notes) -> Any:
 
 def _odd(values: pd.Series) -> Any:
     """Mark the rows whose text is not a date in the spelling of the first."""
-    present, texts = values.notna().to_numpy(), values.astype(str)
+    present = values.notna().to_numpy()
+    texts = values.astype(str)
     odd = present & text.unlike_first(texts, texts.iloc[int(np.argmax(present))])
     return odd if odd.any() else present

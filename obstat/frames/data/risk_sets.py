@@ -30,7 +30,8 @@ def risk_table(
     for days in events.values():
         last = np.fmin(last, days)
     member, example = _combinations(groups.values(), len(first))
-    start, span = first.min(), last.max() - first.min() + 2
+    start = first.min()
+    span = last.max() - first.min() + 2
     if span * len(example) > MAX_ENTRIES:
         raise ObstatError(
             f"{span - 1:,.0f} days in {options.plural(len(example), 'group')} pass the "
@@ -55,7 +56,8 @@ def risk_table(
 
 def _combinations(columns: Iterable[pd.Series], rows: int) -> tuple[Ints, Ints]:
     """Number each row's combination of values, in sorted order; give a row of each."""
-    member, count = np.zeros(rows, np.int64), 1
+    member = np.zeros(rows, np.int64)
+    count = 1
     for values in columns:
         labels = as_groups(values, True)
         width = len(labels.categories) + 1  # a missing value is a group too

@@ -13,9 +13,13 @@ from obstat.native import Floats, Ints
 # Times are evenly spaced if this share of the steps are whole multiples of one step,
 _ON_GRID = 0.95
 # and either nearly all are that step, or many are and few periods are empty.
-_NEARLY_ALL, _MANY, _LEAST_FILLED = 0.9, 0.4, 0.25
+_NEARLY_ALL = 0.9
+_MANY = 0.4
+_LEAST_FILLED = 0.25
 # Holidays close a market this often, and for this many working days in a row.
-_HOLIDAY_SHARE, _HOLIDAYS_IN_A_CLUSTER, _LONGEST_HOLIDAY = 0.1, 3, 7
+_HOLIDAY_SHARE = 0.1
+_HOLIDAYS_IN_A_CLUSTER = 3
+_LONGEST_HOLIDAY = 7
 # A weekday is closed if it has under this share of the rows of the busiest.
 _RARE = 0.2
 # Numbers within these are taken as years.
@@ -24,7 +28,9 @@ _LAST_YEAR = 2200
 _PROBED = 1 << 16
 # For numbers like 202401 and 20241: the factor of the year, and its parts.
 _PARTS_OF_A_YEAR = {"month": (100, 12), "quarter": (10, 4)}
-_DAY, _EPOCH, _SATURDAY = pd.Timedelta(days=1), pd.Timestamp(0), 2
+_DAY = pd.Timedelta(days=1)
+_EPOCH = pd.Timestamp(0)
+_SATURDAY = 2
 
 
 def holds_dates(values: pd.Index | pd.Series) -> bool:
@@ -88,7 +94,8 @@ def absent_before(times: pd.Index, starts: np.ndarray, declared: bool) -> Ints |
     if isinstance(times.dtype, pd.ArrowDtype):
         times = pd.Index(times.astype(object).tolist())
         times = pd.DatetimeIndex(times) if times.dtype == object else times
-    later, out = np.flatnonzero(~starts), np.zeros(len(times), np.int64)
+    later = np.flatnonzero(~starts)
+    out = np.zeros(len(times), np.int64)
     if not len(later):
         return out
     scale, unit = _scale(times, later)

@@ -12,7 +12,8 @@ from obstat.frames.arguments import options
 from obstat.frames.data import columns, foreign, misread
 from obstat.native import Floats, Ints
 
-_HEAD_ROWS, _HEAD_COLUMNS = 20, 200
+_HEAD_ROWS = 20
+_HEAD_COLUMNS = 200
 
 
 class Table:
@@ -24,7 +25,8 @@ class Table:
     def __init__(
         self, data: Any, notes: Notes | None = None, arrays: bool = False
     ) -> None:
-        self._frame, self.notes = foreign.as_frame(data, arrays), notes or Notes()
+        self._frame = foreign.as_frame(data, arrays)
+        self.notes = notes or Notes()
         self._rows: Ints | None = None
         self._read: dict[int, pd.Series] = {}
         self.index = self._frame.index
@@ -73,7 +75,8 @@ class Table:
         for name in absent:
             found = similar.pop(misread.key(name), [])
             if len(found) == 1 and self.names[found[0]] not in names:
-                label, self.names[found[0]] = self.names[found[0]], name
+                label = self.names[found[0]]
+                self.names[found[0]] = name
                 self._places[name] = found[0]
                 self.notes.add(
                     f"`{name}` is read from the column {label!r}, whose name differs "
@@ -105,8 +108,10 @@ class Table:
     def noting(self, notes: Notes) -> "Table":
         """Return the same data for another call, which has its own notes."""
         other = copy.copy(self)
-        other.names, other._places = list(self.names), dict(self._places)
-        other.notes, other._read = notes, {}
+        other.names = list(self.names)
+        other._places = dict(self._places)
+        other.notes = notes
+        other._read = {}
         return other
 
     def take(self, rows: Ints) -> "Table":

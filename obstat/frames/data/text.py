@@ -13,7 +13,8 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.options import show
 from obstat.native import Floats
 
-_THOUSANDS, _MINUS = ",.'\u2019 \xa0\u202f\u2009", "\u2212"
+_THOUSANDS = ",.'\u2019 \xa0\u202f\u2009"
+_MINUS = "\u2212"
 _DATE_LIKE = re.compile(
     r"(?i)(?P<date>\d+[-/.] ?\d+[-/.] ?\d+|\d\d?/\d{4}|[\w ,./-]{0,20}"
     r"(?:jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[\d ,./-]{2,12}?)"

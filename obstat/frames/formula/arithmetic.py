@@ -56,7 +56,9 @@ class _Steps(ast.NodeTransformer):
     def __init__(
         self, names: dict[str, Any], typed: Collection[str], notes: Notes
     ) -> None:
-        self._names, self._typed, self._notes = names, typed, notes
+        self._names = names
+        self._typed = typed
+        self._notes = notes
         self._comparing = False
 
     def _named(self, function: Callable[..., Any], *first: Any) -> ast.Name:
@@ -66,7 +68,8 @@ class _Steps(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        kind, operands = type(node.op), [node.left, node.right]
+        kind = type(node.op)
+        operands = [node.left, node.right]
         if kind in _BITWISE:
             return ast.Call(self._named(_bitwise, _BITWISE[kind]), operands, [])
         if kind not in _ARITHMETIC:
@@ -82,7 +85,8 @@ class _Steps(ast.NodeTransformer):
         return ast.Call(step, [node.operand], [])
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        outer, self._comparing = self._comparing, True
+        outer = self._comparing
+        self._comparing = True
         self.generic_visit(node)
         self._comparing = outer
         if len(node.ops) > 1 or type(node.ops[0]) not in _ORDER:
@@ -97,9 +101,11 @@ class _Steps(ast.NodeTransformer):
                 return node
             case ast.Attribute(owner, method):
                 bound = functools.partial(_method, method)
-                step, first = self._named(_apply, self._comparing, bound), owner
+                step = self._named(_apply, self._comparing, bound)
+                first = owner
             case function:
-                step, first = self._named(_apply, self._comparing), function
+                step = self._named(_apply, self._comparing)
+                first = function
         return ast.Call(step, [first, *node.args], node.keywords)
 
 
@@ -125,7 +131,8 @@ def _apply(comparing: bool, function: Any, /, *args: Any, **options: Any) -> Any
         wide = function(*map(widen, args), **{k: widen(v) for k, v in options.items()})
     except Exception:  # it needs whole numbers, or will fail again
         return own()
-    is_float, large = _dtype_kind(wide) == "f", any(map(columns.is_large, integers))
+    is_float = _dtype_kind(wide) == "f"
+    large = any(map(columns.is_large, integers))
     if is_float and not integers:
         return wide
     try:

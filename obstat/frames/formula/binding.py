@@ -94,7 +94,8 @@ def bind(
 
 
 def _with_offsets(parsed: Formula) -> Formula:
-    terms, offsets = [], []
+    terms = []
+    offsets = []
     for term in parsed.terms:
         inner = [found for code in term if (found := _arguments("offset", code))]
         if not inner:

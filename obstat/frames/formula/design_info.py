@@ -185,7 +185,8 @@ class DesignInfo:
         return scope
 
     def _as_fitted(self, value: FactorValue) -> Floats | pd.Categorical:
-        first, name = value.parts[0], value.name
+        first = value.parts[0]
+        name = value.name
         if name not in self.levels:
             return design_matrix.as_matrix(value)
         levels = self.levels[name]

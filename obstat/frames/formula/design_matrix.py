@@ -24,7 +24,8 @@ Design: TypeAlias = tuple[Floats, tuple[str, ...], tuple[int, ...]]
 
 def as_regressor(value: FactorValue) -> Floats | pd.Categorical:
     """Return a factor's value as a matrix of numbers or as a categorical."""
-    first, name = value.parts[0], value.name
+    first = value.parts[0]
+    name = value.name
     if value.coding is not None:
         factor = columns.as_factor(first, name, value.coding.levels, asked=True)
         levels = factor.categories

@@ -52,7 +52,9 @@ class Scope:
     def __init__(
         self, table: Table, order: Ints | None, namespace: Mapping[str, Any]
     ) -> None:
-        self.table, self.order, self.namespace = table, order, namespace
+        self.table = table
+        self.order = order
+        self.namespace = namespace
         self.columns: dict[str, None] = {}
         self.variables: dict[str, Any] = {}
         self.states: dict[str, list[dict[str, Any]]] = {}
@@ -63,7 +65,8 @@ class Scope:
 
     def column(self, name: str) -> pd.Series:
         """Return a column in time order."""
-        values, self.columns[name] = self.table[name], None
+        values = self.table[name]
+        self.columns[name] = None
         return values if self.order is None else values.take(self.order)
 
     def variable(self, name: str, value: Any) -> Any:
@@ -126,7 +129,8 @@ class Scope:
         value = self.evaluate(code)
         if not self.dates or value.coding is not None or len(value.parts) > 1:
             return value
-        key, name = f"origin of {code}", value.name
+        key = f"origin of {code}"
+        name = value.name
         times = _as_times(value.parts[0], name, key in self.states, self.table.notes)
         if times is None:
             return value
@@ -161,7 +165,8 @@ class Scope:
         return (self._with_text_read(code, False) if is_text else None) or value
 
     def _with_text_read(self, code: str, codes: bool) -> FactorValue | None:
-        notes, read = Notes(), {}
+        notes = Notes()
+        read = {}
         for name in sorted(names_in(code) & {*self.table.names}):
             values = self.column(name)
             if columns.kind_of(values) == "label":
@@ -181,9 +186,11 @@ class Scope:
         return value
 
     def _value(self, expression: Expression) -> FactorValue:
-        value, coding = expression.run(expression.tree), None
+        value = expression.run(expression.tree)
+        coding = None
         if (made := patsy_internals.categorical_parts(value)) is not None:
-            value, coding = made[0], Coding(*made[1:])
+            value = made[0]
+            coding = Coding(*made[1:])
         parts = self._parts(expression.name, value)
         gaps = expression.gaps(expression.tree)
         return FactorValue(expression.name, parts, gaps, coding)

@@ -17,7 +17,8 @@ from obstat.frames.formula import arithmetic, functions, patsy_internals, r_oper
 from obstat.frames.formula.lags import Lags
 
 # Why a row has no value: lag() reaches before the series, or an input is missing.
-BEFORE_START, MISSING = 1, 2
+BEFORE_START = 1
+MISSING = 2
 
 # Calls that deal with missing values themselves.
 _TESTS = {"isfinite", "isna", "isnan", "isnull", "notna", "notnull"}
@@ -51,7 +52,8 @@ class Expression(ast.NodeTransformer):
     def __init__(
         self, code: str, scope: Names, read: Mapping[str, pd.Series] | None = None
     ) -> None:
-        self.scope, self._read_text = scope, read or {}
+        self.scope = scope
+        self._read_text = read or {}
         self.bound: dict[str, Any] = {}
         self._typed: set[str] = set()
         self._looks_back: dict[str, Any] = {}
@@ -169,7 +171,8 @@ class Expression(ast.NodeTransformer):
             function, *map(self.run, rest), **{n: self.run(v) for n, v in named.items()}
         )
         rows = len(self.scope.index)
-        inner, out = np.broadcast_to(self.gaps(x), rows), np.zeros(rows, np.int8)
+        inner = np.broadcast_to(self.gaps(x), rows)
+        out = np.zeros(rows, np.int8)
         for k in lags[:rows]:
             if self.scope.lags is not None:
                 places = self.scope.lags.places(k)

@@ -86,7 +86,8 @@ class TransformState:
     """What the stateful transforms of one term learnt, in the order of their calls."""
 
     def __init__(self, states: list[dict[str, Any]]) -> None:
-        self._states, self._calls = states, 0
+        self._states = states
+        self._calls = 0
 
     def apply(self, kind: type, *inputs: Any, **settings: Any) -> Any:
         """Transform the columns; learn from them only if this call is the first."""

@@ -4,7 +4,9 @@ import itertools
 
 from obstat.errors import ObstatError
 
-MAX_LENGTH, MAX_DEPTH, MAX_TERMS = 1_000_000, 50, 50_000
+MAX_LENGTH = 1_000_000
+MAX_DEPTH = 50
+MAX_TERMS = 50_000
 
 
 def check_length(text: str) -> None:

@@ -83,7 +83,9 @@ def parse(text: str, columns: Sequence[str]) -> Formula:
 
 def _parse_in_runs(left: str, right: str, names: Sequence[str]) -> Formula:
     """Let one word stand for each run of columns that the text does not name."""
-    typed, words, runs = names_in(right), list[str](), dict[str, list[str]]()
+    typed = names_in(right)
+    words = list[str]()
+    runs = dict[str, list[str]]()
     for is_typed, group in itertools.groupby(dict.fromkeys(names), typed.__contains__):
         if is_typed:
             words += group
@@ -95,7 +97,8 @@ def _parse_in_runs(left: str, right: str, names: Sequence[str]) -> Formula:
 
 def _parse_sums(left: str, right: str, runs: dict[str, list[str]]) -> Formula:
     """Parse sums of any length; the words in ``runs`` stand for several columns."""
-    left, right = _shortened(left, runs), _shortened(right, runs)
+    left = _shortened(left, runs)
+    right = _shortened(right, runs)
     parsed = _parse(left, right, tuple((word, len(run)) for word, run in runs.items()))
     if not runs:
         return parsed
@@ -159,7 +162,9 @@ def _sides(text: str) -> tuple[str, str]:
 
 def _outline(code: str) -> str:
     """Blank out strings and what lies inside calls: Python, not formula syntax."""
-    out, depth, last = [], 0, ""
+    out = []
+    depth = 0
+    last = ""
     for char in _QUOTED.sub(lambda m: "_" * len(m[0]), code):
         is_call = char == "(" and (last.isalnum() or last == "_")
         inside = depth > 0 or is_call or char in "[{"

@@ -13,7 +13,8 @@ from obstat.frames.arguments import options
 from obstat.frames.data import columns
 from obstat.native import Floats
 
-MAX_DEGREE, MAX_POLYNOMIALS = 100, 2_000
+MAX_DEGREE = 100
+MAX_POLYNOMIALS = 2_000
 
 
 def c(*values: Any) -> list[Any]:
@@ -105,22 +106,31 @@ def _recurrence(x: Floats, degree: int) -> tuple[float, float, int, Floats]:
             f"poly() of degree {degree} needs more than {count} different values; "
             "lower the degree"
         )
-    middle, unit = x.max() / 2 + x.min() / 2, x.max() / 2 - x.min() / 2
-    z, steps = (x - middle) / unit, np.zeros((degree, 2))
-    before, last, norm = np.zeros(len(x)), np.full(len(x), len(x) ** -0.5), 0.0
+    middle = x.max() / 2 + x.min() / 2
+    unit = x.max() / 2 - x.min() / 2
+    z = (x - middle) / unit
+    steps = np.zeros((degree, 2))
+    before = np.zeros(len(x))
+    last = np.full(len(x), len(x) ** -0.5)
+    norm = 0.0
     for step in steps:
         shift = z @ last**2
         following = (z - shift) * last - norm * before
         norm = float(np.linalg.norm(following))
-        step[:], before, last = (shift, norm), last, following / norm
+        step[:] = (shift, norm)
+        before = last
+        last = following / norm
     return middle, unit, len(x), steps
 
 
 def _orthonormal(x: Floats, recurrence: tuple[float, float, int, Floats]) -> Floats:
     """Return ones, and then each polynomial."""
     middle, unit, rows, steps = recurrence
-    z, out = (x - middle) / unit, [np.ones(len(x))]
-    before, last, previous = np.zeros(len(x)), np.full(len(x), rows**-0.5), 0.0
+    z = (x - middle) / unit
+    out = [np.ones(len(x))]
+    before = np.zeros(len(x))
+    last = np.full(len(x), rows**-0.5)
+    previous = 0.0
     for shift, norm in steps:
         before, last = last, ((z - shift) * last - previous * before) / norm
         previous = norm

@@ -26,7 +26,8 @@ class LagFinder:
     """Finds how far back factors read, and the ``columns`` and ``variables`` used."""
 
     def __init__(self, table: Table, namespace: Mapping[str, Any]) -> None:
-        self._table, self._namespace = table, namespace
+        self._table = table
+        self._namespace = namespace
         self.columns: dict[str, None] = {}
         self.variables: dict[str, Any] = {}
 

@@ -54,12 +54,14 @@ class Partitions:
         frame = _as_frame(data if is_partitioned(data) else formula)
         index = pd.Index([], name=frame.index.name)
         table = Table(pd.DataFrame(index=index, columns=frame.columns), notes)
-        groups, weights = dict(needs.groups), needs.numbers.get("weights")
+        groups = dict(needs.groups)
+        weights = needs.numbers.get("weights")
         named = [*_named("time", [time], table), *_named("weights", [weights], table)]
         named += [n for pair in groups.items() for n in _named(*pair, table)]
         self.parsed = reading.formula_for(formula, table, time, needs, eval_env)
 
-        lags, self._lag = LagFinder(table, self.parsed.environment), 0
+        lags = LagFinder(table, self.parsed.environment)
+        self._lag = 0
         for code in self.parsed.codes:
             lag = lags.of(code)
             if lag is None or lag > MAX_LAG:
@@ -96,7 +98,8 @@ class Partitions:
         self._reader = PartitionReader(
             self.parsed, names, time, groups, finds_gaps, weights, cluster, self.timed
         )
-        self._ordered, by = ordered, groups.get("by")
+        self._ordered = ordered
+        by = groups.get("by")
         kind = frame.dtypes.get(by) if isinstance(by, str) else None
         self._declared = list(getattr(kind, "categories", []))
         self._shuffled = row_order.lost_in(frame)

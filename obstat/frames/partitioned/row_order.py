@@ -18,7 +18,8 @@ _SHUFFLES = {
 
 def lost_in(frame: Any) -> str:
     """Return the last step that reordered the rows, unless they were sorted since."""
-    pending, seen = [getattr(frame, "expr", None)], set()
+    pending = [getattr(frame, "expr", None)]
+    seen = set()
     while pending:
         step = pending.pop()
         # A single number, such as a mean, has no rows to reorder.

@@ -89,7 +89,8 @@ class PartitionReader:
         table = Table(
             (pd.concat([lead, frame]) if skip else frame).set_axis(self.names, axis=1)
         )
-        scope, gaps = Scope(table, None, self.parsed.environment), MissingRows()
+        scope = Scope(table, None, self.parsed.environment)
+        gaps = MissingRows()
         y_names, y, _ = zip(
             *reading.responses(self.parsed, scope, gaps, Needs(offset="subtract")),
             strict=True,
@@ -119,10 +120,12 @@ class PartitionReader:
         x, x_names = self._regressors(values, factors, tally.kept)
         columns = [*(column[rows] for column in y), *x]
         extras = [column[rows] for column in extras]
-        every_time, clock = clock, None if clock is None else clock[rows]
+        every_time = clock
+        clock = None if clock is None else clock[rows]
         if every_time is not None and self.finds_gaps:
             _review_gaps(every_time, table.notes)
-        groups, used = [group[rows] for group in groups], None
+        groups = [group[rows] for group in groups]
+        used = None
         if self.weights is not None:
             outcomes.refuse_negative(
                 pd.Series(extras[0], scope.index[rows], name=self.weights)
@@ -133,7 +136,8 @@ class PartitionReader:
                 columns = [column * root for column in columns]
         if self.timed and clock is not None:
             extras.append(as_floats(clock))
-        columns, places = columns + extras, _places(self.groups, groups, used)
+        columns = columns + extras
+        places = _places(self.groups, groups, used)
         return replace(
             PartitionSummary(tally, (y_names, x_names)),
             notes=tuple(table.notes.lines),
@@ -209,7 +213,8 @@ def _places(
     rising = codes if order is None else codes.take(order)
     edges = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(codes)]
     check_chain_count(len(edges) - 1, list(options)[-1])
-    out, names = {}, [group.categories.tolist() for group in groups]
+    out = {}
+    names = [group.categories.tolist() for group in groups]
     for first, stop in itertools.pairwise(edges):
         if rising[first] >= 0:
             row = first if order is None else order[first]

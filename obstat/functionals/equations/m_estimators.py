@@ -52,7 +52,8 @@ class _Solved(Estimator):
 
     def _by_row(self, sample: Sample, width: int) -> solvers.ByRow:
         """Return the function from theta to the user's values, as (rows, width)."""
-        data, is_vector = user_code.arguments(sample), np.ndim(self.start) > 0
+        data = user_code.arguments(sample)
+        is_vector = np.ndim(self.start) > 0
         for array in data:
             array.flags.writeable = False  # every evaluation must see the same rows
 
@@ -178,7 +179,8 @@ class Minimizer(_Solved):
 
     @property
     def _box(self) -> Floats:
-        count, limits = len(self._first), cast(Any, self.limits)
+        count = len(self._first)
+        limits = cast(Any, self.limits)
         nested = np.iterable(limits) and all(map(np.iterable, limits))
         pairs = list(limits) if nested else [limits] * count
         if len(pairs) != count:

@@ -26,7 +26,8 @@ def scalar_root(by_row: ByRow, theta: Floats) -> Floats:
     def f(x: float) -> float:
         return float(by_row(np.array([x])).mean())
 
-    x, unit = float(theta[0]), float(_units(theta)[0])
+    x = float(theta[0])
+    unit = float(_units(theta)[0])
     here = f(x)
     if not math.isfinite(here):
         raise Undefined(f"the equation is {here} at the start, {x:g}")
@@ -43,7 +44,8 @@ def scalar_root(by_row: ByRow, theta: Floats) -> Floats:
             if not math.isfinite(there):
                 steps[side] /= 4
             elif np.sign(there) == np.sign(here):
-                reached[side], steps[side] = outer, 2 * steps[side]
+                reached[side] = outer
+                steps[side] = 2 * steps[side]
             else:
                 root = brentq(f, inner, outer, xtol=1e-300, maxiter=500, disp=False)
                 if abs(f(root)) <= max(abs(f(inner)), abs(there)):  # else it is a pole
@@ -91,7 +93,9 @@ def minimize(
         theta, _ = _search(
             loss, theta, unit, box, "L-BFGS-B", {"ftol": 1e-14, "gtol": 1e-14}
         )
-    value, fruitless, turns = loss(theta), 0, np.random.default_rng(0)
+    value = loss(theta)
+    fruitless = 0
+    turns = np.random.default_rng(0)
     for attempt in range(60):
         unit = np.maximum(unit, np.abs(theta))
         edges = np.linalg.qr(turns.normal(size=(k, k)))[0] if attempt % 4 else np.eye(k)
@@ -106,7 +110,8 @@ def minimize(
             "adaptive": k > 2,
         }
         theta, converged = _search(loss, theta, unit, box, "Nelder-Mead", settings)
-        before, value = value, loss(theta)
+        before = value
+        value = loss(theta)
         if not math.isfinite(value) or np.abs(theta).max() > 1e100:
             raise Undefined("no convergence: the loss falls without end")
         gained = not converged or value < before - 1e-11 * abs(before)

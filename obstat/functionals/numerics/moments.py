@@ -41,7 +41,8 @@ class Moments:
     @classmethod
     def weighted(cls, chunk: Floats, weights: Floats) -> "Moments":
         """Summarise one chunk whose values count ``weights`` times each."""
-        total, moved = float(weights.sum()), chunk - chunk[:, :1]
+        total = float(weights.sum())
+        moved = chunk - chunk[:, :1]
         shift = moved @ weights / total
         moved = (moved - shift[:, None]) * np.sqrt(weights)
         about_zero = cls._of_chunk(moved).about(np.zeros(len(chunk)))

@@ -7,7 +7,9 @@ import numpy as np
 from obstat.execution.threads import threaded
 from obstat.native import Floats
 
-_LONG, _PIECE, _PROBES = 1 << 17, 1 << 16, 1 << 13
+_LONG = 1 << 17
+_PIECE = 1 << 16
+_PROBES = 1 << 13
 
 
 def between(y: Floats, first: int, last: int) -> tuple[int, Floats]:
@@ -31,7 +33,8 @@ def between(y: Floats, first: int, last: int) -> tuple[int, Floats]:
         return int(len(piece) - np.count_nonzero(above)), piece[above & (piece <= high)]
 
     counts, parts = zip(*threaded(some, range(0, n, _PIECE), n), strict=True)
-    below, values = sum(counts), np.concatenate(parts)
+    below = sum(counts)
+    values = np.concatenate(parts)
     # Probes that mislead, as in a cycle, cost time and never a wrong value.
     if below <= first and last < below + len(values):
         return below, values

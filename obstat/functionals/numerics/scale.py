@@ -23,8 +23,10 @@ class Scale:
     @classmethod
     def of(cls, values: Floats) -> "Scale":
         """Return the means and standard deviations; a constant becomes 0."""
-        low, high = values.min(axis=0), values.max(axis=0)
-        middle, half = low / 2 + high / 2, high / 2 - low / 2
+        low = values.min(axis=0)
+        high = values.max(axis=0)
+        middle = low / 2 + high / 2
+        half = high / 2 - low / 2
         varies = half > _ROUNDING * np.abs(middle)
         half_range = np.where(varies, half, 1)
         inner = (values - middle) / half_range * varies

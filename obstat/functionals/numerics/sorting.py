@@ -15,7 +15,8 @@ def sorted_with_order(x: Floats) -> tuple[Ints, Floats]:
     # Bits sort as numbers do once those of the negative ones are flipped, and nearly so
     # with each one's place in its last bits. Sorting those, and then mending the order,
     # is quicker than argsort.
-    places, bits = (1 << len(x).bit_length()) - 1, x.view(np.int64)
+    places = (1 << len(x).bit_length()) - 1
+    bits = x.view(np.int64)
     keys = bits & ~places
     if len(x) and bits.min() < 0:
         keys ^= (bits >> 63) & (np.iinfo(np.int64).max - places)

@@ -14,10 +14,15 @@ from obstat.native import Floats, Ints
 
 # What a change must gain in twice the log-likelihood: at a time that was searched for,
 # and at a given split. Errors of one spread pass each about once in 25 times.
-_AT_A_TIME, _AT_A_SPLIT = 10.0, 4.0
+_AT_A_TIME = 10.0
+_AT_A_SPLIT = 4.0
 # The fewest degrees of freedom on each side of such changes.
-_LEAST_STRETCH, _LEAST_GROUP = 10, 4
-_MOST_CHANGES, _MOST_SPLITS, _TIMES, _LEAST_RATIO = 10, 50, 512, 1e-3
+_LEAST_STRETCH = 10
+_LEAST_GROUP = 4
+_MOST_CHANGES = 10
+_MOST_SPLITS = 50
+_TIMES = 512
+_LEAST_RATIO = 1e-3
 
 
 def splits_of(x: Floats, information: Floats | None) -> np.ndarray:
@@ -59,11 +64,13 @@ def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats |
         residuals[0] * math.sqrt(1 - phi**2), residuals[1:] - phi * residuals[:-1]
     )
     df = np.where(leverage < 0.9, 1 - leverage, 0)
-    squares, variance = np.square(new) * (df > 0), np.ones(len(new))
+    squares = np.square(new) * (df > 0)
+    variance = np.ones(len(new))
     starts = np.unique(
         np.linspace(0, len(new), _TIMES, endpoint=False).astype(np.int64)
     )
-    sizes, cuts = np.add.reduceat(df, starts), [0, len(starts)]
+    sizes = np.add.reduceat(df, starts)
+    cuts = [0, len(starts)]
     marked = np.array([df @ marks for marks in splits])
     for _ in range(_MOST_CHANGES):
         scaled = squares / variance
@@ -76,8 +83,11 @@ def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats |
             gains = _gains(inside, marked, scaled.sum(), sizes.sum(), _LEAST_GROUP)
             cost = _AT_A_SPLIT + 2 * math.log(len(splits))
             if gains.max() - cost > gain - penalty:
-                gain, penalty, cut = gains.max(), cost, None
-                rows, among = splits[np.argmax(gains)], slice(None)
+                gain = gains.max()
+                penalty = cost
+                cut = None
+                rows = splits[np.argmax(gains)]
+                among = slice(None)
         if gain <= penalty:
             break
         changed = _rescaled(variance, scaled, df, rows, among)
@@ -85,7 +95,8 @@ def spreads(residuals: Floats, leverage: Floats, splits: np.ndarray) -> Floats |
         ratios = (squares / changed)[df > 0]
         if gain <= penalty * (np.mean(ratios**2) / np.mean(ratios) ** 2 - 1) / 2:
             break
-        variance, cuts = changed, cuts if cut is None else sorted([*cuts, cut])
+        variance = changed
+        cuts = cuts if cut is None else sorted([*cuts, cut])
     if not np.ptp(variance):
         return None
     return np.sqrt(np.maximum(variance / variance.max(), _LEAST_RATIO**2))
@@ -109,7 +120,8 @@ def _best_time(
     """Return the best gain, the rows before that time, their stretch, and the cut."""
     best = []
     for first, stop in itertools.pairwise(cuts):
-        part, size = sums[first:stop].cumsum(), sizes[first:stop].cumsum()
+        part = sums[first:stop].cumsum()
+        size = sizes[first:stop].cumsum()
         gains = _gains(part, size, part[-1], size[-1], _LEAST_STRETCH)
         best.append((float(gains.max()), first, first + int(gains.argmax()) + 1, stop))
     gain, first, cut, stop = max(best)
@@ -124,9 +136,12 @@ def _rescaled(
     among: slice,
 ) -> Floats:
     """Fit one factor to these rows, and one to the others ``among`` which they lie."""
-    part, size = scaled[rows].sum(), df[rows].sum()
-    total, whole = scaled[among].sum(), df[among].sum()
-    least, changed = _LEAST_RATIO * total / whole, variance.copy()
+    part = scaled[rows].sum()
+    size = df[rows].sum()
+    total = scaled[among].sum()
+    whole = df[among].sum()
+    least = _LEAST_RATIO * total / whole
+    changed = variance.copy()
     changed[among] *= max((total - part) / (whole - size), least)
     changed[rows] = variance[rows] * max(part / size, least)
     return changed

@@ -17,8 +17,11 @@ from obstat.native import Floats, Ints
 #: From columns of rows and the first row of each block, to (values, blocks) sums.
 Add = Callable[[list[Floats], Ints], Floats]
 
-_MOST_BLOCKS, _FEWEST_BLOCKS, _ENTRIES = 1 << 16, 1 << 9, 1 << 22
-_FEWEST_IN_GROUP, _FEWEST_TIMES = 1 << 9, 1 << 5
+_MOST_BLOCKS = 1 << 16
+_FEWEST_BLOCKS = 1 << 9
+_ENTRIES = 1 << 22
+_FEWEST_IN_GROUP = 1 << 9
+_FEWEST_TIMES = 1 << 5
 # Rows are summarised in pieces of this many values, which bounds what is copied.
 _PIECE = 1 << 19
 
@@ -76,7 +79,8 @@ class PartitionedRows:
         notes: Notes,
         glance: Callable[[list[Floats]], Any] | None = None,
     ) -> None:
-        self.source, self.lengths = source, Counter[Any]()
+        self.source = source
+        self.lengths = Counter[Any]()
         look = functools.partial(_first_look, source.timed, glance)
         self._before: list[dict[Any, int]] = []
         self._moments = defaultdict[Any, list[Moments]](list)
@@ -123,7 +127,8 @@ class PartitionedRows:
         self, plans: Sequence[Summing], dropped: Mapping[Any, int] | None = None
     ) -> dict[Any, BlockSums]:
         """Do the same for groups of chains, which share out the blocks."""
-        first, jobs = dropped or {}, dict[Any, tuple[Summing, Any]]()
+        first = dropped or {}
+        jobs = dict[Any, tuple[Summing, Any]]()
         for plan in plans:
             most = min(max(_ENTRIES // plan.width, _FEWEST_BLOCKS), _MOST_BLOCKS)
             kept = {c: self.lengths[c] - first.get(c, 0) for c in plan.chains}

@@ -28,7 +28,8 @@ from obstat.native import Floats, Ints
 
 # Under these a column is dependent: the share of its square that is new in it, and
 # the least eigenvalue of a window's cross-products, those of all rows being 1.
-_LEAST_NEW, _LEAST_EIGENVALUE = 1e-11, 1e-11
+_LEAST_NEW = 1e-11
+_LEAST_EIGENVALUE = 1e-11
 _ENTRIES = 1 << 20
 
 
@@ -50,7 +51,8 @@ class PilotFit:
     @classmethod
     def of(cls, moments: Moments, names: tuple[str, ...]) -> "PilotFit":
         """Fit the regressors ``names`` from the moments of all the columns."""
-        r, k = len(moments.centre) - len(names), len(names)
+        r = len(moments.centre) - len(names)
+        k = len(names)
         constant = np.zeros(k)
         level = np.flatnonzero((moments.norm[r:] == 0) & (moments.centre[r:] != 0))[:1]
         constant[level] = 1 / moments.centre[r:][level]
@@ -87,7 +89,8 @@ class PilotFit:
         k = len(self.bread)
         z = self.mix @ ((np.array(columns) - self.shift[:, None]) / self.scale[:, None])
         spans = itertools.pairwise([*cuts.tolist(), z.shape[1]])
-        weights, errors = np.square(self.shape @ z[:k]), np.square(z[k:])
+        weights = np.square(self.shape @ z[:k])
+        errors = np.square(z[k:])
         return np.transpose(
             [
                 np.append(z[:k, a:b] @ z[:, a:b].T, errors[:, a:b] @ weights[:, a:b].T)
@@ -102,11 +105,9 @@ class PooledLeastSquares(Sliding):
     label = LeastSquares.label
 
     def __init__(self, pilot: PilotFit, sums: Floats, rows_per_block: float) -> None:
-        (r, k), self._pilot, self._rows_per_block = (
-            pilot.coefficients.shape,
-            pilot,
-            rows_per_block,
-        )
+        r, k = pilot.coefficients.shape
+        self._pilot = pilot
+        self._rows_per_block = rows_per_block
         self._running = np.zeros((sums.shape[1] + 1, k, k + r))
         np.cumsum(sums[: -r * k].T.reshape(-1, k, k + r), axis=0, out=self._running[1:])
         self._squares = sums[-r * k :].sum(axis=1)
@@ -116,7 +117,8 @@ class PooledLeastSquares(Sliding):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the coefficients from all the blocks."""
-        pilot, r = self._pilot, len(sample.y)
+        pilot = self._pilot
+        r = len(sample.y)
         values = pilot.coefficients.ravel() + self._in_units(self._whole[None])[:, 0]
         # The rounding of each response, carried over to its coefficients.
         sizes = (
@@ -138,13 +140,15 @@ class PooledLeastSquares(Sliding):
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Return each block's sum of residuals times their weights."""
-        blocks, k = np.diff(self._running, axis=0), len(self._whole)
+        blocks = np.diff(self._running, axis=0)
+        k = len(self._whole)
         scores = self._pilot.shape @ (blocks[..., k:] - blocks[..., :k] @ self._whole)
         return list(scores.transpose(2, 1, 0).reshape(-1, len(blocks)).copy())
 
     def design_parts(self, count: int) -> tuple[list[Floats], float]:
         """Return the orthonormal cross-products in each run, and the rows in all."""
-        blocks, k = len(self._running) - 1, len(self._whole)
+        blocks = len(self._running) - 1
+        k = len(self._whole)
         edges = np.linspace(0, blocks, count + 1).round().astype(np.int64)
         root = np.linalg.inv(np.linalg.cholesky(self._running[-1, :, :k]))
         parts = root @ np.diff(self._running[edges, :, :k], axis=0) @ root.T
@@ -163,7 +167,8 @@ class PooledLeastSquares(Sliding):
         self, sample: Sample, windows: Windows, whole: Estimate
     ) -> Iterator[Floats]:
         """Yield each window's coefficients less the whole sample's."""
-        k, step = len(self._whole), _ENTRIES // self._running[0].size + 1
+        k = len(self._whole)
+        step = _ENTRIES // self._running[0].size + 1
         for first in range(0, len(windows.starts), step):
             starts = np.asarray(windows.starts[first : first + step])
             cross = self._running[starts + windows.size] - self._running[starts]
@@ -196,7 +201,8 @@ class BlockwiseRegression(Blockwise):
 
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return least squares on runs of blocks."""
-        count, norm = blocks.sums.shape[1], self.moments.norm[: len(self.y_names)]
+        count = blocks.sums.shape[1]
+        norm = self.moments.norm[: len(self.y_names)]
         statistic = PooledLeastSquares(
             self.pilot, blocks.sums, self.moments.count / count
         )
@@ -209,7 +215,8 @@ class BlockwiseRegression(Blockwise):
 
     def as_rows(self, blocks: BlockSums) -> tuple[Functional, Sample]:
         """Return k rows for each block that have its normal equations."""
-        pilot, (r, k) = self.pilot, self.pilot.coefficients.shape
+        pilot = self.pilot
+        r, k = self.pilot.coefficients.shape
         cross = blocks.sums[: -r * k].T.reshape(-1, k, k + r)
         values, vectors = np.linalg.eigh(cross[..., :k])
         kept = values > 1e-13 * values[:, -1:]

@@ -86,7 +86,8 @@ def about(
     binary: Sequence[bool] = (),
 ) -> Blocked:
     """Take each block's mean influence, and the ``norm`` of the rows' own."""
-    own, count = np.hypot.reduce(moves, axis=1), moves.shape[1]
+    own = np.hypot.reduce(moves, axis=1)
+    count = moves.shape[1]
     ratio = np.square(norm / np.where(own > 0, own, np.nan)) * count / blocks.edges[-1]
     sample = block_sample(names, blocks, moves + centre[:, None], binary)
     return Blocked(BlockMeans(title), sample, ratio)
@@ -109,7 +110,9 @@ class PlainMeans(Blockwise):
 
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return the blocks' means."""
-        centre, norm, n = self.moments.centre, self.moments.norm, self.moments.count
+        centre = self.moments.centre
+        norm = self.moments.norm
+        n = self.moments.count
         rest = blocks.sums.sum(axis=1) / n
         moves = blocks.deviations(rest, n / blocks.sums.shape[1])
         # Other values have just the variance of 0 and 1 only by design.
@@ -139,11 +142,14 @@ class WeightedMeans(Blockwise):
 
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return each block's part in the ratio of the sums."""
-        r, n = len(self.names), self.moments.count
-        sums, weights = blocks.sums[2 : 2 + r], blocks.sums[0]
+        r = len(self.names)
+        n = self.moments.count
+        sums = blocks.sums[2 : 2 + r]
+        weights = blocks.sums[0]
         total, squared, *others = blocks.sums.sum(axis=1)
         plain, squares, crossed = np.reshape(others, (3, r))
-        rest, unit = plain / total, self.moments.norm[:r] / n**0.5
+        rest = plain / total
+        unit = self.moments.norm[:r] / n**0.5
         moves = (sums - np.outer(rest, weights)) / weights.mean() * unit[:, None]
         norm = np.sqrt(np.maximum(squares - 2 * rest * crossed + rest**2 * squared, 0))
         centre = self.moments.centre[:r] + rest * unit

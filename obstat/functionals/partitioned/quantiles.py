@@ -22,9 +22,11 @@ from obstat.functionals.reductions.order import around
 from obstat.native import Floats, Ints
 
 # One row in so many is sampled, and at least so many from a partition.
-_THINNING, _LEAST_SAMPLED = 256, 1024
+_THINNING = 256
+_LEAST_SAMPLED = 1024
 # The bracket's radius in standard errors, and the values that a partition may list.
-_RADIUS, _MOST_LISTED = 6, 1 << 14
+_RADIUS = 6
+_MOST_LISTED = 1 << 14
 # A tail that is off by this share moves the error by half as much.
 _TAIL_TOLERANCE = 0.05
 
@@ -94,7 +96,9 @@ class Quantiles(Blockwise):
         weights = np.concatenate(
             [np.full(s.shape[1], n / s.shape[1]) for s, n in glances]
         )
-        self._title, self._names, self._count = title, names, sum(n for _, n in glances)
+        self._title = title
+        self._names = names
+        self._count = sum(n for _, n in glances)
         order = np.argsort(sampled, axis=1)
         self._pilots = [
             _Ranked(y[o], weights[o].cumsum())
@@ -108,7 +112,8 @@ class Quantiles(Blockwise):
         self._brackets = [
             self._bracket(j, q, size) for q in levels for j in range(len(sampled))
         ]
-        self._ranked, self._slopes = list[_Ranked](), np.zeros(0)
+        self._ranked = list[_Ranked]()
+        self._slopes = np.zeros(0)
 
     def _bracket(self, column: int, q: float, size: float) -> _Bracket:
         pilot = self._pilots[column]
@@ -140,7 +145,8 @@ class Quantiles(Blockwise):
     def blocked(self, blocks: BlockSums) -> Blocked:
         """Return each block's share of rows above, in units of the quantile."""
         self._ranked = self._all_merged(blocks)
-        pairs, n = list(zip(self._ranked, self._levels, strict=True)), self._count
+        pairs = list(zip(self._ranked, self._levels, strict=True))
+        n = self._count
         centre = np.array(
             [r.values[r.ranks.searchsorted(count_below(q, n) + 1)] for r, q in pairs]
         )
@@ -160,7 +166,9 @@ class Quantiles(Blockwise):
     def _merged(self, bracket: _Bracket, q: float, parts: Sequence[Any]) -> _Ranked:
         """Take the bracket's values as they are, and the others from the sample."""
         belows, lists, counts, slacks = zip(*parts, strict=True)
-        values, below, n = np.concatenate(lists), sum(belows), self._count
+        values = np.concatenate(lists)
+        below = sum(belows)
+        n = self._count
         order = np.argsort(values, kind="stable")
         ranks = below + np.concatenate(counts)[order].cumsum()
         if not (len(ranks) and below <= count_below(q, n) < ranks[-1]):
@@ -216,12 +224,14 @@ def _within(
         slack = 0
         if len(values) > _MOST_LISTED:
             # A run of values is listed as its last, so ranks err by up to this.
-            slack, ranks = -(-int(counts.sum()) // _MOST_LISTED), counts.cumsum()
+            slack = -(-int(counts.sum()) // _MOST_LISTED)
+            ranks = counts.cumsum()
             kept = np.unique(
                 np.append(
                     ranks.searchsorted(np.arange(1, ranks[-1], slack)), len(ranks) - 1
                 )
             )
-            values, counts = values[kept], np.diff(ranks[kept], prepend=0)
+            values = values[kept]
+            counts = np.diff(ranks[kept], prepend=0)
         out.append((len(y) - int(np.count_nonzero(above)), values, counts, slack))
     return out

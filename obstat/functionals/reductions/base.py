@@ -11,7 +11,8 @@ import numpy as np
 from obstat.native import Floats, Ints, Scheme
 
 # Rough nanoseconds, which set how many resamples a thread takes at a time.
-_COST_OF_BLOCK, _COST_OF_RESAMPLE = 20, 50
+_COST_OF_BLOCK = 20
+_COST_OF_RESAMPLE = 50
 
 
 @dataclass(frozen=True, eq=False)

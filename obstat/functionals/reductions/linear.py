@@ -48,7 +48,9 @@ class LinearReduction(Reduction):
 
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes it on the scheme's resamples."""
-        coefficients, residuals, k = self.coefficients, self.residuals, len(self.bread)
+        coefficients = self.coefficients
+        residuals = self.residuals
+        k = len(self.bread)
         unit = np.array([base.binary_unit(e) for e in residuals])
         slopes = np.kron(np.diag(unit), self.bread)
 
@@ -76,7 +78,9 @@ class LinearReduction(Reduction):
 
     def _errors(self, scheme: Scheme) -> Floats:
         """Widen the residuals by what the fit took from them."""
-        residuals, (k, n), units = self.residuals, self.design.shape, scheme.units
+        residuals = self.residuals
+        k, n = self.design.shape
+        units = scheme.units
         if scheme.clusters is not None:
             return residuals * (units / (units - 1) * (n - 1) / max(n - k, 1)) ** 0.5
         errors = residuals / np.sqrt(self.freedom)

@@ -42,7 +42,8 @@ class FunctionOfMeans(Reduction):
 
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes it on the scheme's resamples."""
-        (n, width), table = self.features.shape, self.features
+        n, width = self.features.shape
+        table = self.features
         if scheme.clusters is not None:
             table = np.column_stack([scheme.by_unit(table), np.diff(scheme.clusters)])
         summands = Summands.of(scheme, table)
@@ -65,7 +66,8 @@ class FunctionOfMeans(Reduction):
         """Return how far deleting each row lowers it, up to a constant."""
         n, width = self.features.shape
         means = self.features.mean(axis=0, keepdims=True)
-        whole, step = self.formula(means, n), _ENTRIES // width + 1
+        whole = self.formula(means, n)
+        step = _ENTRIES // width + 1
         out = np.empty((n, whole.shape[1]))
         for first in range(0, n, step):
             moves = (means - self.features[first : first + step]) / (n - 1)

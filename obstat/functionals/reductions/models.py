@@ -9,7 +9,8 @@ from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
 from obstat.native import FittedModel, Floats, Ints, Scheme, Starts
 
 # Rough nanoseconds for each row of a fit, and for each of its products.
-_COST_OF_ROW, _COST_OF_PRODUCT = 15, 0.7
+_COST_OF_ROW = 15
+_COST_OF_PRODUCT = 0.7
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from obstat.functionals.reductions import base
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
 from obstat.native import Floats, Ints, Scheme
 
-_COST_OF_RANK, _COST_OF_SCAN = 300, 3
+_COST_OF_RANK = 300
+_COST_OF_SCAN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,8 @@ class QuantileMean(Reduction):
         """Draw the rank of one series' quantile from its distribution, in O(1)."""
         if self.low < self.high or len(self.series) > 1 or not scheme.is_plain:
             return None
-        ordered, k = np.sort(self.series[0]), count_below(self.low, scheme.units)
+        ordered = np.sort(self.series[0])
+        k = count_below(self.low, scheme.units)
 
         def run(numbers: Ints) -> Replicates:
             return Replicates(ordered[native.resample_ranks(scheme, numbers, k), None])
@@ -49,10 +51,12 @@ class QuantileMean(Reduction):
         values /= unit[:, None]
         source = native.Sorted(scheme, values, scheme.unit_of_rows()[order])
 
-        levels, whole = (self.low, self.high), self.whole
+        levels = (self.low, self.high)
+        whole = self.whole
         if whole and scheme.kind == "dirichlet":
             cut = int(self.low * scheme.rows) / scheme.rows
-            levels, whole = (cut, 1 - cut), False
+            levels = (cut, 1 - cut)
+            whole = False
         wide = levels if self.low < self.high else around(self.low, scheme.rows)
 
         def run(numbers: Ints) -> Replicates:
@@ -70,13 +74,15 @@ class QuantileMean(Reduction):
     def _influence(self, y: Floats) -> Floats:
         # Deleting y leaves x[j] + x[j + 1] - clip(y, x[j], x[j + 1]) at place j.
         rows = len(y) - 1
-        low, high = self.low * rows, self.high * rows
+        low = self.low * rows
+        high = self.high * rows
         if self.whole:
             low, high = int(low), rows - int(low)
         elif self.low == self.high:
             low = count_below(self.low, rows)
             high = low + 1
-        first, stop = min(int(low), rows - 1), math.ceil(high)
+        first = min(int(low), rows - 1)
+        stop = math.ceil(high)
         x = np.partition(y, [first, first + 1, stop - 1, stop])
 
         def rise(start: int, end: int) -> Floats:

@@ -41,10 +41,8 @@ class SpearmanReduction(Reduction):
             np.array,
             zip(*map(sorted_with_order, (self.first, self.second)), strict=True),
         )
-        source, partner = (
-            native.Sorted(scheme, values, scheme.unit_of_rows()[order]),
-            np.argsort(order[0])[order[1]],
-        )
+        source = native.Sorted(scheme, values, scheme.unit_of_rows()[order])
+        partner = np.argsort(order[0])[order[1]]
 
         def run(numbers: Ints) -> Replicates:
             return Replicates(source.spearman(numbers, partner).clip(-1, 1))
@@ -53,7 +51,8 @@ class SpearmanReduction(Reduction):
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, to first order."""
-        series, n = (self.first, self.second), len(self.first)
+        series = (self.first, self.second)
+        n = len(self.first)
         ranks = np.array([*map(centred_ranks, series)])
         scales = np.sqrt(np.square(ranks).mean(axis=1))
         a, b = ranks / scales[:, None]

@@ -27,7 +27,8 @@ class MannWhitneyReduction(Reduction):
     def kernel(self, scheme: Scheme, studentize: bool) -> Kernel:
         """Return what computes it on the scheme's resamples."""
         order, values = sorted_with_order(self.values)
-        unit, side = scheme.unit_of_rows()[self.rows[order]], self.side[order]
+        unit = scheme.unit_of_rows()[self.rows[order]]
+        side = self.side[order]
         source = native.Sorted(scheme, values[None], unit[None])
 
         def run(numbers: Ints) -> Replicates:
@@ -39,9 +40,11 @@ class MannWhitneyReduction(Reduction):
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, to first order."""
         order, values = sorted_with_order(self.values)
-        sides, out = self.side[order], np.empty(len(order))
+        sides = self.side[order]
+        out = np.empty(len(order))
         for side, sign in ((1, 1), (0, -1)):
-            own, other = values[sides == side], values[sides != side]
+            own = values[sides == side]
+            other = values[sides != side]
             below = sum(other.searchsorted(own, end) for end in ("left", "right"))
             share = sign * below / (2 * len(other))
             out[sides == side] = (share - np.mean(share)) / max(len(own) - 1, 1)

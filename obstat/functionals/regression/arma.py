@@ -94,9 +94,11 @@ class ARMA(Estimator):
         return self._fit(sample, slice(None), start)
 
     def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
-        p, q = self.p, self.q
+        p = self.p
+        q = self.q
         series = StandardisedSeries.of("", sample.y[0], range(1), len(sample))
-        bread, theta = np.eye(1 + p + q), whole.value.copy()
+        bread = np.eye(1 + p + q)
+        theta = whole.value.copy()
         bread[0, : p + 1] = series.scale, *[-series.centre] * p
         theta[0] = (
             theta[0] - series.centre * (1 - theta[1 : p + 1].sum())
@@ -107,7 +109,8 @@ class ARMA(Estimator):
 
     def _fit(self, sample: Sample, used: Any, start: Estimate | None) -> Estimate:
         """Minimise the squares of the ``used`` errors; error 0 is that of row p."""
-        p, q = self.p, self.q
+        p = self.p
+        q = self.q
         names = ("Intercept", *(f"ar.L{j + 1}" for j in range(p)))
         names += tuple(f"ma.L{j + 1}" for j in range(q))
         if len(sample) - p <= len(names):
@@ -117,7 +120,9 @@ class ARMA(Estimator):
         series = StandardisedSeries.of(
             sample.y_names[0], sample.y[0], range(1), len(sample)
         )
-        centre, scale, z = series.centre, series.scale, series.z
+        centre = series.centre
+        scale = series.scale
+        z = series.z
         if scale == 0:
             raise Undefined(f"`{series.name}` is constant")
         x = np.column_stack([np.ones(len(z) - p), _lags(z, p)[p:]])
@@ -143,7 +148,8 @@ class _ARMAAt(Estimator):
         return self.model.label
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
-        p, q = self.model.p, self.model.q
+        p = self.model.p
+        q = self.model.q
         used = sample.y[0][sample.y[0] >= p].astype(np.int64) - p
         if len(used) <= 1 + p + q:
             raise Undefined(f"{len(used)} rows cannot determine {1 + p + q} parameters")
@@ -218,7 +224,8 @@ def _minimize(y: Floats, x: Floats, used: Any, theta: Floats) -> Floats:
 def _polynomial(angles: Floats) -> tuple[Floats, Floats]:
     """Return [1, ma...] with partial autocorrelations sin(angles), and its slopes."""
     q = len(angles)
-    ma, slopes = np.zeros(q), np.zeros((q, q))
+    ma = np.zeros(q)
+    slopes = np.zeros((q, q))
     for j, partial in enumerate(np.sin(angles)):
         slopes[:j] += partial * slopes[:j][::-1]
         slopes[: j + 1, j] = np.append(ma[:j][::-1], 1) * np.cos(angles[j])

@@ -10,7 +10,8 @@ from obstat.native import Floats, Ints
 
 # A column is dependent if what is new in it is under these shares of its spread and of
 # its size. The second is the rounding of a column that lies far from zero.
-_LEAST_OF_SPREAD, _LEAST_OF_SIZE = 1e-9, 1e-14
+_LEAST_OF_SPREAD = 1e-9
+_LEAST_OF_SIZE = 1e-14
 
 
 class Basis:
@@ -27,8 +28,10 @@ class Basis:
         if rows < k:
             raise Undefined(f"{rows} rows cannot determine {k} coefficients")
         columns = np.array(x.T, order="C")
-        low, high = columns.min(axis=1), columns.max(axis=1)
-        self.constant, shift = np.zeros(k), np.zeros(k)
+        low = columns.min(axis=1)
+        high = columns.max(axis=1)
+        self.constant = np.zeros(k)
+        shift = np.zeros(k)
         level = np.flatnonzero((low == high) & (low != 0))
         if level.size:
             self.constant[level[0]] = 1 / low[level[0]]
@@ -79,7 +82,9 @@ def _triangle(columns: Floats) -> Any:
 
 def independent(cross: Floats, least: float) -> Ints:
     """Return the columns that add more than ``least`` of a square to earlier ones."""
-    left, kept, size = cross.copy(), [], np.diag(cross)
+    left = cross.copy()
+    kept = []
+    size = np.diag(cross)
     for j in range(len(left)):
         if left[j, j] > max(least, 1e-11 * size[j]):
             kept.append(j)

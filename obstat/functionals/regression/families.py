@@ -98,7 +98,8 @@ class NegativeBinomial(_Poisson):
 
     def deviance(self, eta: Floats) -> float:
         """Return twice the log-likelihood lost against a perfect Poisson fit."""
-        y, theta = self.y, self.theta
+        y = self.y
+        theta = self.theta
         lost = y * (self._perfect - eta - 1)
         lost += (y + theta) * np.log1p(self.size * np.exp(eta) / theta)
         counts = y[y > 0]

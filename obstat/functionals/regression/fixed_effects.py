@@ -149,17 +149,17 @@ def demean(columns: Floats, factors: Sequence[Ints], weights: Floats | None) -> 
         )
 
     if others:
-        across, among = (
-            crossed(largest, len(totals)),
-            functools.reduce(operator.add, (crossed(c, edges[-1]) for c in others)),
-        )
-        back, scale = across.T.tocsr(), sparse.diags_array(1 / among.diagonal())
+        across = crossed(largest, len(totals))
+        among = functools.reduce(operator.add, (crossed(c, edges[-1]) for c in others))
+        back = across.T.tocsr()
+        scale = sparse.diags_array(1 / among.diagonal())
         system = LinearOperator(
             among.shape, lambda v: among @ v - back @ (across @ v / totals), dtype=float
         )
     for column in columns:
         check_cancelled()
-        size, column[:] = float(np.linalg.norm(column * weights)), within(column)
+        size = float(np.linalg.norm(column * weights))
+        column[:] = within(column)
         if not others:
             continue
         sums = sum(np.bincount(codes, weights * column, edges[-1]) for codes in others)

@@ -26,7 +26,9 @@ _LABELS = {
     "binomial": "logistic regression",
 }
 _KERNELS = {"negbin": "negative_binomial", "binomial": "binomial"}
-_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 60, 30, 1e-9
+_MOST_STEPS = 60
+_MOST_HALVINGS = 30
+_TOLERANCE = 1e-9
 # Past this multiple of the mean, a negative binomial's shape makes it a Poisson.
 _LOG_THETA = (-12.0, 14.0)
 
@@ -59,7 +61,8 @@ class GeneralisedLinear(Estimator):
 
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Check the outcome, and fold any offset into the exposure."""
-        extras, binomial = dict(sample.extras), self.family == "binomial"
+        extras = dict(sample.extras)
+        binomial = self.family == "binomial"
         if binomial and "offset" in extras:
             raise ObstatError(outcomes.NO_OFFSET)
         if binomial and self.failures and len(sample.y) == 2 and self.exposure is None:
@@ -94,7 +97,8 @@ class GeneralisedLinear(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the coefficients; the state is the negative binomial's shape."""
-        (x, names), family = design_of(sample), self._family(sample)
+        x, names = design_of(sample)
+        family = self._family(sample)
         if (
             not 0
             < family.y.sum()
@@ -105,17 +109,17 @@ class GeneralisedLinear(Estimator):
             )
         used = family.size > 0
         if not used.all():
-            x, family = (
-                x[used],
-                replace(family, y=family.y[used], size=family.size[used]),
-            )
+            x = x[used]
+            family = replace(family, y=family.y[used], size=family.size[used])
         basis = Basis(x, names)
         c = basis.design.T @ (
             np.full(len(x), family.start()) if start is None else x @ start.value
         )
-        c, theta = _maximised(family, basis, c, names), None
+        c = _maximised(family, basis, c, names)
+        theta = None
         for _ in range(_MOST_STEPS if isinstance(family, NegativeBinomial) else 0):
-            before, theta = theta, _shape(family, basis.design @ c)
+            before = theta
+            theta = _shape(family, basis.design @ c)
             family = NegativeBinomial(family.y, family.size, theta)
             c = _maximised(family, basis, c, names)
             if before and abs(math.log(theta / before)) < 1e-6:
@@ -149,7 +153,8 @@ class GeneralisedLinear(Estimator):
 
     def _family(self, sample: Sample, shape: float | None = None) -> Family:
         weights = sample.extras.get("weights", 1.0)
-        y, size = sample.y[0] * weights, sample.extras["exposure"] * weights
+        y = sample.y[0] * weights
+        size = sample.extras["exposure"] * weights
         return (
             NegativeBinomial(y, size, shape)
             if shape
@@ -166,12 +171,14 @@ def reduction_of(
 ) -> ModelReduction:
     """Return the form in which C refits the model that has these coefficients."""
     x, names = design_of(sample)
-    linear, plain = x @ coefficients + offset, Basis(x, names)
+    linear = x @ coefficients + offset
+    plain = Basis(x, names)
     scores, slopes, _ = family.derivatives(linear)
     # Orthonormal under the information, so that a refit's equations are well scaled.
     values, vectors = np.linalg.eigh((plain.design.T * slopes) @ plain.design)
     whitening = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
-    design, shape = whitening.T @ plain.design.T, getattr(family, "theta", 1.0)
+    design = whitening.T @ plain.design.T
+    shape = getattr(family, "theta", 1.0)
     model = FittedModel(kind, family.y, design, family.size, linear, shape=shape)
     return ModelReduction(
         model, coefficients, plain.bread @ whitening, lambda: (design, scores, slopes)
@@ -183,7 +190,8 @@ def _maximised(
 ) -> Floats:
     """Take Newton's steps, halving any that lowers the likelihood."""
     design = basis.design
-    linear, step = design @ c, np.zeros(len(c))
+    linear = design @ c
+    step = np.zeros(len(c))
     deviance = family.deviance(linear)
     for _ in range(_MOST_STEPS):
         scores, information, _ = family.derivatives(linear)
@@ -199,8 +207,11 @@ def _maximised(
             # A short step is safe, and gains less than the deviance's rounding.
             if trial <= deviance or np.abs(move).max() < 1e-3:
                 break
-            step, move = step / 2, move / 2
-        c, linear, deviance = c + step, linear + move, trial
+            step = step / 2
+            move = move / 2
+        c = c + step
+        linear = linear + move
+        deviance = trial
     drift = np.abs(basis.bread @ step) / np.hypot.reduce(basis.bread, axis=1)
     raise Undefined(
         f"`{names[int(np.argmax(drift))]}` runs off to infinity, as when the rows that "

@@ -32,7 +32,8 @@ class _Fit:
     def of(cls, sample: Sample) -> "_Fit":
         x, names = design_of(sample)
         columns = np.empty((len(names) + len(sample.y), len(sample)))
-        basis, coefficients = Basis(x, names, out=columns[: len(names)]), []
+        basis = Basis(x, names, out=columns[: len(names)])
+        coefficients = []
         for place, y in enumerate(sample.y, len(names)):
             values, columns[place] = basis.fit(y)
             coefficients.append(values)
@@ -50,7 +51,8 @@ def linear_reduction(
 ) -> LinearReduction:
     """Return least squares with the rows in ``order``, reusing the fit in ``whole``."""
     fit = whole.state if whole and isinstance(whole.state, _Fit) else _Fit.of(sample)
-    columns, weights = fit.columns, sample.extras.get("weights")
+    columns = fit.columns
+    weights = sample.extras.get("weights")
     if order is not None:
         columns = columns.take(order, axis=1)
         weights = None if weights is None else weights[order]
@@ -79,7 +81,8 @@ class LeastSquares(Sliding):
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Return each row's residual, times its weight in each coefficient."""
-        fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
+        fit = whole.state or _Fit.of(sample)
+        k = len(sample.x_names)
         # Only the shape matters, so the weights drop a size that could overflow.
         mix = fit.bread / np.abs(fit.bread).max(axis=1, keepdims=True)
         weights = mix @ fit.columns[:k]
@@ -87,11 +90,10 @@ class LeastSquares(Sliding):
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
         """Return each response's first-order form, which here is exact."""
-        fit, k = whole.state or _Fit.of(sample), len(sample.x_names)
-        design, weights = (
-            fit.columns[:k],
-            sample.extras.get("weights"),
-        )
+        fit = whole.state or _Fit.of(sample)
+        k = len(sample.x_names)
+        design = fit.columns[:k]
+        weights = sample.extras.get("weights")
         return [Linearisation(design, fit.bread, e, weights) for e in fit.columns[k:]]
 
     def residuals(self, sample: Sample, whole: Estimate) -> Floats:

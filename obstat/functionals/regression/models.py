@@ -53,7 +53,8 @@ def model_class(candidate: Any) -> tuple[Any, dict[str, Any]] | None:
     """Return the class behind ``sm.Logit``, ``smf.logit`` or a partial of either."""
     settings = {}
     if isinstance(candidate, functools.partial) and not candidate.args:
-        candidate, settings = candidate.func, candidate.keywords
+        settings = candidate.keywords
+        candidate = candidate.func
     if getattr(candidate, "__name__", "") == "from_formula":
         candidate = getattr(candidate, "__self__", None)
     is_model = isinstance(candidate, type) and hasattr(candidate, "from_formula")
@@ -126,10 +127,8 @@ class Model(Estimator):
             {name: settings.pop(name) for name in names if name in settings}
             for names in (_NUMBERS, _LABELS)
         )
-        self._needs, self._settings = (
-            Needs(numbers, labels, offset=_use_of_offset(self._model)),
-            _copied(settings),
-        )
+        self._needs = Needs(numbers, labels, offset=_use_of_offset(self._model))
+        self._settings = _copied(settings)
         self._fit_options = _copied(fit_options or {})
         self._takes = set(inspect.signature(self._model.fit).parameters)
 
@@ -178,7 +177,8 @@ class Model(Estimator):
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation] | None:
         """Return the first-order form of a model with one linear predictor."""
-        kind, params = self._model.__name__, whole.value
+        kind = self._model.__name__
+        params = whole.value
         weighted = {"freq_weights", "var_weights"} & {*sample.extras}
         if kind not in _LINKS or weighted or len(sample.y) > 1:
             return None
@@ -191,10 +191,8 @@ class Model(Estimator):
                 scores = model.score_factor(params, scale=1)
                 information = model.hessian_factor(params, scale=1, observed=False)
             else:
-                scores, information = (
-                    model.score_factor(params),
-                    -model.hessian_factor(params),
-                )
+                scores = model.score_factor(params)
+                information = -model.hessian_factor(params)
         return [Linearisation.of(sample, scores, np.abs(information))]
 
     def inverse_link(self) -> Callable[[Floats], Floats] | None:
@@ -212,12 +210,14 @@ class Model(Estimator):
         from obstat.functionals.regression.families import family_of
         from obstat.functionals.regression.glm import reduction_of
 
-        name, settings = self._model.__name__, dict(self._settings)
+        name = self._model.__name__
+        settings = dict(self._settings)
         if name == "GLM":
             family = settings.pop("family", None)
             parts = family, getattr(family, "link", None)
             name = " ".join(type(part).__name__ for part in parts)
-        kind, extras = _KERNELS.get(name), sample.extras
+        kind = _KERNELS.get(name)
+        extras = sample.extras
         allowed = {"offset", "exposure"} if kind == "poisson" else {"offset"}
         if (
             kind is None

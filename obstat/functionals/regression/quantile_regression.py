@@ -25,7 +25,8 @@ from obstat.functionals.regression.linearisation import Linearisation
 from obstat.functionals.tail_size import review_tail, rows_holding
 from obstat.native import FittedModel, Floats
 
-_FEW_ROWS, _THINNING = 2000, 7
+_FEW_ROWS = 2000
+_THINNING = 7
 _STRAYS = 2.5
 
 
@@ -46,7 +47,8 @@ class QuantileRegression(Estimator):
         """Return the coefficients."""
         assert sample.x is not None
         basis = Basis(sample.x, sample.x_names)
-        z, bread = basis.design * len(sample) ** 0.5, basis.bread * len(sample) ** 0.5
+        z = basis.design * len(sample) ** 0.5
+        bread = basis.bread * len(sample) ** 0.5
         values = []
         for place, y in enumerate(sample.y):
             if start is None:
@@ -75,8 +77,10 @@ class QuantileRegression(Estimator):
 
     def _reduction_at(self, sample: Sample, whole: Estimate) -> Reduction:
         assert sample.x is not None
-        basis, root = Basis(sample.x, sample.x_names), len(sample) ** 0.5
-        z, bread = np.ascontiguousarray(basis.design.T) * root, basis.bread * root
+        basis = Basis(sample.x, sample.x_names)
+        root = len(sample) ** 0.5
+        z = np.ascontiguousarray(basis.design.T) * root
+        bread = basis.bread * root
         rows = zip(sample.y, whole.value.reshape(len(sample.y), -1), strict=True)
         each = [_reduction(z, bread, y - sample.x @ c, c, self.q) for y, c in rows]
         return each[0] if len(each) == 1 else JoinedReduction(each, correlated=True)
@@ -95,8 +99,10 @@ def _reduction(
     z: Floats, bread: Floats, residuals: Floats, centre: Floats, q: float
 ) -> ModelReduction:
     """Return the form in which C refits it; ``z`` is orthogonal, of unit size."""
-    n, unit = len(residuals), binary_unit(residuals)
-    residuals, lengths = residuals / unit, np.sqrt(np.einsum("ij,ij->j", z, z))
+    n = len(residuals)
+    unit = binary_unit(residuals)
+    residuals = residuals / unit
+    lengths = np.sqrt(np.einsum("ij,ij->j", z, z))
     sizes = np.sort(np.abs(residuals))
     # Tied rows say nothing of the scale, and their residuals are mere rounding.
     sizes = sizes[sizes > 1e-10 * sizes[-1 - n // 100]]
@@ -121,11 +127,13 @@ def _reduction(
 def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:
     """Take the errors as of one shape, with a spread that may differ between rows."""
     assert sample.x is not None
-    z, n = Basis(sample.x, sample.x_names).design, len(residuals)
+    z = Basis(sample.x, sample.x_names).design
+    n = len(residuals)
     weights = sample.extras.get("weights", np.ones(n))
     # The fit passes through some rows, whose scores make the others' add up to zero.
     through = np.argsort(np.abs(residuals), kind="stable")[: z.shape[1]]
-    errors, scores = residuals / weights, q - (residuals < 0)
+    errors = residuals / weights
+    scores = q - (residuals < 0)
     scores[np.abs(errors) <= 1e-9 * np.abs(errors).max()] = scores[through] = 0
     scores[through] = np.clip(np.linalg.lstsq(z[through].T, -z.T @ scores)[0], q - 1, q)
     if not errors.any():
@@ -164,7 +172,8 @@ def _solve(z: Floats, y: Floats, q: float, cold: bool) -> Floats:
     while True:
         r = y - z @ c
         near = np.argpartition(np.abs(r), min(free, rows) - 1)[:free]
-        above, below = r > 0, r <= 0
+        above = r > 0
+        below = r <= 0
         above[near] = below[near] = False
         unit = np.median(np.abs(r[near])) or np.abs(r).max() or 1.0
         program = linprog(
@@ -177,7 +186,8 @@ def _solve(z: Floats, y: Floats, q: float, cold: bool) -> Floats:
         )
         if program.success:
             step = -unit * program.eqlin.marginals
-            c, moved = c + step, (r - z @ step) / unit
+            c = c + step
+            moved = (r - z @ step) / unit
             if (moved[above] > -1e-9).all() and (moved[below] < 1e-9).all():
                 return c
         elif free >= rows:

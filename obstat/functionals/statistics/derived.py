@@ -249,7 +249,8 @@ class Gradient(Functional):
         back = float(self.scheme == "central")
         quotients = []
         for move in moves:
-            high, low = point + self.step * move, point - back * self.step * move
+            high = point + self.step * move
+            low = point - back * self.step * move
             if (np.abs(high - low) < 1e-11 * np.abs(point))[move != 0].any():
                 raise ObstatError(
                     f"`step`={self.step:g} is lost in rounding beside `at`="
@@ -264,10 +265,8 @@ class Gradient(Functional):
     def _rows(self, point: Floats, sample: Sample) -> Floats:
         theta = point if np.ndim(self.at) else float(point[0])
         returned = user_code.call(self.function, theta, *user_code.arguments(sample))
-        values, name = (
-            user_code.numbers(self.function, returned),
-            user_code.name_of(self.function),
-        )
+        values = user_code.numbers(self.function, returned)
+        name = user_code.name_of(self.function)
         if values.shape != (len(sample),):
             raise Undefined(
                 f"`{name}` returned shape {values.shape}, not one number a row"

@@ -111,7 +111,8 @@ class Variance(SD):
 def _skewness_and_kurtosis(series: StandardisedSeries) -> tuple[Floats, Floats]:
     m, variance = series.mean_and_variance()
     squares = series.z * series.z
-    third, raw = series.mean(squares * series.z), series.mean(squares * squares)
+    third = series.mean(squares * series.z)
+    raw = series.mean(squares * squares)
     third -= m * (3 * variance + m * m)
     fourth = raw - m * (4 * third + m * (6 * variance + m * m))
     variance[fourth < LEAST_SHARE * raw.max()] = np.nan
@@ -315,10 +316,9 @@ class Autocorrelation(Smooth):
                 pairs = one.size - k
                 if pairs < 1:
                     raise Undefined(f"{one.size:,} rows hold no pair {k:,} apart")
-                early, late = one.z[:-k], one.z[k:]
-                products, sums = (
-                    one.mean(early * late, pairs),
-                    one.mean(early + late, pairs),
-                )
+                early = one.z[:-k]
+                late = one.z[k:]
+                products = one.mean(early * late, pairs)
+                sums = one.mean(early + late, pairs)
                 out.append((products - m * (sums - m)) * (pairs / one.size) / variance)
         return out

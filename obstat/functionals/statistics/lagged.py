@@ -57,7 +57,8 @@ class AutocorrelationAt(Estimator):
     def _features(self, sample: Sample) -> Floats:
         columns = []
         for name, places in zip(sample.y_names, sample.y, strict=True):
-            z, at = np.append(self.series[name], 0), places.astype(np.int64)
+            z = np.append(self.series[name], 0)
+            at = places.astype(np.int64)
             now = z[at]
             columns += [now, now * now]
             for later in (z.take(at + k, mode="clip") for k in self.lags):

@@ -82,8 +82,10 @@ class Mean(Sliding):
         """Summarise the means of one response without storing any."""
         if len(sample.y) > 1 or not isinstance(windows.starts, range):
             return None
-        (y,), (centre,) = sample.y, whole.value
-        (total,), every = sample.sums(), range(len(y) - windows.size + 1)
+        (y,) = sample.y
+        (centre,) = whole.value
+        (total,) = sample.sums()
+        every = range(len(y) - windows.size + 1)
         if isinstance(total, native.WindowedSum) and (total.size, every) == (
             windows.size,
             windows.starts,

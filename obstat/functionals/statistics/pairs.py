@@ -21,7 +21,8 @@ _MOST_CORRELATED = 50
 
 def as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
     """Return the sample with its regressors, less the intercept, as more responses."""
-    y, names = list(sample.y), list(sample.y_names)
+    y = list(sample.y)
+    names = list(sample.y_names)
     if sample.x is not None:
         for name, column in zip(sample.x_names, sample.x.T, strict=True):
             if name != "Intercept":
@@ -94,7 +95,8 @@ class Ratio(Smooth):
         if factor is None:
             return self, as_responses(sample, self.label)
         self._require_one_response(sample)
-        (y,), (name,) = sample.y, sample.y_names
+        (y,) = sample.y
+        (name,) = sample.y_names
         levels = factor.categories.tolist()
         inside = [(factor.codes == code) * 1.0 for code in range(len(levels))]
         series = [column for share in inside for column in (y * share, share)]
@@ -106,7 +108,8 @@ class Ratio(Smooth):
     def _review_input(self, sample: Sample, notes: Notes) -> None:
         if sample.x is None or sample.factors or sample.x.shape[1] > 2:
             return
-        name, values = sample.x_names[-1], np.unique(sample.x[:, -1])
+        name = sample.x_names[-1]
+        values = np.unique(sample.x[:, -1])
         if len(values) == 2:
             notes.warn(
                 f"The ratio divides by the mean of `{name}`, which has only two "
@@ -268,13 +271,17 @@ class MannWhitney(Estimator):
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the share of pairs in which the first value is the larger."""
         if sample.x is None:
-            (first, second), name = sample.y, "P({} > {})".format(*sample.y_names)
+            first, second = sample.y
+            name = "P({} > {})".format(*sample.y_names)
         else:
-            chosen, name = sample.x[:, 0] == 1, sample.x_names[0]
-            first, second = sample.y[0][chosen], sample.y[0][~chosen]
+            chosen = sample.x[:, 0] == 1
+            name = sample.x_names[0]
+            first = sample.y[0][chosen]
+            second = sample.y[0][~chosen]
             if not (first.size and second.size):
                 raise Undefined(f"one of the two groups of `{name}` does not occur")
-        first, second = np.sort(first), np.sort(second)
+        first = np.sort(first)
+        second = np.sort(second)
         wins = sum(second.searchsorted(first, side).sum() for side in ("left", "right"))
         return Estimate((name,), np.array([wins / (2 * first.size * second.size)]))
 

@@ -42,7 +42,8 @@ class _OrderStatistic(Sliding):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the statistic of each response."""
-        weight, base = self._excess_weight(len(sample)), self._limits(sample)
+        weight = self._excess_weight(len(sample))
+        base = self._limits(sample)
         excess = np.zeros(len(base))
         for place, (y, limit) in enumerate(zip(sample.y, base, strict=True)):
             if weight:
@@ -60,8 +61,10 @@ class _OrderStatistic(Sliding):
         self, sample: Sample, windows: Windows, whole: Estimate
     ) -> Iterator[Floats]:
         """Yield each window's statistic less the whole sample's."""
-        size, sign = windows.size, self._sign
-        k, weight = count_below(self.q, size), self._excess_weight(size)
+        size = windows.size
+        sign = self._sign
+        k = count_below(self.q, size)
+        weight = self._excess_weight(size)
         for chunk in side_by_side(
             native.window_order(y, windows.starts, size, k, sign * centre, weight, sign)
             for y, centre in zip(sample.y, whole.value, strict=True)

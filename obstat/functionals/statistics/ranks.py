@@ -80,7 +80,8 @@ class AUC(Estimator):
 
     def reduction(self, sample: Sample) -> JoinedReduction:
         """Return the form in which C computes it on resamples."""
-        sides, rows = sample.y[0].astype(np.int64), np.arange(len(sample))
+        sides = sample.y[0].astype(np.int64)
+        rows = np.arange(len(sample))
         return JoinedReduction(
             [MannWhitneyReduction(score, sides, rows) for score in sample.y[1:]]
         )

@@ -17,7 +17,8 @@ from obstat.native import Floats, Starts
 # Running sums keep about nine digits of a result that is this share of their size.
 LEAST_SHARE = 1e-5
 # Past this, the series that a resample averages would dwarf the data.
-_MOST_ENTRIES, _MOST_PARAMETERS_A_RESPONSE = 1 << 24, 4
+_MOST_ENTRIES = 1 << 24
+_MOST_PARAMETERS_A_RESPONSE = 4
 _LONG = 1 << 17
 
 
@@ -50,7 +51,8 @@ class StandardisedSeries:
         """Return those of z in each window, with NaN where the variance cancels."""
         if self.scale == 0:
             raise Undefined(f"`{self.name}` is constant")
-        mean, squares = self.mean(self.z), self.mean(self.z * self.z)
+        mean = self.mean(self.z)
+        squares = self.mean(self.z * self.z)
         variance = squares - mean * mean
         trusted = variance > LEAST_SHARE * max(1, squares.max())
         return mean, np.where(trusted, variance, np.nan)
@@ -98,16 +100,15 @@ class Smooth(Sliding):
 
     def reduction(self, sample: Sample) -> FunctionOfMeans | None:
         """Run the formula once to learn what it averages; replay it on other means."""
-        n, count = len(sample), len(self._names(sample))
+        n = len(sample)
+        count = len(self._names(sample))
         if n * count > _MOST_ENTRIES and count > _MOST_PARAMETERS_A_RESPONSE * len(
             sample.y
         ):
             return None
         named = zip(sample.y_names, sample.y, strict=True)
-        series, features = (
-            [StandardisedSeries.of(*pair, range(1), n) for pair in named],
-            [],
-        )
+        series = [StandardisedSeries.of(*pair, range(1), n) for pair in named]
+        features = []
 
         def record(values: Floats) -> Floats:
             features.append(values)

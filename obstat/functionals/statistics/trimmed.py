@@ -64,10 +64,8 @@ class TrimmedMean(Estimator):
         base, rest = np.zeros((2, len(sample.y)))
         for place, y in enumerate(sample.y):
             kept = np.partition(y, (cut, last))[cut : last + 1]
-            base[place], rest[place] = (
-                kept[0],
-                native.centred_sum(kept, kept[0]) / len(kept),
-            )
+            base[place] = kept[0]
+            rest[place] = native.centred_sum(kept, kept[0]) / len(kept)
         return Estimate.of_sum(sample.y_names, base, rest)
 
     def reduction(self, sample: Sample) -> QuantileMean:

@@ -44,10 +44,8 @@ class Weighted(Functional):
         if not weights.any():
             raise ObstatError(f"`{name}` is 0 in every row; give some rows a weight")
         weights = weights / weights.max()
-        sample, is_mean = (
-            replace(sample, extras={"weights": weights}),
-            isinstance(self.statistic, Mean),
-        )
+        sample = replace(sample, extras={"weights": weights})
+        is_mean = isinstance(self.statistic, Mean)
         if sample.x is not None:
             # Each loss is homogeneous, so a row's weight can go into the row.
             factor = np.sqrt(weights) if is_mean else weights
@@ -104,7 +102,8 @@ class WeightedQuantile(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         """Return the quantile of each response."""
-        weights, values = sample.extras["weights"], []
+        weights = sample.extras["weights"]
+        values = []
         if not weights.any():
             raise Undefined("every weight is 0")
         for y in sample.y:
@@ -114,7 +113,8 @@ class WeightedQuantile(Estimator):
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Return series whose means move as the share of weight above the quantile."""
-        weights, out = sample.extras["weights"] / sample.extras["weights"].mean(), []
+        weights = sample.extras["weights"] / sample.extras["weights"].mean()
+        out = []
         for y, value in zip(sample.y, whole.value, strict=True):
             marks = min(
                 y > value, y >= value, key=lambda m: abs(weights @ m / len(y) - 0.5)

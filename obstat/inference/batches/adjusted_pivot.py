@@ -183,7 +183,8 @@ class _Widened:
         # The factor changes slowly with the level, so this settles quickly.
         alpha = self.distribution.p_value(x)
         for _ in range(30):
-            before, alpha = alpha, self.distribution.p_value(x / self._factor(alpha))
+            before = alpha
+            alpha = self.distribution.p_value(x / self._factor(alpha))
             if abs(alpha - before) <= 1e-9 * alpha:
                 break
         return alpha

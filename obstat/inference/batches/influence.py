@@ -31,7 +31,8 @@ class Influence:
 
 def influence(fit: Fit, beta: float) -> Influence:
     """Measure it; where batches are needed they are at least ``beta`` of the rows."""
-    statistic, sample = fit.statistic, fit.sample
+    statistic = fit.statistic
+    sample = fit.sample
     series = fit.influence
     count = (
         BLOCKS if series is not None or statistic.slides(sample) else _REFITTED_BLOCKS
@@ -68,5 +69,6 @@ def _by_extension(fit: Fit, width: int, beta: float) -> Floats:
         return blocks * fit.deviations(Windows(starts, blocks * width))
 
     with fit.work.counting(2 * (count - span) + 1, " batches"):
-        short, long = totals(span), totals(span + 1)
+        short = totals(span)
+        long = totals(span + 1)
     return np.hstack([long[:, :span] - short[:, 1 : span + 1], long - short[:, :-1]])

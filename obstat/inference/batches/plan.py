@@ -17,7 +17,8 @@ from obstat.thresholds import DEFAULT_BETA
 # Without a sliding kernel each batch is a refit. At beta 0.25, more than this would
 # lower the critical value by under 0.1%; an empirical distribution needs more for its
 # tails.
-REFITS, SUBSAMPLING_REFITS = 101, 1001
+REFITS = 101
+SUBSAMPLING_REFITS = 1001
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ MAX_JOINT = 200
 def leads(confidence: Confidence, picks: Floats, alpha: float) -> Floats:
     """Return upper limits of each pick less each other; a row's all hold at once."""
     count = len(picks)
-    tail, out = alpha / (count - 1), np.full((count, count), np.inf)
+    tail = alpha / (count - 1)
+    out = np.full((count, count), np.inf)
     if isinstance(confidence, GroupedInterval) and not confidence.joint:
         centre = picks @ confidence.spread.centre
         low, high = confidence.combined(picks).limits(tail)
@@ -31,7 +32,8 @@ def leads(confidence: Confidence, picks: Floats, alpha: float) -> Floats:
     for i in range(count - 1):
         check_cancelled()
         low, high = confidence.combined(picks[i] - picks[i + 1 :]).limits(tail)
-        out[i, i + 1 :], out[i + 1 :, i] = high, -low
+        out[i, i + 1 :] = high
+        out[i + 1 :, i] = -low
     return out
 
 

@@ -62,9 +62,11 @@ class RelativeInterval(Confidence):
                 self.source.combined(self._less(ratios)).limits(tail)[side]
             )
 
-        old, at_old = self.ratios, excess(self.ratios)
+        old = self.ratios
+        at_old = excess(self.ratios)
         new = old + 2 * at_old / least
-        at_new, size = excess(new), np.abs(at_old)
+        at_new = excess(new)
+        size = np.abs(at_old)
         for _ in range(_STEPS):
             moving = (np.abs(at_new) > 1e-9 * size) & (at_new != at_old)
             if not moving.any():
@@ -74,8 +76,10 @@ class RelativeInterval(Confidence):
             )
             at_trial = excess(trial)
             kept = at_trial * at_new > 0
-            old, at_old = np.where(kept, old, new), np.where(kept, at_old / 2, at_new)
-            new, at_new = trial, at_trial
+            old = np.where(kept, old, new)
+            at_old = np.where(kept, at_old / 2, at_new)
+            new = trial
+            at_new = at_trial
         return new
 
     def joint_limits(self, alpha: float, sides: int) -> Limits:

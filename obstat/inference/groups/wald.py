@@ -13,7 +13,10 @@ from obstat.native import Floats
 #: Each group's ratios are taken as the Student's t that has their point at this tail.
 TAIL = 0.025
 _DF_GRID = np.geomspace(1e4, 2, 200)
-_DRAWS, _LEAST_DRAWS, _WORK, _ENTRIES = 19_999, 199, 2e9, 1 << 21
+_DRAWS = 19_999
+_LEAST_DRAWS = 199
+_WORK = 2e9
+_ENTRIES = 1 << 21
 
 
 def test(
@@ -58,11 +61,9 @@ def test(
     basis = linalg.null_space(loadings) if free else loadings.T
     cost = len(places) * (basis.shape[1] ** 2 + 50)
     count = n_sims or int(np.clip(_WORK / cost, _LEAST_DRAWS, _DRAWS))
-    rng, draws, step = (
-        np.random.default_rng(0),
-        [],
-        _ENTRIES // max(basis.size, len(places)) + 1,
-    )
+    rng = np.random.default_rng(0)
+    draws = []
+    step = _ENTRIES // max(basis.size, len(places)) + 1
     for size in np.diff([*range(0, count, step), count]):
         check_cancelled()
         noise = rng.standard_normal((size, len(places)))
@@ -83,7 +84,8 @@ def test(
 
 def _roots(correlation: Floats, group: np.ndarray) -> tuple[Floats, Floats]:
     """Return the roots of each block's eigenvalues, and its eigenvectors."""
-    values, vectors = np.ones(len(group)), np.eye(len(group))
+    values = np.ones(len(group))
+    vectors = np.eye(len(group))
     for g in np.flatnonzero(np.bincount(group) > 1):
         block = np.ix_(*[np.flatnonzero(group == g)] * 2)
         values[group == g], vectors[block] = np.linalg.eigh(correlation[block])

@@ -57,32 +57,27 @@ class ClusterDimension:
 
     def measured(self, weights: Floats) -> Measure:
         """Measure each row of ``weights @ parameters``."""
-        deviations, (lost, regressed) = (
-            np.zeros((self.count, len(weights))),
-            np.zeros((2, len(weights))),
-        )
-        df, touched = (
-            np.full(len(weights), max(self.count - 1.0, 1)),
-            np.logical_or.reduceat(weights != 0, self._edges[:-1], axis=1),
-        )
+        deviations = np.zeros((self.count, len(weights)))
+        lost, regressed = np.zeros((2, len(weights)))
+        df = np.full(len(weights), max(self.count - 1.0, 1))
+        touched = np.logical_or.reduceat(weights != 0, self._edges[:-1], axis=1)
         for j in np.flatnonzero(touched.any(axis=0)).tolist():
-            rows, run = np.flatnonzero(touched[:, j]), self.runs[j]
+            rows = np.flatnonzero(touched[:, j])
+            run = self.runs[j]
             own, own_df, own_lost = run.measured(
                 weights[rows, self._edges[j] : self._edges[j + 1]]
             )
             deviations[:, rows] += own
             del own
-            df[rows], lost[rows] = (
-                np.minimum(df[rows], own_df),
-                np.maximum(lost[rows], own_lost),
-            )
+            df[rows] = np.minimum(df[rows], own_df)
+            lost[rows] = np.maximum(lost[rows], own_lost)
             regressed[rows] += run.bread is not None
         unit = _in_units(deviations)
-        skew, widening = (
+        skew = (
             np.einsum("ij,ij,ij->j", unit, unit, unit)
-            / np.maximum(np.square(unit).sum(axis=0), 1) ** 1.5,
-            np.ones(len(weights)),
+            / np.maximum(np.square(unit).sum(axis=0), 1) ** 1.5
         )
+        widening = np.ones(len(weights))
         if self.blocks is not None:
             blocks = _in_units(self.blocks @ weights.T).T
             shape = PersistenceAndSkewness.of(
@@ -143,13 +138,12 @@ class Jackknife:
         # Less than this is what rounding leaves where deviations cancel.
         unit[unit <= 1e-13 * np.abs(weights) @ self._sizes] = np.inf
         deviations = [one.deviations / unit for one in each]
-        variances, floor = (
-            np.square(deviations[0]).sum(axis=0)[None],
-            np.zeros(len(weights)),
-        )
+        variances = np.square(deviations[0]).sum(axis=0)[None]
+        floor = np.zeros(len(weights))
         if self.cells is not None:
             shared = np.square(self.cells @ weights.T / unit).sum(axis=0)
-            floor, own = variances[0], np.maximum(variances[0] - shared, 0)
+            floor = variances[0]
+            own = np.maximum(variances[0] - shared, 0)
             # The first holds the dependence that cells have within its own units,
             # so only what the second has beyond the cells is widened.
             wide = np.maximum(np.square(deviations[1]).sum(axis=0), 1e-300)

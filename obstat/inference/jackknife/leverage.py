@@ -56,10 +56,8 @@ class Leverage:
             cross = np.array([design[:, run] @ design[:, run].T for run in runs])
             small = np.trace(cross, axis1=1, axis2=2).max() < _NEGLIGIBLE
             return None if small else cls._of_products(cross)
-        k, totals = (
-            len(design),
-            np.bincount(labels, np.einsum("ij,ij->j", design, design), count),
-        )
+        k = len(design)
+        totals = np.bincount(labels, np.einsum("ij,ij->j", design, design), count)
         if k == 1:
             return cls.of_shares(totals.astype(np.float64))
         if totals.max() < _NEGLIGIBLE:
@@ -83,9 +81,9 @@ class Leverage:
         else:
             order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
             if rank < k:
-                rows, places = (
-                    np.zeros((count, rank, k)),
-                    np.arange(len(labels)) - np.repeat(sizes.cumsum() - sizes, sizes),
+                rows = np.zeros((count, rank, k))
+                places = np.arange(len(labels)) - np.repeat(
+                    sizes.cumsum() - sizes, sizes
                 )
                 rows[labels[order], places] = design.T[order]
                 _, roots, vectors = np.linalg.svd(rows, full_matrices=False)

@@ -16,9 +16,11 @@ from obstat.native import Floats
 
 _SHORT = (-0.6, -0.3, 0.0)
 # The time constants rise by this factor, up to half of the series.
-_SHORTEST, _STEP = 0.5, 1.5
+_SHORTEST = 0.5
+_STEP = 1.5
 # The slow part's shares of the variance, where it is slow enough to tell from noise.
-_SHARES, _LEAST_SLOW = (0.6, 0.3, 0.1), 2.0
+_SHARES = (0.6, 0.3, 0.1)
+_LEAST_SLOW = 2.0
 # Independent errors are common, and weigh as much as this many other points.
 _INDEPENDENT = 3
 # A seasonal autoregression's coefficients at lag 1, and at the season's lag.
@@ -73,11 +75,9 @@ class Covariances:
         # The sum and the difference of the first and last rows, in the cosine basis.
         edge = np.cos(angles / 2) * np.sqrt(np.where(angles > 0, 4, 2) / length)
         edges = edge * (np.arange(length) % 2 == np.arange(2)[:, None])
-        ends, corner, size = (
-            edges / precisions[:, None],
-            phi - phi**2,
-            shares * (1 - phi**2),
-        )
+        ends = edges / precisions[:, None]
+        corner = phi - phi**2
+        size = shares * (1 - phi**2)
         factors = size * corner / (1 + corner * (ends * edges).sum(axis=2))
         return Covariances(
             constants[:, 0], shares[:, 0], size / precisions + 1 - shares, ends, factors
@@ -97,7 +97,8 @@ class Covariances:
             )
         )
         spectra = (first[:, None] * seasonal).reshape(-1, len(angles))
-        count, spectra = len(spectra), spectra / spectra.mean(axis=1, keepdims=True)
+        count = len(spectra)
+        spectra = spectra / spectra.mean(axis=1, keepdims=True)
         more = (
             np.zeros(count),
             np.ones(count),
@@ -165,7 +166,8 @@ class Covariances:
         inverse = self.ends / self.spectra[:, None]
         rest = 1 - self.factors * (inverse * self.ends).sum(axis=2)
         log_det = np.log(self.spectra).sum(axis=1) + np.log(rest).sum(axis=1)
-        diagonals, step = [], max(_ENTRIES // rows.size, 1)
+        diagonals = []
+        step = max(_ENTRIES // rows.size, 1)
         for first in range(0, len(log_det), step):
             part = slice(first, first + step)
             ends = inverse[part] @ rows.T
@@ -174,6 +176,7 @@ class Covariances:
                 ends.transpose(0, 2, 1) * (self.factors / rest)[part, None]
             ) @ ends
             diagonals.append(np.diagonal(np.linalg.cholesky(cross), 0, 1, 2))
-        logs, df = np.log(np.concatenate(diagonals)), rows.shape[1] - len(design)
+        logs = np.log(np.concatenate(diagonals))
+        df = rows.shape[1] - len(design)
         likelihood = -log_det / 2 - logs[:, :-1].sum(axis=1) - df * logs[:, -1]
         return likelihood, np.exp(2 * logs[:, -1]) / df

@@ -8,14 +8,16 @@ from obstat import thresholds
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.native import Floats
 
-_MOST_LAG, _PROBES = 60, 200
+_MOST_LAG = 60
+_PROBES = 200
 
 
 def own_lags(x: Floats, y: Floats) -> dict[int, int]:
     """Return the lag of each column that is the response as it was earlier."""
     most = min(_MOST_LAG, len(y) // 2)
     rows = np.unique(np.linspace(most, len(y) - 1, _PROBES).astype(np.int64))
-    past, out = y[rows - np.arange(1, most + 1)[:, None]], dict[int, int]()
+    past = y[rows - np.arange(1, most + 1)[:, None]]
+    out = dict[int, int]()
     if not most or len(np.unique(y[rows])) < 3:
         return out
     for place, column in enumerate(x[rows].T):
@@ -50,13 +52,16 @@ def bias(fit: Linearisation, lags: dict[int, int], coefficients: Floats) -> Floa
 
     An error enters later values of the lagged columns, and so the fit's own weights.
     """
-    (k, n), places = fit.design.shape, list(lags)
+    k, n = fit.design.shape
+    places = list(lags)
     variance = fit.residuals @ fit.residuals / (n - k)
     # The directions in which the lagged columns are new count twice.
     new = np.linalg.qr(fit.bread[places].T)[0].T @ fit.design
-    rows, out = np.vstack([fit.design, new]), np.zeros(k)
+    rows = np.vstack([fit.design, new])
+    out = np.zeros(k)
     for _ in range(2):
-        later, traces = propagated(rows, lags, coefficients - out), np.zeros(k)
+        later = propagated(rows, lags, coefficients - out)
+        traces = np.zeros(k)
         for place, lag in lags.items():
             traces[place] = np.sum(rows[:, lag:] * later[:, :-lag])
         out = -variance * fit.bread @ (fit.bread.T @ traces)

@@ -21,11 +21,15 @@ from obstat.laws.spectrum import Spectrum
 from obstat.native import Floats, Ints
 
 # A longer series is modelled through the means of blocks of rows.
-_MOST_ROWS, _BLOCKS = 1024, 512
+_MOST_ROWS = 1024
+_BLOCKS = 512
 # The batch sums are taken over bins of rows: so many a batch, within these limits.
-_BINS_A_BATCH, _LEAST_BINS, _MOST_BINS = 8, 32, 256
+_BINS_A_BATCH = 8
+_LEAST_BINS = 32
+_MOST_BINS = 256
 # Covariances less probable than this are dropped. The others share so many shapes.
-_NEGLIGIBLE, _SHAPES = 1e-4, 3
+_NEGLIGIBLE = 1e-4
+_SHAPES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,8 @@ class Equation:
         design, errors = (
             (z, residuals) if spreads is None else (z / spreads, residuals / spreads)
         )
-        means, inside = _block_sums(errors, edges), 0.0
+        means = _block_sums(errors, edges)
+        inside = 0.0
         if n > _MOST_ROWS:
             inside = float(errors @ errors - means @ means) / (n - _BLOCKS)
             design = _slow_part(design, edges)
@@ -116,7 +121,8 @@ class Equation:
     def model_covariance(self) -> Floats:
         """The covariance of ``design @ u`` that the working models give, on average."""
         blocks, cross = self._scaled_design
-        weights, loadings = self.probabilities * self.scales, cosines(blocks)
+        weights = self.probabilities * self.scales
+        loadings = cosines(blocks)
         between = sum(
             w * self.covariances.between(g, loadings) for g, w in enumerate(weights)
         )
@@ -138,12 +144,14 @@ class Equation:
         The model's own error may serve only if this equation is ``alone`` in it.
         """
         loadings, rest, mean_rest = self._loadings(direction @ self.design)
-        model, p = self.covariances, self.probabilities
+        model = self.covariances
+        p = self.probabilities
         variance = model.total_variance(loadings[:1]) + self.within * rest[0, 0]
         expected = model.total_variance(loadings[1:]) + self.within * mean_rest
         # The design alone decides, as it would leave independent errors.
         plain = loadings @ loadings.T + rest
-        seen, squares = np.trace(plain[1:, 1:]), np.square(plain[1:, 1:]).sum()
+        seen = np.trace(plain[1:, 1:])
+        squares = np.square(plain[1:, 1:]).sum()
         weight = float(
             thresholds.HAC_DF.weight(seen**2 / max(squares, 1e-300))
             * thresholds.HAC_VARIANCE_SEEN.weight(seen / plain[0, 0])
@@ -191,7 +199,8 @@ class Equation:
         Return their loadings on the cosines of the blocks; the cross-products of their
         loadings within blocks; and the trace of those for the terms.
         """
-        n, scaled = len(w), w if self.spreads is None else w * self.spreads
+        n = len(w)
+        scaled = w if self.spreads is None else w * self.spreads
         squares = scaled * scaled
         bins, centres = _bins(squares, self.batch_size)
         spans = [slice(*pair) for pair in itertools.pairwise(bins.tolist())]
@@ -231,7 +240,8 @@ class Equation:
         Return the error of each direction, as (draws, directions), and each bin's sum
         of ``w * e``, as (draws, bins, directions).
         """
-        block_design, rows = self._scaled_design[0], self.edges[bins]
+        block_design = self._scaled_design[0]
+        rows = self.edges[bins]
         places = np.sort(
             rng.choice(len(self.probabilities), count, p=self.probabilities)
         )
@@ -242,15 +252,16 @@ class Equation:
                 for g, c in zip(found, counts, strict=True)
             ]
         )
-        scale, inside = (
-            np.sqrt(self.scales[places])[:, None],
-            np.sqrt(self.within[places])[:, None],
-        )
-        total, sums, taken = np.zeros((count, len(self.design))), [], []
+        scale = np.sqrt(self.scales[places])[:, None]
+        inside = np.sqrt(self.within[places])[:, None]
+        total = np.zeros((count, len(self.design)))
+        sums = []
+        taken = []
         for (a, b), (first, stop) in zip(
             itertools.pairwise(bins), itertools.pairwise(rows), strict=True
         ):
-            z, slow = self.design[:, first:stop], block_design[:, a:b]
+            z = self.design[:, first:stop]
+            slow = block_design[:, a:b]
             part = noise[:, a:b] @ slow.T
             if self.within.any():
                 scaled = z if self.spreads is None else z * self.spreads[first:stop]
@@ -294,11 +305,9 @@ def _alike(log_scales: Floats, p: Floats) -> tuple[Ints, list[int]]:
     """Group covariances by scale; return each one's group, and each group's median."""
     span = max(np.ptp(log_scales) * (1 + 1e-9), 0.3)
     groups = ((log_scales - log_scales.min()) * _SHAPES / span).astype(np.int64)
-    groups, rising, medians = (
-        np.unique(groups, return_inverse=True)[1],
-        np.argsort(log_scales),
-        [],
-    )
+    groups = np.unique(groups, return_inverse=True)[1]
+    rising = np.argsort(log_scales)
+    medians = []
     for group in range(groups.max() + 1):
         members = rising[groups[rising] == group]
         running = p[members].cumsum()

@@ -15,7 +15,10 @@ from obstat.laws.student import matching_df
 from obstat.native import Floats
 
 _MOST_CONSTRAINTS = 30
-_SIMULATIONS, _AT_ONCE, _BINS, _BINS_A_CONSTRAINT = 10_000, 1_000, 128, 6
+_SIMULATIONS = 10_000
+_AT_ONCE = 1_000
+_BINS = 128
+_BINS_A_CONSTRAINT = 6
 
 
 def batch_covariance(scores: Floats, size: int) -> Floats:
@@ -133,7 +136,8 @@ class ConditionalPivot:
                 f"batches cannot test {len(correlation):,} constraints together; test "
                 f"at most {_MOST_CONSTRAINTS} at a time"
             )
-        count, rng = n_sims or _SIMULATIONS, np.random.default_rng(self.fits.seed)
+        count = n_sims or _SIMULATIONS
+        rng = np.random.default_rng(self.fits.seed)
         sizes = np.diff([*range(0, count, _AT_ONCE), count]).tolist()
         draws = np.concatenate(
             [self._statistics(correlation, size, rng) for size in sizes]
@@ -144,7 +148,8 @@ class ConditionalPivot:
         self, correlation: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
         parts = self.fits.parts(self.directions)
-        edges, size = parts[0][0].edges, parts[0][0].batch_size
+        edges = parts[0][0].edges
+        size = parts[0][0].batch_size
         # The working model's errors need no sums of bins.
         wanted = (
             max(_BINS, _BINS_A_CONSTRAINT * len(correlation))
@@ -179,10 +184,8 @@ class _Squared:
 
     def p_value(self, x: float) -> float:
         root = math.sqrt(x)
-        above, below = (
-            self.pivot.tails(np.array([root]))[0],
-            self.pivot.tails(np.array([-root]))[1],
-        )
+        above = self.pivot.tails(np.array([root]))[0]
+        below = self.pivot.tails(np.array([-root]))[1]
         return min(2 * max(above.item(), below.item()), 1.0)
 
     def critical_value(self, alpha: float) -> float:
@@ -208,7 +211,8 @@ class ConditionalInterval(PivotInterval):
         )
         found = list(map(fits.error, directions))
         factors, modelled = np.array([(one.factor, one.modelled) for one in found]).T
-        errors, parts = raw.errors * factors + modelled, fits.parts(directions)
+        errors = raw.errors * factors + modelled
+        parts = fits.parts(directions)
         if modelled.any() and len(parts) == 1:
             ((equation, span),) = parts
             covariance = (
@@ -227,7 +231,8 @@ class ConditionalInterval(PivotInterval):
 
     def combined(self, weights: Floats) -> "ConditionalInterval":
         """Return the confidence for ``weights @ parameters``."""
-        scaled, pivot = weights * self.spread.errors, self.pivot
+        scaled = weights * self.spread.errors
+        pivot = self.pivot
         return self.of(
             pivot.fits,
             weights @ self.spread.centre,

@@ -31,7 +31,8 @@ def block_means(values: Floats) -> tuple[Floats, int]:
 
 def review_residuals(equation: Equation, name: str, notes: Notes) -> None:
     """Warn if the residuals of a response trend or wander."""
-    (blocks, width), model = block_means(equation.residuals), equation.covariances
+    blocks, width = block_means(equation.residuals)
+    model = equation.covariances
     if len(blocks) < persistence.LEAST_BLOCKS:
         notes.add(f"{len(blocks)} rows are too few to show any persistence.")
         return
@@ -71,7 +72,8 @@ def review_leverage(
             axis=1, keepdims=True
         )
         for row in np.sort(shares)[:, ::-1][:, :_FEW_ROWS].cumsum(axis=1):
-            place, count = next(places), int(np.sum(row < _MOST_OF_THE_VARIANCE)) + 1
+            place = next(places)
+            count = int(np.sum(row < _MOST_OF_THE_VARIANCE)) + 1
             if count <= len(row) and len(fit.residuals) > 4 * _FEW_ROWS:
                 found.setdefault(_ONE_ROW if count == 1 else _FEW, []).append(
                     names[place]

@@ -14,8 +14,12 @@ from obstat.longrun.variance.estimators import VarianceEstimator
 from obstat.native import Floats
 
 # Differences under these would not matter, however sure they were.
-_LEAST_RATIO, _LEAST_CORRELATION = 1.25, 0.15
-_LONGER, _SIZES, _LAGS, _IACTS_A_BATCH = 4, 24, 20, 2
+_LEAST_RATIO = 1.25
+_LEAST_CORRELATION = 0.15
+_LONGER = 4
+_SIZES = 24
+_LAGS = 20
+_IACTS_A_BATCH = 2
 _OVERLAPPING = VarianceEstimator("obm")
 
 
@@ -77,8 +81,11 @@ class ColumnChecks:
 
     def findings(self, level: float) -> list[CheckValue]:
         """Run the checks, each with a false-alarm probability of about ``level``."""
-        size, df, chains = self.analysis.size, self.analysis.df, self.chains
-        longer, reported = min(_LONGER * size, self.longest), max(self.reported, 1e-300)
+        size = self.analysis.size
+        df = self.analysis.df
+        chains = self.chains
+        longer = min(_LONGER * size, self.longest)
+        reported = max(self.reported, 1e-300)
         freedom = _OVERLAPPING.df(chains.lengths, longer)
         correlations, count = self.correlations(size, 1)
         memory = max(reported, self.hac) - 1
@@ -111,14 +118,19 @@ class ColumnChecks:
     def _steadiness(self, level: float) -> list[CheckValue]:
         """Test the chains' slopes and levels against the noise about their lines."""
         lengths = np.array(self.chains.lengths)
-        levels, slopes, rests = [], [], []
+        levels = []
+        slopes = []
+        rests = []
         for (y,) in self.chains.parts:
-            z, t = self.chains.standard(y, 0), np.arange(len(y)) - (len(y) - 1) / 2
+            z = self.chains.standard(y, 0)
+            t = np.arange(len(y)) - (len(y) - 1) / 2
             t /= np.linalg.norm(t) or 1
             levels.append(z.mean())
             slopes.append(t @ z)
             rests.append((z - levels[-1] - slopes[-1] * t,))
-        rest, noise, freedom = Chains.of(rests), 1e-30, math.inf
+        rest = Chains.of(rests)
+        noise = 1e-30
+        freedom = math.inf
         if rest.varying[0]:
             memory = AutoregressiveFit.of(rest)
             noise = max(memory.variance * rest.unit[0] ** 2, noise)

@@ -12,10 +12,13 @@ from obstat.longrun.variance.chains import Chain, in_groups, joined
 from obstat.native import Floats, Ints
 
 #: The published limits: on R-hat, and on each ESS, for a chain and for four or more.
-MOST_R_HAT, _ESS_A_CHAIN, _ESS_IN_ALL = 1.01, 100, 400
+MOST_R_HAT = 1.01
+_ESS_A_CHAIN = 100
+_ESS_IN_ALL = 400
 LEAST_LENGTH = 4
 # Past so many lags, or products in all, a Fourier transform is quicker than sums.
-_SUMMED_LAGS, _SUMMED_PRODUCTS = 512, 1 << 30
+_SUMMED_LAGS = 512
+_SUMMED_PRODUCTS = 1 << 30
 _ENTRIES = 1 << 16
 
 
@@ -33,8 +36,10 @@ class RankDiagnostics:
         """Measure chains; longer ones give as many last draws as the shortest has."""
         from scipy import special
 
-        parts, width = _last_draws(parts), len(parts[0])
-        length, least = len(parts[0][0]), min(_ESS_A_CHAIN * len(parts), _ESS_IN_ALL)
+        width = len(parts[0])
+    parts = _last_draws(parts)
+        length = len(parts[0][0])
+        least = min(_ESS_A_CHAIN * len(parts), _ESS_IN_ALL)
         if length < LEAST_LENGTH:
             unknown = np.full(width, np.nan)
             return cls(unknown, unknown, unknown, least)
@@ -90,7 +95,8 @@ def _mixing(z: Floats) -> Floats:
     """Return R-hat and the ESS of each matrix of split chains."""
     from scipy import fft
 
-    n, firsts = z.shape[2], z[:, :, :1].copy()
+    n = z.shape[2]
+    firsts = z[:, :, :1].copy()
     out = native.mixing(z, max(min(_SUMMED_LAGS, _SUMMED_PRODUCTS // z[0].size), 1))
     for j in np.flatnonzero(np.isnan(out[:, 1])).tolist():
         check_cancelled()
@@ -107,7 +113,8 @@ def nested_r_hat(parts: Sequence[Chain], superchains: Ints) -> Floats:
     """Return that of Margossian and others (2024); the superchains are of one size."""
     order = np.argsort(superchains, kind="stable")
     parts = _last_draws([parts[c] for c in order])
-    count, length = int(superchains.max()) + 1, len(parts[0][0])
+    count = int(superchains.max()) + 1
+    length = len(parts[0][0])
 
     def measured(columns: slice) -> Floats:
         x = joined(parts, columns)

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from obstat.report.summary import Summary
 
 # The probability that any test flags well-mixed chains is shared among these tests.
-_FALSE_ALARMS, _TESTS = 0.05, 5
+_FALSE_ALARMS = 0.05
+_TESTS = 5
 _SHORT = (
     "The batches are too short for the memory of {}, so the error is too small; run "
     "longer, or raise `batch_size` if you set it."
@@ -147,7 +148,8 @@ class Diagnosis(Printable):
     @property
     def verdict(self) -> str:
         """The finding in plain words."""
-        flags, terms = self._table[self._table["flag"]], dict[str, dict[str, None]]()
+        flags = self._table[self._table["flag"]]
+        terms = dict[str, dict[str, None]]()
         for check, text in _VERDICTS.items():
             for term in flags.loc[flags["check"] == check, "term"]:
                 terms.setdefault(text, {})[term] = None
@@ -167,7 +169,8 @@ class Diagnosis(Printable):
         from obstat.report.summary import Summary, SummaryTable
 
         rows = [["", "value", "limit", "flag"]]
-        table, count = self._table, self._table["term"].nunique()
+        table = self._table
+        count = self._table["term"].nunique()
         if count > WORST_ROWS:
             flags = table.groupby("term", sort=False)["flag"].sum()
             table = table[table["term"].isin(flags.nlargest(WORST_ROWS).index)]

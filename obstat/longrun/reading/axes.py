@@ -5,7 +5,9 @@ import numpy as np
 from obstat.errors import Notes
 from obstat.frames.data.arrays import PLAIN, neighbours
 
-_MOST_PARAMETERS, _MOST_ROWS, _MOST_COLUMNS = 32, 16_384, 64
+_MOST_PARAMETERS = 32
+_MOST_ROWS = 16_384
+_MOST_COLUMNS = 64
 _LEAST_SURPRISE = 1e-6
 
 
@@ -62,7 +64,8 @@ def means_differ(means: np.ndarray, within: float, rows: int) -> bool:
     """Tell by an F test whether columns' means plainly differ."""
     from scipy import special
 
-    between, count = rows * np.square(means - means.mean()).sum(), len(means)
+    between = rows * np.square(means - means.mean()).sum()
+    count = len(means)
     if count < 2 or rows < 2 or not between > 0:
         return False
     ratio = (

@@ -143,8 +143,12 @@ def _weights(
 
 def _read(asked: DrawsRequest, notes: Notes) -> tuple[Sample, WideColumns | None]:
     """Return the complete rows; of wide draws, these hold only a few columns."""
-    formula, data, chain, time = asked.formula, asked.data, asked.chain, asked.time
-    text, weights = formula if isinstance(formula, str) else None, asked.weights
+    formula = asked.formula
+    data = asked.data
+    chain = asked.chain
+    time = asked.time
+    text = formula if isinstance(formula, str) else None
+    weights = asked.weights
     if text is not None and data is not None and "".join(text.split()) == ".~1":
         formula = text = None  # patsy would take minutes over a wide posterior
     given = formula if data is None and text is None else data
@@ -153,7 +157,8 @@ def _read(asked: DrawsRequest, notes: Notes) -> tuple[Sample, WideColumns | None
         wanted = " ".join(t for t in (text, weights, chain, time) if isinstance(t, str))
     stacked = stacked_chains(given, asked.chain_axis, wanted, notes)
     if stacked is not None:
-        formula, data = text, stacked.table
+        formula = text
+        data = stacked.table
         if stacked.labels is not None and (chain is not None or time is not None):
             raise ObstatError(
                 "the draws come as separate chains, in order, so they take no `chain` "
@@ -199,8 +204,10 @@ def _read(asked: DrawsRequest, notes: Notes) -> tuple[Sample, WideColumns | None
     parsed = parsed if text is None else with_elements(parsed, text, table)
     if (wide := WideColumns.of(parsed, table)) is not None:
         numbers = {**needs.numbers, "row": np.arange(len(table), dtype=np.float64)}
-        parsed, needs = wide.pilot, replace(needs, numbers=numbers)
-    order, alone = time if chain is None else None, chain is None
+        parsed = wide.pilot
+        needs = replace(needs, numbers=numbers)
+    order = time if chain is None else None
+    alone = chain is None
     return read_parsed(table, parsed, order, asked.missing, notes, needs, alone), wide
 
 
@@ -229,7 +236,8 @@ def _review_one_chain(table: Table, notes: Notes) -> None:
     for name in ("chain", *_STAN_CHAINS, "walker"):
         if table.names.count(name) == 1:
             codes = grouping.as_groups(table[name], False).codes
-            count, changes = int(codes.max()) + 1, np.count_nonzero(np.diff(codes))
+            count = int(codes.max()) + 1
+            changes = np.count_nonzero(np.diff(codes))
             if count > 1:
                 (notes.warn if changes >= count else notes.add)(
                     f"`{name}` has {count:,} values, but the rows are taken as one "

@@ -85,12 +85,11 @@ class WideColumns:
     def read(self, pilot: Sample) -> tuple[tuple[str, ...], Floats]:
         """Return the names, and a row of draws for each, on the rows of the pilot."""
         rows = pilot.extras["row"].astype(np.int64)
-        plain, pairs = set(self.names), zip(pilot.y_names, pilot.y, strict=True)
+        plain = set(self.names)
+        pairs = zip(pilot.y_names, pilot.y, strict=True)
         evaluated = {name: y for name, y in pairs if name not in plain}
-        count, in_order = (
-            self.matrix.shape[1],
-            np.array_equal(rows, np.arange(len(self.matrix))),
-        )
+        count = self.matrix.shape[1]
+        in_order = np.array_equal(rows, np.arange(len(self.matrix)))
         out = np.empty((count + len(evaluated), len(rows)))
 
         def transpose(first: int) -> None:

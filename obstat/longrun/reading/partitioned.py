@@ -17,7 +17,8 @@ from obstat.longrun.variance.chains import Chains
 
 def draws(asked: in_memory.DrawsRequest, notes: Notes) -> in_memory.Draws:
     """Read the draws without collecting them."""
-    formula, chain = asked.formula, asked.chain
+    formula = asked.formula
+    chain = asked.chain
     if asked.weights is not None:
         raise ObstatError(
             "lrvar() takes no `weights` with Dask data; pass them to obstat.ci, with "
@@ -55,9 +56,7 @@ def _chains(rows: PartitionedRows, moments: Moments, dropped: dict[Any, int]) ->
     width = len(moments.centre)
     each = rows.sums(functools.partial(centred_sums, moments.centre), width, dropped)
     everything = np.hstack([blocks.sums for blocks in each])
-    rest, rows_per_block = (
-        everything.sum(axis=1) / moments.count,
-        moments.count / everything.shape[1],
-    )
+    rest = everything.sum(axis=1) / moments.count
+    rows_per_block = moments.count / everything.shape[1]
     parts = tuple(tuple(blocks.deviations(rest, rows_per_block)) for blocks in each)
     return Chains(parts, np.zeros(width), moments)

@@ -42,7 +42,8 @@ class Stacked(NamedTuple):
             values = np.array(values)
         if getattr(values, "ndim", 0) != 2:
             return values
-        values, count = np.asarray(values), 1
+        values = np.asarray(values)
+        count = 1
         if self.labels is not None:
             count = int(self.labels[-1]) + 1
         if len(values) != count or (self.axis and values.shape[1] == count):
@@ -160,7 +161,8 @@ def _picked(variables: Mapping[Any, Any], wanted: str | None) -> Mapping[Any, An
 def _coordinates(values: Any, shape: tuple[int, ...]) -> list[list[str]]:
     """Return the labels along each axis of a variable that is not chains or draws."""
     known = _CHAIN_DIMENSIONS, arrays.DRAW_DIMENSIONS
-    dims, indexes = getattr(values, "dims", ()), getattr(values, "indexes", {})
+    dims = getattr(values, "dims", ())
+    indexes = getattr(values, "indexes", {})
     dims = dims if isinstance(dims, tuple) else ()
     along = [next((d for d in kind if d in dims), None) for kind in known]
     others = [d for d in dims if d not in along]
@@ -279,7 +281,9 @@ def _from_variables(
     unnamed = {n: np.asarray(given[n]) for n, v in variables.items() if v is None}
     if unnamed and isinstance(axis, str):
         axis = axes.of_variables(list(unnamed.values()), notes)
-    shape, names, blocks = None, list[str](), []
+    shape = None
+    names = list[str]()
+    blocks = []
     for name, values in variables.items():
         if values is None:
             assert not isinstance(axis, str)

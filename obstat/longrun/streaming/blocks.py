@@ -8,7 +8,9 @@ from obstat.functionals.numerics.moments import Moments
 from obstat.longrun.variance.chains import Chains
 from obstat.native import Floats, Ints
 
-_MOST_BLOCKS, _FEWEST_BLOCKS, _ENTRIES = 1 << 16, 1 << 11, 1 << 20
+_MOST_BLOCKS = 1 << 16
+_FEWEST_BLOCKS = 1 << 11
+_ENTRIES = 1 << 20
 _PIECE = 1 << 17
 
 
@@ -39,7 +41,8 @@ class Blocks:
         step = _coarse_enough(step, stop, len(values))
         starts = np.arange(first - first % step, stop, step)
         starts[0] = first
-        sums, moments = np.zeros((len(values), len(starts))), []
+        sums = np.zeros((len(values), len(starts)))
+        moments = []
         length = _PIECE // len(values) + 1
         for begin in range(0, values.shape[1], length):
             piece = values[:, begin : begin + length]

@@ -11,7 +11,8 @@ from obstat.functionals.numerics.moments import Moments
 from obstat.longrun.streaming.blocks import Blocks
 from obstat.native import Floats
 
-FORMAT, VERSION = "obstat.Stream", 1
+FORMAT = "obstat.Stream"
+VERSION = 1
 
 
 def write(names: tuple[str, ...], blocks: Blocks | None) -> dict[str, Any]:
@@ -67,10 +68,8 @@ def read(state: Mapping[str, Any], width: int) -> Blocks | None:
     count = int(_field(state, "count", (), whole=True))
     if count == 0 and "sums" not in state:
         return None
-    step, runs = (
-        int(_field(state, "step", (), whole=True)),
-        _field(state, "runs", (-1, 2), whole=True),
-    )
+    step = int(_field(state, "step", (), whole=True))
+    runs = _field(state, "runs", (-1, 2), whole=True)
     if step < 1 or step & (step - 1):
         raise _damaged("step")
     sums = _field(state, "sums", (width, int(runs[:, 1].sum())))

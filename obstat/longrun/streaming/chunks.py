@@ -48,7 +48,8 @@ def table_of(chunk: Any) -> tuple[Table, bool]:
         chunk = [chunk]
     bare = isinstance(chunk, list | tuple | range | pd.Series | np.ndarray)
     if isinstance(chunk, np.ndarray):
-        chunk, bare = np.atleast_1d(chunk), chunk.dtype.names is None
+        bare = chunk.dtype.names is None
+        chunk = np.atleast_1d(chunk)
     if isinstance(chunk, pd.DataFrame):
         bare = isinstance(chunk.columns, pd.RangeIndex)
     return as_table(chunk, arrays=True), not bare

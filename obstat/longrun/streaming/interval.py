@@ -151,7 +151,8 @@ def _are_binary(chains: Chains) -> np.ndarray:
 
     Of whole numbers, only those two have squares that add up to their own sum.
     """
-    count, share = chains.draws.count, chains.draws.centre
+    count = chains.draws.count
+    share = chains.draws.centre
     with np.errstate(all="ignore"):
         events = share * count
         is_whole = np.abs(events - np.rint(events)) <= 1e-12 * count

@@ -26,7 +26,8 @@ _SETTINGS = LongRunSettings(VarianceEstimator("bm"), 1, False)
 
 def look_independent(chains: Chains, ignored: np.ndarray) -> bool:
     """Tell whether von Neumann's ratio shows no hint of serial correlation."""
-    n, ratios = chains.total, [0.0]
+    n = chains.total
+    ratios = [0.0]
     for j in np.flatnonzero(chains.varying & ~ignored).tolist():
         z = chains.standard(chains.parts[0][j], j)
         correlation = 1 - np.square(np.diff(z)).sum() / (2 * np.square(z).sum())

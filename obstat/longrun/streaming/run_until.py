@@ -31,10 +31,13 @@ from obstat.native import Floats
 # Below this ESS an interval is often narrow by luck, which is when a run would stop.
 LEAST_ESS = 200
 # The run grows by between these shares from one check to the next.
-_LEAST_GROWTH, _MOST_GROWTH = 0.1, 1.0
+_LEAST_GROWTH = 0.1
+_MOST_GROWTH = 1.0
 # With fewer as `min_draws`, replications are costly: the run then grows slowly, and
 # takes up to so many as independent.
-_FEW_DRAWS, _FEW_GROWTH, _MOST_REPLICATIONS = 100, 0.25, 1_000
+_FEW_DRAWS = 100
+_FEW_GROWTH = 0.25
+_MOST_REPLICATIONS = 1_000
 _SETTINGS = LongRunSettings(VarianceEstimator("obm"))
 
 
@@ -157,7 +160,8 @@ def run_until(
     >>> obstat.run_until(replicate, relative=0.1, min_draws=10, rng=0).nobs < 100
     True
     """
-    spec, work = IntervalSpec.checked(alpha, "two-sided"), options.work(None, progress)
+    spec = IntervalSpec.checked(alpha, "two-sided")
+    work = options.work(None, progress)
     if half_width is None and relative is None:
         raise ObstatError(
             "run_until() needs a goal; pass `half_width`, `relative` or both"
@@ -219,7 +223,8 @@ def _fitted(
     source: Source, may_stop_early: bool, seeded: bool, spec: IntervalSpec, notes: Notes
 ) -> tuple[dict[str, Any], bool]:
     """Return a result's fields, and whether the draws count as replications."""
-    chains, names = source.stream._chains(), source.stream.names
+    chains = source.stream._chains()
+    names = source.stream.names
     few = (
         may_stop_early
         and source.one_by_one
@@ -250,7 +255,8 @@ def _draws_needed(
     fit: LongRunResult, goals: tuple[tuple[str, Any], ...], independent: bool
 ) -> float:
     """Return the length of run that the estimates so far call for."""
-    names, allowed = list(fit._names), []
+    names = list(fit._names)
+    allowed = []
     for (option, value), unit in zip(
         goals, (np.ones(len(names)), np.abs(fit._spread.centre)), strict=True
     ):

@@ -18,7 +18,8 @@ from obstat.longrun.streaming.chunks import read_chunk, table_of
 from obstat.longrun.streaming.stream import Stream
 from obstat.native import Floats
 
-_FIRST_CHUNK, _CHUNK_ENTRIES = 1 << 16, 1 << 20
+_FIRST_CHUNK = 1 << 16
+_CHUNK_ENTRIES = 1 << 20
 _SEEDS = ("seed", "random_seed", "random_state", "rng_seed")
 _SIZES = re.compile(
     r"[nmk]|size|count|num|number|length|how_many|(batch|chunk|sample)(_?size)?"
@@ -28,7 +29,8 @@ _SIZES = re.compile(
 # A chunk of up to this many values may be several outputs of one replication.
 _MOST_OUTPUTS = 50
 # Two chunks that start with this many different values in common are no coincidence.
-_TELLING, _HEAD = 8, 64
+_TELLING = 8
+_HEAD = 64
 
 
 class Simulator:
@@ -38,7 +40,8 @@ class Simulator:
     """
 
     def __init__(self, draw: Any, rng: np.random.Generator) -> None:
-        self.draw, self._rng = draw, rng
+        self.draw = draw
+        self._rng = rng
         self.size: str | None = None
         self.seeded = False
         self._parameters: list[inspect.Parameter] = []
@@ -103,7 +106,8 @@ class Simulator:
         return chunk
 
     def _call(self, size: str | None, count: int) -> Any:
-        leading, named = list[Any](), {}
+        leading = list[Any]()
+        named = {}
         for place, parameter in enumerate(self._parameters):
             if parameter.name == "rng":
                 value: Any = self._rng
@@ -171,8 +175,12 @@ class Source:
     def __init__(
         self, simulator: Simulator, burn_in: int, stream: Stream | None
     ) -> None:
-        self._simulator, self._burn_in, self._stream = simulator, burn_in, stream
-        self.ended, self.one_by_one, self.notes = False, True, Notes()
+        self._simulator = simulator
+        self._burn_in = burn_in
+        self._stream = stream
+        self.ended = False
+        self.one_by_one = True
+        self.notes = Notes()
         self._head: Floats | None = None
         self._short: list[Floats] | None = []
         self._said: set[str] = set()
@@ -253,9 +261,12 @@ class Source:
         return dict(zip(names, chunk, strict=True))
 
     def _review(self, values: Floats, asked: int | None, flat: bool) -> None:
-        count, simulator = values.shape[1], self._simulator
+        count = values.shape[1]
+        simulator = self._simulator
         self.one_by_one &= count == 1
-        self._calls, before, self._asked = self._calls + 1, self._asked, asked or 0
+        self._calls = self._calls + 1
+        before = self._asked
+        self._asked = asked or 0
         if (
             self._calls == 2
             and self.one_by_one

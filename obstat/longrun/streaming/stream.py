@@ -97,7 +97,8 @@ class Stream:
             other columns. With several columns, a flat array is one draw.
         """
         values = read_chunk(chunk, self._names)
-        count, room = values.shape[1], _WAITING // len(values) + 16
+        count = values.shape[1]
+        room = _WAITING // len(values) + 16
         if count > room - self._used or np.abs(values).max(initial=0) > _SAFE:
             self._commit(self._with(self._all(), values))
             return
@@ -127,7 +128,8 @@ class Stream:
                 f"{options.listing(later_stream.names)}, not "
                 f"{options.listing(self.names)}; make both with the same names"
             )
-        parts, later = self._all(), later_stream._blocks()
+        parts = self._all()
+        later = later_stream._blocks()
         if later is not None:
             with np.errstate(all="ignore"):
                 self._commit(
@@ -152,7 +154,8 @@ class Stream:
 
         A batch is a whole number of the stream's blocks.
         """
-        notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
+        notes = Notes()
+        spec = IntervalSpec.checked(alpha, alternative)
         settings = LongRunSettings.checked(method, batch_size, lugsail, weight)
         fields = fitted(self._chains(), self._names, settings, spec, notes)
         notes.issue()
@@ -235,7 +238,8 @@ class Stream:
         if not finite.all():
             name = self._names[int(np.argmin(finite))]
             raise ObstatError(f"the sum of `{name}` would overflow a float; rescale it")
-        self._parts, self._used = parts, 0
+        self._parts = parts
+        self._used = 0
 
     def _blocks(self) -> Blocks | None:
         parts = self._all()

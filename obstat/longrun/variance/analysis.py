@@ -23,7 +23,9 @@ from obstat.native import Floats, Ints
 
 LEAST_DRAWS = 10
 # An automatic size leaves this many batches, and lets lugsail take a third of it.
-_LEAST_BATCHES, _LEAST_AUTOMATIC, _LEAST_FOR_AREAS = 10, 3, 30
+_LEAST_BATCHES = 10
+_LEAST_AUTOMATIC = 3
+_LEAST_FOR_AREAS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ def analyse(
             "batch size, the multivariate ESS or the verdict, and their own errors "
             "mean little."
         )
-    estimator, varying = settings.estimator, chains.varying
+    estimator = settings.estimator
+    varying = chains.varying
     counted = varying & ~ignored
     size, capped = _batch_size(chains, counted, settings, notes)
     wanted = (
@@ -107,7 +110,8 @@ def analyse(
     if len(sizes) > 1 and not short:
         notes.add("Lugsail's estimate was not positive definite, so it is not used.")
     df = estimator.df(chains.lengths, size, short)
-    batches, iact = estimator.batches(chains.lengths, size), found.iact(bool(short))
+    batches = estimator.batches(chains.lengths, size)
+    iact = found.iact(bool(short))
     _review(iact, counted, names, capped, notes)
     joint = None
     if isinstance(found, MatrixEstimates):
@@ -148,7 +152,9 @@ def _batch_size(
     chains: Chains, counted: np.ndarray, settings: LongRunSettings, notes: Notes
 ) -> tuple[int, bool]:
     """Return the size in values, and whether the automatic one wanted to be larger."""
-    given, method, total = settings.batch_size, settings.estimator.method, chains.total
+    given = settings.batch_size
+    method = settings.estimator.method
+    total = chains.total
     shortest = min(chains.lengths)
     if given == "auto":
         lags = mean_lags(chains, counted)
@@ -160,7 +166,8 @@ def _batch_size(
             shortest, max(total // _LEAST_BATCHES, settings.estimator.least_size)
         )
         least = _LEAST_FOR_AREAS if method == "area" else _LEAST_AUTOMATIC
-        size, capped = min(max(least, int(longest)), most), longest_positive > most + 1
+        size = min(max(least, int(longest)), most)
+        capped = longest_positive > most + 1
         if size >= settings.estimator.least_size:
             source = "the slowest column" if len(lags) > 1 else "the draws"
             notes.add(f"The batch size was chosen to suit {source}.")

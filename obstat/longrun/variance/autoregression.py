@@ -16,12 +16,15 @@ from obstat.longrun.variance.chains import COARSE, Chain, Chains, block_means, i
 from obstat.native import Floats
 
 # Each scale is this much coarser than the last; it is fitted on about so many values.
-_COARSER, _FEWEST, _MOST = 8, 100, 1 << 16
+_COARSER = 8
+_FEWEST = 100
+_MOST = 1 << 16
 # A fine scale reads at most this many times that number of values.
 _HEAD = 8
 # A coarser fit must have this lag-one ratio, and so much longer a mean lag, to replace
 # one.
-_SURE, _LONGER = 4.0, 1.5
+_SURE = 4.0
+_LONGER = 1.5
 
 
 @dataclass(frozen=True)
@@ -89,17 +92,20 @@ def _scales(chains: Chains) -> Iterator[tuple[int, list[Floats]]]:
         return z[None] / chains.unit[0]
 
     parts = chains.parts
-    share, scale = max(_MOST // len(parts), _FEWEST), 1
+    share = max(_MOST // len(parts), _FEWEST)
+    scale = 1
     while max(chains.lengths) > share * scale:
         yield scale, [means(chain, scale, share * min(scale, _HEAD)) for chain in parts]
         scale *= _COARSER
     done = 1
     if chains.coarse and scale >= COARSE:
-        parts, done = tuple((y,) for y in chains.coarse), COARSE
+        parts = tuple((y,) for y in chains.coarse)
+        done = COARSE
     series = [means(chain, scale // done) for chain in parts]
     while scale == 1 or sum(z.shape[1] for z in series) >= _FEWEST:
         yield scale, series
-        series, scale = [_coarser(z, _COARSER) for z in series], scale * _COARSER
+        series = [_coarser(z, _COARSER) for z in series]
+        scale = scale * _COARSER
 
 
 def _coarser(z: Floats, size: int) -> Floats:

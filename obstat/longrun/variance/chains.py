@@ -23,7 +23,8 @@ NARROW = 64
 
 _ENTRIES = 1 << 18
 # A group of columns has about so many entries in one chain, and at most so many in all.
-_IN_A_CHAIN, _IN_A_GROUP = 1 << 15, 1 << 23
+_IN_A_CHAIN = 1 << 15
+_IN_A_GROUP = 1 << 23
 _UNMEASURED = np.empty((0, 0))
 
 
@@ -121,7 +122,8 @@ class Chains:
 
     def among(self, columns: slice | Ints) -> "Chains":
         """Return some columns of wide draws."""
-        centre, norm = self.draws.centre[columns], self.draws.norm[columns]
+        centre = self.draws.centre[columns]
+        norm = self.draws.norm[columns]
         return Chains(
             tuple(np.asarray(chain)[columns] for chain in self.parts),
             self.centre[columns],
@@ -133,7 +135,8 @@ class Chains:
         """Return the draws with their correlations."""
         if not self.is_wide:
             return self
-        out, step = np.zeros((len(self.centre),) * 2), _IN_A_GROUP // len(self.centre)
+        out = np.zeros((len(self.centre),) * 2)
+        step = _IN_A_GROUP // len(self.centre)
         for place, chain in enumerate(self.parts):
             for first in range(0, len(chain[0]), step):
                 z = self.standard_rows(chain, rows := slice(first, first + step))
@@ -145,7 +148,8 @@ class Chains:
 
     def column(self, j: int) -> "Chains":
         """Return one column."""
-        one, draws = slice(j, j + 1), self.draws
+        one = slice(j, j + 1)
+        draws = self.draws
         moments = Moments(
             draws.count, draws.centre[one], draws.norm[one], np.ones((1, 1))
         )
@@ -159,7 +163,8 @@ class Chains:
 
 def in_groups(parts: Sequence[Chain], job: Callable[[slice], T]) -> list[T]:
     """Do a job on threads, for groups of columns that fit the cache."""
-    width, lengths = len(parts[0]), [len(chain[0]) for chain in parts]
+    width = len(parts[0])
+    lengths = [len(chain[0]) for chain in parts]
     step = max(min(_IN_A_CHAIN // max(lengths), _IN_A_GROUP // sum(lengths)), 1)
     groups = [slice(first, first + step) for first in range(0, width, step)]
     return threaded(job, groups, 8 * width * sum(lengths))

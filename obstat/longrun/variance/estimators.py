@@ -23,7 +23,8 @@ METHODS = ("bm", "obm", "area", "bartlett", "tukey")
 #: Sums the products of two matrices' rows: of every pair, or of each with its own.
 Product = Callable[[Floats, Floats], Floats]
 
-_ENTRIES, _RUN = 1 << 20, 1 << 12
+_ENTRIES = 1 << 20
+_RUN = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ class VarianceEstimator:
         self, chains: Chains, squares: list[Floats], sizes: list[int], product: Product
     ) -> list[Floats]:
         """Scale the sums of squares of the batch means."""
-        total, out = chains.total, []
+        total = chains.total
+        out = []
         for square, size in zip(squares, sizes, strict=True):
             count = self.batches(chains.lengths, size)
             if self.method == "bm":
@@ -139,13 +141,15 @@ def _means(
     chain: Chain, centre: Floats, sizes: list[int], tiled: bool
 ) -> list[Moments]:
     """Summarise the means of one chain's batches of each size, less the centre."""
-    length, done = len(chain[0]), 0
+    length = len(chain[0])
+    done = 0
     parts: list[list[Moments]] = [[] for _ in sizes]
     runs = (length - max(sizes)) // _RUN
     if len(chain) == 1 and runs and not tiled:
         spreads = native.window_mean_runs(chain[0], sizes, runs, _RUN, centre[0])
         if not np.isnan(spreads).any():
-            parts, done = [[Moments.of_blocks(s, _RUN)] for s in spreads], runs * _RUN
+            parts = [[Moments.of_blocks(s, _RUN)] for s in spreads]
+            done = runs * _RUN
     for part, size in zip(parts, sizes, strict=True):
         starts = range(done, length - size + 1, size if tiled else 1)
         pairs = zip(chain, centre, strict=True)
@@ -169,9 +173,11 @@ def _squared_means(
     chains: Chains, sizes: list[int], tiled: bool, product: Product
 ) -> list[Floats]:
     """Return the squares of the batch means of matrices; ``tiled`` ones are centred."""
-    width, longest = len(chains.centre), max(sizes)
+    width = len(chains.centre)
+    longest = max(sizes)
     squares: list[Any] = [0.0] * len(sizes)
-    totals, counts = np.zeros((len(sizes), width, 1)), np.zeros(len(sizes))
+    totals = np.zeros((len(sizes), width, 1))
+    counts = np.zeros(len(sizes))
     step = max(_ENTRIES // width, 2 * longest)
     for chain, length in zip(chains.parts, chains.lengths, strict=True):
         for first in range(0, length, step):
@@ -203,11 +209,13 @@ def _overhangs(chains: Chains, size: int, product: Product) -> Floats:
             np.asarray(chain)[:, ::-1] if is_matrix else tuple(y[::-1] for y in chain)
         )
         for end in (chain, back):
-            carried, step = np.zeros((width, 1)), _ENTRIES // width + 1
+            carried = np.zeros((width, 1))
+            step = _ENTRIES // width + 1
             for first in range(0, size - 1, step):
                 rows = slice(first, min(first + step, size - 1))
                 sums = carried + np.cumsum(chains.standard_rows(end, rows), axis=1)
-                out, carried = out + product(sums, sums), sums[:, -1:]
+                out = out + product(sums, sums)
+                carried = sums[:, -1:]
     return out
 
 
@@ -236,7 +244,8 @@ def _lag_window(chains: Chains, window: Floats, product: Product) -> Floats:
 
 
 def _areas(chains: Chains, weights: Floats, product: Product) -> Floats:
-    size, total = len(weights), chains.total
+    size = len(weights)
+    total = chains.total
     out: Any = sum(product(a, a) for _, a in _filtered(chains, weights[::-1], 0))
     out /= sum(n - size + 1 for n in chains.lengths)
     if len(chains.parts) == 1:

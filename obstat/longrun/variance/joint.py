@@ -43,7 +43,9 @@ class MatrixEstimates:
         sizes: list[int],
         ignored: np.ndarray,
     ) -> None:
-        self._chains, self._size, self._ignored = chains.correlated(), sizes[0], ignored
+        self._chains = chains.correlated()
+        self._size = sizes[0]
+        self._ignored = ignored
         scale = np.outer(chains.varying, chains.varying) * chains.rows_per_block
         self._matrices = [matrix * scale for matrix in estimator.each(chains, sizes)]
         self._counted = np.flatnonzero(chains.varying & ~ignored)
@@ -70,8 +72,10 @@ class MatrixEstimates:
         self, corrected: bool, names: tuple[str, ...], notes: Notes
     ) -> JointEstimate:
         """Return the matrix, with n (det cov / det Sigma)^(1 / p)."""
-        matrix, used = self._matrix(corrected), self._used
-        batches, multi = self._chains.total / self._size, math.nan
+        matrix = self._matrix(corrected)
+        used = self._used
+        batches = self._chains.total / self._size
+        multi = math.nan
         if len(used) > 1 and (len(used) >= batches - 1 or self._least(matrix) <= 1e-12):
             notes.add(
                 f"There is no multivariate ESS: {plural(len(used), 'column')} need "
@@ -91,7 +95,8 @@ class MatrixEstimates:
         return JointEstimate(matrix, multi, len(used))
 
     def _matrix(self, corrected: bool) -> Floats:
-        long, short = self._matrices[0], self._matrices[-1]
+        long = self._matrices[0]
+        short = self._matrices[-1]
         return lugsail(long, short, self._ignored) if corrected else long
 
     def _least(self, matrix: Floats) -> float:
@@ -115,7 +120,8 @@ class WideEstimates:
         sizes: list[int],
         ignored: np.ndarray,
     ) -> None:
-        self._chains, self._ignored = chains, ignored
+        self._chains = chains
+        self._ignored = ignored
         self._of = functools.partial(MatrixEstimates, estimator=estimator, sizes=sizes)
         self._variances = estimator.variances(chains, sizes) * chains.varying
 
@@ -131,7 +137,8 @@ class WideEstimates:
 
     def iact(self, corrected: bool) -> Floats:
         """Return each column's long-run variance over its variance."""
-        long, short = self._variances[0], self._variances[-1]
+        long = self._variances[0]
+        short = self._variances[-1]
         plain = self._ignored | (not corrected)
         if len(long) > MAX_JOINT:
             # Among so many, a few would be corrected to next to nothing by chance.
@@ -140,7 +147,8 @@ class WideEstimates:
 
     def _leading(self) -> Iterator[MatrixEstimates]:
         """Yield ever more first columns: if those are not definite, all are not."""
-        width, count = len(self._ignored), NARROW // 2
+        width = len(self._ignored)
+        count = NARROW // 2
         while count < width <= MAX_JOINT:
             count *= 2
             first = slice(count)

@@ -31,7 +31,8 @@ def quantiles(
         x.sort(axis=1)
         places = np.ceil(shares * x.shape[1] * (1 - _ROUNDING)).astype(np.int64) - 1
         return np.take_along_axis(x, places.clip(0, x.shape[1] - 1), axis=1)
-    out, every = np.empty(shares.shape), np.concatenate(weights)
+    out = np.empty(shares.shape)
+    every = np.concatenate(weights)
     for row, y, own in zip(out, x, shares, strict=True):
         rising, below = cumulative(y, every)
         row[:] = rising[np.searchsorted(below, own.clip(0, 1) * (1 - _ROUNDING))]
@@ -60,7 +61,8 @@ def of_quantiles(
     for marks in above:
         np.greater(marks, values[:, None], out=marks)
     radius = np.ceil(_RADIUS * errors(chains_of(above, weights)) * total).clip(1)
-    low, high = np.maximum(places - radius, 0), np.minimum(places + radius, total - 1)
+    low = np.maximum(places - radius, 0)
+    high = np.minimum(places + radius, total - 1)
     limits = at(np.column_stack([low + 0.5, high + 0.5]) / total).reshape(-1, 2)
     slopes = (limits[:, 1] - limits[:, 0]) * total / (high - low)
     for marks in above:
@@ -71,7 +73,8 @@ def of_quantiles(
 def of_deviations(parts: Sequence[Chain], weights: Weights) -> tuple[Floats, Chains]:
     """Return each column's standard deviation, and series that vary as it does."""
     chains = chains_of(parts, weights)
-    centre, unit = chains.draws.centre[:, None], chains.unit[:, None]
+    centre = chains.draws.centre[:, None]
+    unit = chains.unit[:, None]
     deviations = chains.unit * chains.varying
     series = [
         np.square(np.subtract(chain, centre) / unit) * (deviations[:, None] / 2)

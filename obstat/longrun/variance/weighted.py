@@ -11,7 +11,9 @@ from obstat.longrun.variance.chains import Chain, Chains, Weights
 from obstat.native import Floats
 
 # Past this shape, the weights have no variance.
-_MOST_SHAPE, _LEAST_TAIL, _FEW_DRAWS = 0.5, 5, 100
+_MOST_SHAPE = 0.5
+_LEAST_TAIL = 5
+_FEW_DRAWS = 100
 
 
 def chains_of(parts: Sequence[Chain], weights: Weights) -> Chains:
@@ -30,7 +32,8 @@ def chains_of(parts: Sequence[Chain], weights: Weights) -> Chains:
     shift = np.sum([(x - origin) @ w for x, w in pairs], axis=0)[:, None] / total
     rooted = [(x - origin - shift) * np.sqrt(w) for x, w in pairs]
     own = Chains.of(rooted)
-    draws, zero = own.draws, np.zeros(len(origin))
+    draws = own.draws
+    zero = np.zeros(len(origin))
     if own.is_wide:
         norm = np.hypot(draws.norm, draws.centre * math.sqrt(total))
         draws = Moments(total, zero, norm, draws.correlation)
@@ -44,7 +47,8 @@ def chains_of(parts: Sequence[Chain], weights: Weights) -> Chains:
 
 def review_weights(weights: Floats, notes: Notes) -> None:
     """Say how even the weights are, and warn if a few of them set the answer."""
-    size, shape = weights.sum() ** 2 / (weights @ weights), pareto_shape(weights)
+    size = weights.sum() ** 2 / (weights @ weights)
+    shape = pareto_shape(weights)
     notes.add(
         f"The weights leave {size:,.0f} of {len(weights):,} draws' worth, by Kish's "
         "formula. R-hat and the bulk and tail ESS are of the draws without them."

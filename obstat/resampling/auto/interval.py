@@ -110,7 +110,8 @@ class AutoInterval(Confidence):
 
     def monte_carlo_errors(self, tail: float) -> Limits:
         """Return the standard deviation of each limit from one seed to the next."""
-        out, limits = np.zeros((2, len(self.sound))), np.array(self.limits(tail))
+        out = np.zeros((2, len(self.sound)))
+        limits = np.array(self.limits(tail))
         for interval, used in ((self.bca, self.sound), (self.partner, self.partnered)):
             if interval and used.any():
                 out = np.where(

@@ -37,7 +37,8 @@ _ON_PANEL = (
     "too "
     "narrow; use obstat.bootstrap with cluster={units}."
 )
-_FEW_DRAWS, _MANY_ROWS = 10, 10_000_000
+_FEW_DRAWS = 10
+_MANY_ROWS = 10_000_000
 
 
 @explaining_keywords
@@ -122,7 +123,8 @@ def pivot(
     >>> bool(low < huge.mean() < high)
     True
     """
-    notes, spec = Notes(), IntervalSpec.checked(alpha, alternative)
+    notes = Notes()
+    spec = IntervalSpec.checked(alpha, alternative)
     options.choice("target", target, ("population", "sample"))
     options.choice("scale", scale, tuple(_STARS))
     options.choice("weights", weights, ("multinomial", "dirichlet"))
@@ -194,7 +196,8 @@ def _drawn_rows(
     notes.add(f"Only the {len(drawn.rows):,} rows drawn were read and checked.")
     sample = read(table.take(drawn.rows), Needs({"share": drawn.shares}))
     # The complete rows that were drawn are a draw from all the complete rows.
-    shares, kept = sample.extras["share"], float(sample.extras["share"].sum())
+    shares = sample.extras["share"]
+    kept = float(sample.extras["share"].sum())
     n = max(drawn.n * kept, len(sample) + 1)
     return sample, Weights(n, m * kept, np.arange(len(sample)), shares / kept)
 

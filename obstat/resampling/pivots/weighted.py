@@ -17,7 +17,8 @@ from obstat.native import Floats, Ints
 #: Gives the values to average, as (parameters, rows), for a slice or some places.
 Reader = Callable[[slice | Ints], Floats]
 
-_ENTRIES, _MANY = 1 << 20, 10_000
+_ENTRIES = 1 << 20
+_MANY = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ def _counts(n: int, rng: np.random.Generator) -> Floats:
 
 def estimate(read: Reader, width: int, w: Weights, target: str, scale: str) -> Spread:
     """Return the centres and standard errors of ``width`` means."""
-    a, unseen = w.shares - 1 / w.n, max(w.n - len(w.rows), 0)
+    a = w.shares - 1 / w.n
+    unseen = max(w.n - len(w.rows), 0)
     step = _ENTRIES // width + 1
 
     def parts(total: int) -> Iterator[slice]:
@@ -78,11 +80,9 @@ def estimate(read: Reader, width: int, w: Weights, target: str, scale: str) -> S
     if target == "sample":
         return Spread(drawn.centre, errors, moments.correlation)
 
-    total, extra, mean = (
-        np.abs(a).sum() + unseen / w.n,
-        np.abs(a) - 1 / w.n,
-        everything.centre,
-    )
+    total = np.abs(a).sum() + unseen / w.n
+    extra = np.abs(a) - 1 / w.n
+    mean = everything.centre
     shift = sum(
         (read(w.rows[part]) - mean[:, None]) @ extra[part] for part in parts(len(a))
     )

@@ -30,14 +30,16 @@ class ColumnBlocks:
         cls, sample: Sample, scheme: Scheme, size: float | None, notes: Notes
     ) -> "ColumnBlocks":
         """Place the responses or, if there are any, the regressors."""
-        y, x, values = np.arange(len(sample.y)), np.arange(0), np.array(sample.y).T
+        y = np.arange(len(sample.y))
+        x = np.arange(0)
+        values = np.array(sample.y).T
         if sample.x is not None:
-            terms, varies = np.array(sample.x_terms), np.ptp(sample.x, axis=0) > 0
-            y, x = 0 * y, np.searchsorted(np.unique(terms[varies])[:-1], terms)
-            mixed, values = (
-                np.ptp(scheme.centred(values)) > 1e-9 * np.ptp(values),
-                sample.x,
-            )
+            terms = np.array(sample.x_terms)
+            varies = np.ptp(sample.x, axis=0) > 0
+            y = 0 * y
+            x = np.searchsorted(np.unique(terms[varies])[:-1], terms)
+            mixed = np.ptp(scheme.centred(values)) > 1e-9 * np.ptp(values)
+            values = sample.x
         blocks = cls(y, x, 1)
         if blocks.count < 2:
             raise ObstatError(

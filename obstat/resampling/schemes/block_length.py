@@ -22,7 +22,8 @@ def optimal(z: Floats, stationary: bool) -> float:
     Each row of ``z`` is one centred series of about unit size. The length is not
     rounded or capped, and is infinite if the dependence outlasts the rows.
     """
-    total, length = z.size, z.shape[1]
+    total = z.size
+    length = z.shape[1]
     # The paper's K_N, and the most lags that its authors' program tries.
     run = max(5, int(math.log10(total)))
     most = min(math.ceil(math.sqrt(total)) + run, length - 1)
@@ -36,7 +37,8 @@ def optimal(z: Floats, stationary: bool) -> float:
     window = min(window or most, most)
     k = np.arange(1, window + 1)
     flat_top = np.minimum(1, 2 * (1 - k / window)) * covariances[k]
-    bias, variance = 2 * float(k @ flat_top), float(covariances[0] + 2 * flat_top.sum())
+    bias = 2 * float(k @ flat_top)
+    variance = float(covariances[0] + 2 * flat_top.sum())
     if variance == 0:
         return 0.0 if bias == 0 else math.inf
     # The variance constants D are those of Patton, Politis and White (2009).

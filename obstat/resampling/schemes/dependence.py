@@ -13,9 +13,11 @@ from obstat.resampling.schemes import block_length
 
 Named = Sequence[tuple[str, Floats]]
 
-_FEW_BLOCKS, _LASTING = 10, 0.3
+_FEW_BLOCKS = 10
+_LASTING = 0.3
 # A correlation is plain when it is this large, and this many standard errors.
-_LEAST_CORRELATION, _LEAST_RATIO = 0.1, 4
+_LEAST_CORRELATION = 0.1
+_LEAST_RATIO = 4
 _ROWS_CHECKED = 1 << 20
 
 
@@ -52,7 +54,8 @@ def block_size(
         )
     size = given
     if size is None:
-        stationary, cap = scheme == "stationary", block_length.longest(rows)
+        stationary = scheme == "stationary"
+        cap = block_length.longest(rows)
         each = [
             block_length.optimal(z[None], stationary) for _, z in standardised(series)
         ]

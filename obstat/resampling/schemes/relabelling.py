@@ -76,13 +76,15 @@ def find(
     else:
         tried = []
     for column, labels in tried[:_MOST_TRIED]:
-        candidate, rows = statistic, sample
+        candidate = statistic
+        rows = sample
         if isinstance(statistic, OfFrame):
             added = {**statistic.labels, str(column.key): (column.name, labels)}
             candidate = replace(statistic, labels=added)
             rows = column.written(sample, column.codes)
         if _only_groups_by(candidate, rows, column):
-            statistic, sample = candidate, rows
+            statistic = candidate
+            sample = rows
             found.append(column)
         elif column.name in named and not statistic.needs.labels:
             notes.add(
@@ -125,7 +127,8 @@ def _in_arrays(
 def _in_frame(
     statistic: OfFrame, sample: Sample, cluster: Ints, named: Sequence[str]
 ) -> list[tuple[LabelColumn, pd.Index]]:
-    frame, out = statistic.frame.take(sample.extras["row"].astype(np.int64)), []
+    frame = statistic.frame.take(sample.extras["row"].astype(np.int64))
+    out = []
     for name, values in _columns_and_levels(frame):
         if values.hasnans or (
             values.dtype.kind == "f" and name not in named and (values % 1).any()
@@ -163,10 +166,8 @@ def _likeliest(
 def _only_groups_by(statistic: Estimator, sample: Sample, column: LabelColumn) -> bool:
     """Tell whether other labels, in another order, leave the estimate as it is."""
     rows = np.flatnonzero(column.codes > 0)
-    some, shuffled = (
-        sample.resampled(rows),
-        np.random.default_rng(0).permutation(len(column.labels) - 1),
-    )
+    some = sample.resampled(rows)
+    shuffled = np.random.default_rng(0).permutation(len(column.labels) - 1)
     with np.errstate(all="ignore"), capture_warnings():
         try:
             other = statistic.estimate(

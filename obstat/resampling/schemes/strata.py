@@ -33,7 +33,8 @@ class Layout:
             for name in ("strata", "cluster")
         )
         order = np.lexsort((cluster, stratum))
-        strata, clusters = _edges(stratum[order]), None
+        strata = _edges(stratum[order])
+        clusters = None
         if "cluster" in groups:
             clusters = np.union1d(strata, _edges(cluster[order]))
             strata = np.searchsorted(clusters, strata)
