@@ -69,8 +69,8 @@ ENOUGH_UNITS = 8
 #: The weight of deleting whole series, by their effective number (Kish 1965).
 ENOUGH_SERIES = Ramp(ENOUGH_UNITS - 1, ENOUGH_UNITS - 0.5)
 #: Its weight among fewer series, by the normal score of the F test that they differ:
-#: none if they differ no more than is typical of one process, and all at p = 0.05.
-SERIES_DIFFER = Ramp(0.0, 1.645)
+#: from p = 0.3, above which Bozivich, Bancroft and Hartley (1956) pool, to p = 0.05.
+SERIES_DIFFER = Ramp(0.5, 1.645)
 #: The weight of shocks that a panel's series share, by its effective number of
 #: periods. Three periods would leave two degrees of freedom, and double the width.
 ENOUGH_PERIODS = Ramp(3, 4)
@@ -109,7 +109,8 @@ MOST_DUMMY_ENTRIES = 1_000_000
 #: for each value give a half, random scores less, and trading days four fifths.
 EVEN_STEPS = Ramp(0.5, 0.75)
 #: Years that many rows share may be a cohort's, or a time's. The weight of time grows
-#: with the normal score of the F test that a year's rows share a shock: p = 0.05 to 0.001.
+#: with the normal score of the F test that a year's rows share a shock, from p = 0.05
+#: to p = 0.001.
 SHARED_SHOCKS = Ramp(1.645, 3.09)
 #: The weight of a quartic against a quadratic in the bound on curvature, by a side's
 #: running values. Armstrong and Kolesar (2020) take a quartic; it needs 8 a term.

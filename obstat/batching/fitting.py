@@ -111,7 +111,7 @@ class Fitter:
     def _plain_means(
         self, sample: Sample, rows: Mapping[Any, Ints]
     ) -> dict[Any, GroupFit]:
-        """Return at once the groups whose one mean takes the default, and no warning."""
+        """Fit at once the groups whose one mean takes the default with no warning."""
         is_plain = (
             self.named is None
             and self.serial.plan.is_free

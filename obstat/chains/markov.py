@@ -19,7 +19,11 @@ from obstat.chains.uncertainty.lazy_estimates import (
     LazyEstimates,
     ResampledProbabilities,
 )
-from obstat.chains.uncertainty.resamples import Counted, Episodic, Simulated
+from obstat.chains.uncertainty.resamples import (
+    EpisodeResamples,
+    ModelBasedResamples,
+    MultinomialResamples,
+)
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.arguments.docstrings import with_shared_docs
@@ -204,8 +208,8 @@ def markov(
             tuple(pair)
             for pair in generator.integers(2**64, size=(3, 2), dtype=np.uint64).tolist()
         ]
-        model = Simulated if log.counts is None else Counted
-        resamples = (model if method == "model" else Episodic)(
+        model = ModelBasedResamples if log.counts is None else MultinomialResamples
+        resamples = (model if method == "model" else EpisodeResamples)(
             log, graph, edge, count, seeds, work, stay
         )
         source = ResampledProbabilities(resamples)

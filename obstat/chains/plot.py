@@ -8,14 +8,16 @@ import pandas as pd
 from obstat.chains import naming
 from obstat.chains.model.graph import Graph
 from obstat.chains.reading.transitions import TransitionLog
-from obstat.chains.review import RARE
+from obstat.chains.review import RARE_VISITS
 from obstat.report import numbers, plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The most states that an axis names, and whose probabilities a heat map prints.
 _MOST_LABELS = 30
 _MOST_WRITTEN = 10
+# The most cells along a heat map, and first states in a plot of absorption.
 _MOST_PIXELS = 400
 _MOST_SOURCES = 20
 
@@ -183,9 +185,11 @@ def _draw_visits(ax: "Axes", visits: pd.DataFrame) -> None:
             ax.bar(at, visits.iloc[:, j], 0.6 / width, color=_colour(j), label=label)
         else:
             ax.plot(at, visits.iloc[:, j], ".", ms=3, color=_colour(j), label=label)
-    ax.axhline(RARE, color="black", lw=0.8, ls=":", label=f"rare: under {RARE}")
+    ax.axhline(
+        RARE_VISITS, color="black", lw=0.8, ls=":", label=f"rare: under {RARE_VISITS}"
+    )
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
-    ax.set_ylim(0, 2 * max(visits.to_numpy().max(), RARE))
+    ax.set_ylim(0, 2 * max(visits.to_numpy().max(), RARE_VISITS))
     ax.set_ylabel("steps seen")
     if width <= len(plots.SERIES):
         plots.legend_above(ax)

@@ -5,18 +5,19 @@ import numpy as np
 from obstat.chains import naming
 from obstat.chains.model.graph import Graph
 from obstat.chains.model.long_run import Absorption, Stationary
-from obstat.chains.model.valuation import Choices, Valuation
+from obstat.chains.model.valuation import OptimalActions, Valuation
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.results.base import MOST_SHOWN
 from obstat.errors import Notes
 from obstat.frames.arguments.options import plural
 
-#: A pair with fewer visits is rare, and fewer episodes are too few to resample.
-RARE = 10
+#: A pair with fewer visits is rare, by the usual rule for a binomial's normal limit.
+RARE_VISITS = 10
+#: Fewer episodes are too few to resample.
 FEW_EPISODES = 20
-#: An optimal action with less support than this is nearly tied.
-CLEAR = 0.95
-# States with no stationary share earn a warning if they hold this share of the steps.
+#: An optimal action with less agreement than this is nearly tied.
+CLEAR_AGREEMENT = 0.95
+# Transient states earn a warning if they hold this share of the steps.
 _MOST_PASSING = 0.05
 
 
@@ -43,14 +44,16 @@ def review_log(log: TransitionLog, graph: Graph, notes: Notes) -> None:
         )
     if rare.any():
         notes.add(
-            f"Fewer than {RARE} steps were seen from {plural(int(rare.sum()), noun)}: "
+            f"Fewer than {RARE_VISITS} steps were seen from "
+            f"{plural(int(rare.sum()), noun)}: "
             f"{naming.listing(log, rare, graph.visits)}. Their intervals cover too "
             "rarely."
         )
-    certain = graph.by_pair(np.ones(len(graph))) == 1
-    if certain.any():
+    deterministic = graph.by_pair(np.ones(len(graph))) == 1
+    if deterministic.any():
         notes.add(
-            f"One next state was all that {plural(int(certain.sum()), noun)} led to, "
+            f"One next state was all that {plural(int(deterministic.sum()), noun)} led "
+            "to, "
             "so such an interval has no width. After n steps, a transition never seen "
             "may still have a probability of 3 / n."
         )
@@ -82,13 +85,13 @@ def review_pairs(
     if rare.any():
         notes.warn(
             f"The values rest on {plural(int(rare.sum()), noun)} with fewer than "
-            f"{RARE} steps seen: {naming.listing(log, rare, graph.visits)}. The "
+            f"{RARE_VISITS} steps seen: {naming.listing(log, rare, graph.visits)}. The "
             "intervals may cover too rarely, most of all for those states."
         )
 
 
 def review_stationary(log: TransitionLog, found: Stationary, notes: Notes) -> None:
-    """Name the states that get no share, and warn if the log was mostly in those."""
+    """Name the transient states, and warn if the log was mostly in those."""
     if len(found.dead_ends):
         notes.add(
             f"No step leads on from {naming.some_states(log, found.dead_ends)}, so the "
@@ -114,19 +117,21 @@ def review_absorption(log: TransitionLog, found: Absorption, notes: Notes) -> No
     taken = found.targets[~graph.terminal[found.targets]]
     entered = np.bincount(graph.target, graph.counts, len(graph.terminal))[taken]
     if len(taken):
-        (notes.warn if entered.min() < RARE else notes.add)(
+        (notes.warn if entered.min() < RARE_VISITS else notes.add)(
             f"No step was seen to leave {naming.some_states(log, taken)}, so paths are "
             "taken to end there. Pass `terminal` to confirm that, or drop the steps "
             "into a state that the log merely stopped in."
         )
 
 
-def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -> None:
+def review_values(
+    valuation: Valuation, choices: OptimalActions | None, notes: Notes
+) -> None:
     """Warn of the unseen pairs, rare pairs and near-ties that the values rest on."""
     log = valuation.log
     graph = valuation.graph
     used = valuation.relied_on()
-    earning = "its reward" if valuation.known.any() else "nothing"
+    earning = "its reward" if valuation.known_rewards.any() else "nothing"
     review_pairs(log, graph, used, f" and earn {earning}", notes)
     noun = _noun(log)
     if choices is None:
@@ -137,7 +142,7 @@ def review_values(valuation: Valuation, choices: Choices | None, notes: Notes) -
             f"The optimum leaves out {plural(int(barred.sum()), noun)} with no reward "
             f"on record: {naming.listing(log, barred)}."
         )
-    close = np.flatnonzero((choices.agreement < CLEAR) & ~graph.terminal)
+    close = np.flatnonzero((choices.agreement < CLEAR_AGREEMENT) & ~graph.terminal)
     if len(close):
         states = naming.state_labels(log)
         actions = list(log.actions.places)
@@ -158,4 +163,4 @@ def _noun(log: TransitionLog) -> str:
 
 
 def _rare(graph: Graph) -> np.ndarray:
-    return (graph.visits > 0) & (graph.visits < RARE)
+    return (graph.visits > 0) & (graph.visits < RARE_VISITS)

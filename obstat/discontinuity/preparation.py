@@ -44,7 +44,7 @@ class Curve:
 class HonestEffect:
     """The honest estimate in the outcome's units, and what it was made with.
 
-    ``curves`` are its two lines, on the link's scale and at the covariates' ``centres``.
+    ``curves`` are its two lines, on the link's scale at the covariates' ``centres``.
     In a fuzzy design, ``stages`` has the estimate, the error and the ratio of the two
     jumps behind it.
     """

@@ -328,8 +328,8 @@ def _each(
     driver = ByGroup(by, rows_by_group(labels), work)
     if not 2 <= len(levels) <= MAX_GROUPS:
         raise ObstatError(
-            f"`by`={driver.name!r} makes {options.plural(len(levels), 'subgroup')}, and it must "
-            f"make 2 to {MAX_GROUPS}; band it, or leave it out"
+            f"`by`={driver.name!r} makes {options.plural(len(levels), 'subgroup')}, "
+            f"and it must make 2 to {MAX_GROUPS}; band it, or leave it out"
         )
     groups = driver.each(
         lambda level, own: fit(study.take(labels.codes == levels.index(level)), own),

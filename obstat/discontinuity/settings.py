@@ -172,7 +172,7 @@ class DiscontinuitySettings:
     def suited(
         self, values: pd.Index, study: DiscontinuityData, **given: Any
     ) -> "DiscontinuitySettings":
-        """Settle the interval, which is honest by default as far as ``values`` are time.
+        """Settle the interval; the default is honest as far as ``values`` are time.
 
         ``given`` are the options that a GAM takes only beside the honest effect.
         """

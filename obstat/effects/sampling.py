@@ -79,7 +79,7 @@ class Sampling:
         return Clusters(first, second)
 
     def clustered(self, fits: Sequence[Fit]) -> PivotInterval:
-        """Return the intervals from deleting each cluster, with the models held fixed."""
+        """Return the intervals from deleting each cluster, with no refit of models."""
         return self._dependence.interval(fits, skewed=False)
 
     def norm(self, terms: Floats) -> float:
@@ -152,7 +152,7 @@ class _Influence:
 
     @property
     def deviations(self) -> Floats:
-        """How far leaving out each row moves the ratio, scaled as the jackknife does."""
+        """How far leaving out each row moves the ratio, with the jackknife's scale."""
         left = np.maximum(1 - self.shares, 1e-8)
         return self.errors / left * (1 - 1 / len(left)) ** 0.5
 

@@ -216,7 +216,7 @@ class ProportionInterval(RefinedInterval):
             size = np.where(errors > 0, p * (1 - p) / errors**2, self.trials)
             is_few = rarer * self.trials < FEW_EVENTS
             size = np.where(is_few, np.minimum(size, self.trials), size)
-            # The effective size at which a normal limit would lie where the plain one does.
+            # The effective size at which a normal limit would be the plain one.
             less = np.fmin(
                 size, p * (1 - p) * (special.ndtri(tail) / (rarer - near)) ** 2
             )

@@ -111,8 +111,8 @@ class ByGroup:
         ]
         if exact and len(exact) < len(fits):
             notes.warn(
-                f"Where `{self.name}` is {options.listing(exact)}, an interval has zero "
-                "width, as when the response is constant. Comparisons take that "
+                f"Where `{self.name}` is {options.listing(exact)}, an interval has "
+                "zero width, as when the response is constant. Comparisons take that "
                 "estimate to be exact."
             )
 

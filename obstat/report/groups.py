@@ -293,7 +293,7 @@ class Comparable(_Base):
         return {cell: j for j, cell in enumerate(self._cells) if cell[1] in terms}
 
     def _picks(self, pairs: Sequence[tuple[int, int]]) -> tuple[Floats, Floats]:
-        """Return the rows that pick the first parameter of each pair, and the second."""
+        """Return the rows that pick each pair's first parameter, and its second."""
         if not pairs:
             raise ObstatError(
                 f"no two groups of `{self.by}` estimate the same term here, so there "

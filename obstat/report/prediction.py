@@ -1,4 +1,4 @@
-"""From a regression's coefficients to its fitted values, on its own rows or new ones."""
+"""From a regression's coefficients to fitted values, on its own rows or new ones."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -200,8 +200,8 @@ class FormulaPredictor(Predictor):
         effects = fixed_effects.effects_at(self._effects, fitted, wanted)
         if count := int(np.isnan(effects[0]).sum()):
             notes.warn(
-                f"The fit has no fixed effects for {plural(count, 'row')}, whose levels "
-                "are new, missing or never linked, so their predictions are NaN."
+                f"The fit has no fixed effects for {plural(count, 'row')}, whose "
+                "levels are new, missing or never linked, so their predictions are NaN."
             )
         return effects
 

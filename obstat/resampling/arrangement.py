@@ -17,7 +17,7 @@ from obstat.resampling.schemes import dependence
 from obstat.resampling.settings import BootstrapSettings
 from obstat.thresholds import ENOUGH_UNITS
 
-# Fixed effects that take more of the variance than this earn a named interval a warning.
+# Fixed effects that take more of the variance earn a named interval a warning.
 _MOST_VARIANCE_ABSORBED = 0.1
 
 

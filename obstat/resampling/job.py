@@ -92,7 +92,7 @@ class BootstrapJob:
         ), original
 
     def _supported(self) -> tuple[Ints, Undefined | None]:
-        """Return the resamples in which every term has support, and why others lack it."""
+        """Return the resamples that support every term, and why the others do not."""
         absent = lacking(self.supports, self.refitter.scheme, self.count)
         numbers = np.flatnonzero(~absent.any(axis=0))
         if len(numbers) == self.count:

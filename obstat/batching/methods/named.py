@@ -1,4 +1,4 @@
-"""A named method of ``ci`` as a dependence: its paper's interval, with no refinement."""
+"""A named method of ``ci`` as a dependence: its paper's interval, unrefined."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace

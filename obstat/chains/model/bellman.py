@@ -1,4 +1,7 @@
-"""Bellman's equations, for a stack of models on one graph."""
+"""Bellman's equations, for a stack of Markov decision processes on one graph.
+
+The sections cited are of Puterman (1994), Markov Decision Processes.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,21 +14,32 @@ from obstat.chains.model.graph import Graph
 from obstat.native import Floats, Ints
 
 #: Up to this many states, the equations are solved as dense matrices.
-MOST_DENSE = 100
+MOST_DENSE_STATES = 100
 #: Values that differ by less than this share of the largest are equal.
-TIE = 1e-11
-#: A share under this stands for none.
+TIE_TOLERANCE = 1e-11
+#: A probability under this stands for zero.
 NEGLIGIBLE = 1e-20
+# BiCGSTAB gets so many steps to reach this residual; otherwise LU factors take over.
 _KRYLOV_STEPS = 60
-_RESIDUAL = 1e-13
+_RELATIVE_RESIDUAL = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Models:
-    """A stack of models: probabilities by edge, and visits and mean rewards by pair.
+class TabularModels:
+    """Markov decision processes on one graph: the fitted one, or one for each resample.
 
-    A pair with no visits stays where it is. The optimum may take ``allowed`` pairs.
-    Nothing follows the states that are ``ends``.
+    A pair is a state and an action. One with no visits stays where it is.
+
+    Attributes
+    ----------
+    allowed
+        The pairs that an optimal policy may take.
+    probabilities
+        P(next state | state, action), as (models, edges).
+    visits, rewards
+        Each pair's count and mean reward, as (models, states, actions).
+    ends
+        The states that nothing follows.
     """
 
     graph: Graph
@@ -46,7 +60,7 @@ class Models:
         known: Floats,
         totals: Floats | None,
         fallback: Floats | float = 0.0,
-    ) -> "Models":
+    ) -> "TabularModels":
         """Estimate from counts; a pair earns ``known`` plus its mean of ``totals``."""
         visits = graph.by_pair(counts)
         divisor = np.maximum(visits, 1)
@@ -63,22 +77,22 @@ class Models:
 
     def resampled(
         self, counts: Ints, known: Floats, totals: Floats | None, stay: bool
-    ) -> "Models":
-        """Return this fitted model's like for other counts.
+    ) -> "TabularModels":
+        """Return the same model, refitted to other counts.
 
         A pair that they miss keeps its fitted row, or its reward alone if it is to
         ``stay`` put. A state that they miss keeps its fitted shares of the actions.
         """
         own = (self.graph, self.discount, self.allowed, counts, known, totals)
-        models = replace(Models.of(*own, self.rewards - known), ends=self.ends)
+        models = replace(TabularModels.of(*own, self.rewards - known), ends=self.ends)
         if stay:
             return models
-        return models.with_rows(self, models.visits == 0, NEGLIGIBLE**2)
+        return models.with_fitted_rows(self, models.visits == 0, NEGLIGIBLE**2)
 
-    def with_rows(
-        self, fitted: "Models", pairs: np.ndarray, weight: float = 1
-    ) -> "Models":
-        """Give some pairs their fitted rows, and their fitted visits by a weight."""
+    def with_fitted_rows(
+        self, fitted: "TabularModels", pairs: np.ndarray, weight: float = 1
+    ) -> "TabularModels":
+        """Give some pairs their fitted transitions, and visits times ``weight``."""
         edges = self.graph.on_edges(pairs)
         return replace(
             self,
@@ -87,130 +101,140 @@ class Models:
             rewards=np.where(pairs, fitted.rewards, self.rewards),
         )
 
-    def behaviour(self) -> Floats:
-        """Return each action's share of a state's steps, or equal shares of none."""
+    def behaviour_policy(self) -> Floats:
+        """Return the logged policy, which is uniform in a state that was never seen."""
         visits = self.visits + ~self.visits.any(axis=-1, keepdims=True)
         return np.asarray(visits / visits.sum(axis=-1, keepdims=True))
 
-    def moves(self, policy: Floats) -> Floats:
-        """Return the probability of each edge, given its state."""
+    def edge_probabilities(self, policy: Floats) -> Floats:
+        """Return P(action, next state | state) under a policy, for each edge."""
         return self.graph.on_edges(policy) * self.probabilities
 
-    def system(self, policy: Floats) -> Any:
+    def bellman_matrix(self, policy: Floats) -> Any:
         """Return ``I - discount * P``, with a diagonal block for each model."""
         graph = self.graph
         count, states, _ = self.visits.shape
-        moves, diagonal = self._entries(policy)
+        off_diagonal, diagonal = self._entries(policy)
         shifts = np.arange(count)[:, None]
-        pointers = np.append(graph.first[:-1] + len(graph) * shifts, moves.size)
+        pointers = np.append(graph.first[:-1] + len(graph) * shifts, off_diagonal.size)
         matrix = sparse.csr_array(
-            (moves.ravel(), (graph.target + states * shifts).ravel(), pointers),
+            (off_diagonal.ravel(), (graph.target + states * shifts).ravel(), pointers),
             shape=(count * states,) * 2,
         )
         matrix.eliminate_zeros()
         return matrix + sparse.diags_array(diagonal.ravel())
 
     def _entries(self, policy: Floats) -> tuple[Floats, Floats]:
-        moves = -self.discount * ~self.ends[self.graph.state] * self.moves(policy)
-        stays = (policy * (self.visits == 0)).sum(axis=-1) * ~self.ends
-        return moves, 1 - self.discount * stays
+        off_diagonal = (
+            -self.discount
+            * ~self.ends[self.graph.state]
+            * self.edge_probabilities(policy)
+        )
+        self_loops = (policy * (self.visits == 0)).sum(axis=-1) * ~self.ends
+        return off_diagonal, 1 - self.discount * self_loops
 
-    def v(self, policy: Floats) -> Floats:
-        """Return the value of each state under a policy."""
-        return self.solved(policy, (policy * self.rewards).sum(axis=-1)[..., None])[
+    def state_values(self, policy: Floats) -> Floats:
+        """Return V, which solves ``(I - discount * P) V = r`` (section 6.1)."""
+        return self.solve(policy, (policy * self.rewards).sum(axis=-1)[..., None])[
             ..., 0
         ]
 
-    def solved(self, policy: Floats, right: Floats, transposed: bool = False) -> Floats:
-        """Solve the `system`, or its transpose, for (models, states, columns)."""
+    def solve(
+        self, policy: Floats, right_side: Floats, transposed: bool = False
+    ) -> Floats:
+        """Solve `bellman_matrix`, or its transpose, for (models, states, columns)."""
         graph = self.graph
         count, states, _ = self.visits.shape
-        if states > MOST_DENSE:
+        if states > MOST_DENSE_STATES:
             system = (
-                self.system(policy).T.tocsr() if transposed else self.system(policy)
+                self.bellman_matrix(policy).T.tocsr()
+                if transposed
+                else self.bellman_matrix(policy)
             )
             return np.stack(
-                [solve(system, b) for b in np.moveaxis(right, 2, 0)], axis=2
+                [solve_sparse(system, b) for b in np.moveaxis(right_side, 2, 0)], axis=2
             )
-        moves, diagonal = self._entries(policy)
+        off_diagonal, diagonal = self._entries(policy)
         entries = (
             graph.state * states + graph.target + states**2 * np.arange(count)[:, None]
         )
         matrix: Any = np.bincount(
-            entries.ravel(), moves.ravel(), count * states**2
+            entries.ravel(), off_diagonal.ravel(), count * states**2
         ).reshape(count, -1)
         matrix[:, :: states + 1] += diagonal
         matrix = matrix.reshape(count, states, states)
-        return np.asarray(np.linalg.solve(matrix.mT if transposed else matrix, right))
+        return np.asarray(
+            np.linalg.solve(matrix.mT if transposed else matrix, right_side)
+        )
 
-    def q(self, v: Floats) -> Floats:
-        """Return the value of each action, given that of the states it leads to."""
-        ahead = self.graph.by_pair(
+    def action_values(self, v: Floats) -> Floats:
+        """Return ``Q = r + discount * P V``."""
+        next_values = self.graph.by_pair(
             self.probabilities * v.take(self.graph.target, axis=-1)
         )
         return self.rewards + self.discount * (
-            ahead + (self.visits == 0) * v[..., None]
+            next_values + (self.visits == 0) * v[..., None]
         )
 
-    def optimum(self, choices: Ints) -> tuple[Ints, Floats]:
-        """Return the best actions and their values, by policy iteration."""
-        choices = np.broadcast_to(choices, self.visits.shape[:2]).copy()
-        v = np.full(choices.shape, -np.inf)
+    def policy_iteration(self, actions: Ints) -> tuple[Ints, Floats]:
+        """Return the optimal actions and V, from these actions (section 6.4)."""
+        actions = np.broadcast_to(actions, self.visits.shape[:2]).copy()
+        v = np.full(actions.shape, -np.inf)
         active = np.arange(len(v))
         models = self
         while len(active):
-            new = models.v(self.certain(choices[active]))
-            best, regret = models.regrets(new, choices[active])
+            new = models.state_values(self.deterministic_policy(actions[active]))
+            best, advantage = models.advantages(new, actions[active])
             # A true improvement raises the values. One that does not was rounding.
-            going = regret.any(axis=1) & ((new - v[active]).sum(axis=1) > 0)
+            improved = advantage.any(axis=1) & ((new - v[active]).sum(axis=1) > 0)
             v[active] = new
-            choices[active] = np.where(
-                going[:, None] & (regret > 0), best, choices[active]
+            actions[active] = np.where(
+                improved[:, None] & (advantage > 0), best, actions[active]
             )
-            active = active[going]
+            active = active[improved]
             models = replace(
                 models,
-                probabilities=models.probabilities[going],
-                visits=models.visits[going],
-                rewards=models.rewards[going],
+                probabilities=models.probabilities[improved],
+                visits=models.visits[improved],
+                rewards=models.rewards[improved],
             )
-        return choices, v
+        return actions, v
 
-    def regrets(self, v: Floats, choices: Ints) -> tuple[Ints, Floats]:
-        """Return each state's best action and its lead over the chosen, 0 if tied."""
-        q = np.where(self.allowed, self.q(v), -np.inf)
-        chosen = np.broadcast_to(choices, v.shape)[..., None]
-        lead = q.max(axis=-1) - np.take_along_axis(q, chosen, -1)[..., 0]
-        return q.argmax(axis=-1), lead * (
-            lead > TIE * np.abs(v).max(axis=-1, keepdims=True)
+    def advantages(self, v: Floats, actions: Ints) -> tuple[Ints, Floats]:
+        """Return each state's greedy action and its advantage in Q, 0 if tied."""
+        q = np.where(self.allowed, self.action_values(v), -np.inf)
+        chosen = np.broadcast_to(actions, v.shape)[..., None]
+        advantage = q.max(axis=-1) - np.take_along_axis(q, chosen, -1)[..., 0]
+        return q.argmax(axis=-1), advantage * (
+            advantage > TIE_TOLERANCE * np.abs(v).max(axis=-1, keepdims=True)
         )
 
-    def certain(self, choices: Ints) -> Floats:
+    def deterministic_policy(self, actions: Ints) -> Floats:
         """Return the policy that always takes the chosen actions."""
-        return (choices[..., None] == np.arange(self.graph.n_actions)).astype(
+        return (actions[..., None] == np.arange(self.graph.n_actions)).astype(
             np.float64
         )
 
 
-def solve(matrix: Any, right: Floats) -> Floats:
-    """Solve a sparse system that has a block for each row of ``right``.
+def solve_sparse(matrix: Any, right_side: Floats) -> Floats:
+    """Solve a sparse system that has a block for each row of ``right_side``.
 
     A graph that mixes quickly fills in its factors, but needs few Krylov steps. One
     that mixes slowly, such as a line or a grid, is the other way round.
     """
-    b = right.ravel()
+    b = right_side.ravel()
     with np.errstate(all="ignore"):
         # From 0, a right side with few entries makes the method break down.
         guess = np.abs(b).max() * np.cos(np.arange(len(b)) ** 2.0)
         x = linalg.bicgstab(matrix, b, x0=guess, rtol=1e-14, maxiter=_KRYLOV_STEPS)[0]
-        residuals = np.abs(b - matrix @ x).reshape(right.shape).max(axis=1)
-    x = x.reshape(right.shape)
-    size = right.shape[1]
-    for i in np.flatnonzero(~(residuals <= _RESIDUAL * np.abs(x).max(axis=1))):
+        residuals = np.abs(b - matrix @ x).reshape(right_side.shape).max(axis=1)
+    x = x.reshape(right_side.shape)
+    size = right_side.shape[1]
+    for i in np.flatnonzero(~(residuals <= _RELATIVE_RESIDUAL * np.abs(x).max(axis=1))):
         block = slice(i * size, (i + 1) * size)
         x[i] = (
-            linalg.splu(matrix[block, block].tocsc()).solve(right[i])
-            if right[i].any()
+            linalg.splu(matrix[block, block].tocsc()).solve(right_side[i])
+            if right_side[i].any()
             else 0
         )
     return np.asarray(x)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import linalg
 
 from obstat.chains import naming
-from obstat.chains.model.bellman import MOST_DENSE, TIE, Models
+from obstat.chains.model.bellman import MOST_DENSE_STATES, TIE_TOLERANCE, TabularModels
 from obstat.chains.model.graph import Graph
-from obstat.chains.model.reach import closed_classes, freed
+from obstat.chains.model.reach import closed_classes, without_traps
 from obstat.chains.model.valuation import check_ends
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.uncertainty.delta import DeltaFunctions
@@ -26,28 +26,29 @@ class LongRun(ABC):
     Only the edges that are ``kept`` count.
     """
 
-    model: Models
-    sampled = 0
+    model: TabularModels
+    #: The number of episodes, if their first states are a sample.
+    n_sampled_starts = 0
 
     def __init__(self, graph: Graph, policy: Floats | None, kept: np.ndarray) -> None:
-        self.given = policy
+        self.requested = policy
         self.kept = kept
-        self._none = np.zeros(graph.shape)
+        self._no_rewards = np.zeros(graph.shape)
         counts = (graph.counts * kept)[None]
         allowed = np.ones(graph.shape, bool)
-        self.model = Models.of(graph, 1, allowed, counts, self._none, None)
+        self.model = TabularModels.of(graph, 1, allowed, counts, self._no_rewards, None)
 
-    def policy(self, models: Models) -> Floats:
+    def policy(self, models: TabularModels) -> Floats:
         """Return each action's probability in each state."""
-        return models.behaviour() if self.given is None else self.given
+        return models.behaviour_policy() if self.requested is None else self.requested
 
     @abstractmethod
-    def values(self, models: Models, start: Floats | None = None) -> Floats:
+    def values(self, models: TabularModels, start: Floats | None = None) -> Floats:
         """Return a row of the parameters for each model."""
 
     @abstractmethod
-    def slopes(self, weights: Any) -> tuple[Floats, Floats]:
-        """Return what `DeltaFunctions` takes."""
+    def gradients(self, weights: Any) -> tuple[Floats, Floats]:
+        """Return the gradients of ``weights @ parameters``, for `DeltaFunctions`."""
 
     def estimated(self, resamples: Resamples | None) -> LazyEstimates:
         """Solve every resample, or apply the delta method if there are none."""
@@ -55,43 +56,50 @@ class LongRun(ABC):
         estimate = self.values(self.model)[0]
         if resamples is None:
             own = self.policy(model).reshape(model.graph.shape)
-            return DeltaFunctions(estimate, model, own, self.given is None, self.slopes)
+            return DeltaFunctions(
+                estimate, model, own, self.requested is None, self.gradients
+            )
 
         def run(numbers: range) -> Floats:
             counts = resamples.counts(numbers) * self.kept
-            models = model.resampled(counts, self._none, None, resamples.stay)
-            models = freed(models, model, self.policy(models))
+            models = model.resampled(counts, self._no_rewards, None, resamples.stay)
+            models = without_traps(models, model, self.policy(models))
             return self.values(
-                models, resamples.starts(numbers) if self.sampled else None
+                models, resamples.starts(numbers) if self.n_sampled_starts else None
             )
 
         states, actions = model.graph.shape
-        sizes = [len(model.graph), states * actions, states**2 * (states <= MOST_DENSE)]
+        sizes = [
+            len(model.graph),
+            states * actions,
+            states**2 * (states <= MOST_DENSE_STATES),
+        ]
         sizes += [states * int(model.ends.sum()), len(resamples.log.first_states)]
         values = np.empty((resamples.count, len(estimate)))
         for rows, part in resamples.each(run, resamples.per_task(max(sizes))):
-            tied = np.abs(part - estimate) <= TIE * np.abs(estimate)
+            tied = np.abs(part - estimate) <= TIE_TOLERANCE * np.abs(estimate)
             values[rows] = np.where(tied, estimate, part)
         return StoredReplicates(estimate, values)
 
     def relied_on(self) -> np.ndarray:
         """Tell which pairs the parameters depend on."""
-        return self._passed()[:, None] & (self.policy(self.model) > 0).reshape(
-            self._none.shape
+        return self._visited()[:, None] & (self.policy(self.model) > 0).reshape(
+            self._no_rewards.shape
         )
 
     @abstractmethod
-    def _passed(self) -> np.ndarray:
+    def _visited(self) -> np.ndarray:
         """Tell which states the chain may pass through."""
 
-    def _factor(self) -> Any:
-        return linalg.splu(self.model.system(self.policy(self.model)).tocsc())
+    def _lu_factor(self) -> Any:
+        return linalg.splu(self.model.bellman_matrix(self.policy(self.model)).tocsc())
 
 
 class Stationary(LongRun):
-    """The share of its time that the chain spends in each state.
+    """The stationary distribution.
 
-    That is the expected visits between two returns to one state, over their sum. Steps
+    A state's probability is proportional to its expected visits between two returns to
+    a regeneration state (Norris 1997, Markov Chains, theorems 1.7.5 and 1.7.6). Steps
     into states from which none was seen are left out: those are ``dead_ends``.
     """
 
@@ -102,10 +110,11 @@ class Stationary(LongRun):
                 "call absorption() for where they end and when"
             )
         kept = np.ones(len(graph), bool)
-        while not (live := np.bincount(graph.state, kept, len(graph.terminal)) > 0)[
-            graph.target[kept]
-        ].all():
-            kept &= live[graph.target]
+        while True:
+            has_exit = np.bincount(graph.state, kept, len(graph.terminal)) > 0
+            if has_exit[graph.target[kept]].all():
+                break
+            kept &= has_exit[graph.target]
         if not kept.any():
             raise ObstatError(
                 "no state is ever returned to, so there is no stationary distribution; "
@@ -123,45 +132,52 @@ class Stationary(LongRun):
             )
         (self.recurrent,) = classes
         visits = self.model.visits[0].sum(axis=1)
-        self._home = self.recurrent[np.argmax(visits[self.recurrent])]
-        # States outside the recurrent set have no share, and may have no way home.
-        ends = ~self._passed()
-        ends[self._home] = True
+        self._regeneration_state = self.recurrent[np.argmax(visits[self.recurrent])]
+        # States outside the recurrent set have no probability, and may never reach it.
+        ends = ~self._visited()
+        ends[self._regeneration_state] = True
         self.model = replace(self.model, ends=ends)
         self._count = len(log.states)
 
-    def values(self, models: Models, start: Floats | None = None) -> Floats:
+    def values(self, models: TabularModels, start: Floats | None = None) -> Floats:
         """Return the distribution under each model."""
         graph = models.graph
         policy = self.policy(models)
-        edges = graph.edges(range(self._home, self._home + 1))
+        edges = graph.edges(
+            range(self._regeneration_state, self._regeneration_state + 1)
+        )
         first = np.zeros(models.visits.shape[:2])
-        np.add.at(first.T, graph.target[edges], models.moves(policy)[:, edges].T)
+        np.add.at(
+            first.T, graph.target[edges], models.edge_probabilities(policy)[:, edges].T
+        )
         visits = np.zeros(first.shape)
-        found = models.solved(policy, first[..., None], transposed=True)[..., 0]
+        found = models.solve(policy, first[..., None], transposed=True)[..., 0]
         visits[:, self.recurrent] = np.maximum(found[:, self.recurrent], 0)
-        visits[:, self._home] = 1
+        visits[:, self._regeneration_state] = 1
         return (visits / visits.sum(axis=1, keepdims=True))[:, : self._count]
 
-    def _passed(self) -> np.ndarray:
+    def _visited(self) -> np.ndarray:
         return np.isin(np.arange(len(self.model.ends)), self.recurrent)
 
-    def slopes(self, weights: Any) -> tuple[Floats, Floats]:
-        """Solve Poisson's equation for each combination of the shares."""
+    def gradients(self, weights: Any) -> tuple[Floats, Floats]:
+        """Solve Poisson's equation for each combination (Schweitzer 1968)."""
         graph = self.model.graph
         shares = self.values(self.model)[0]
-        excess = np.zeros((len(graph.terminal), weights.shape[0]))
-        excess[: self._count] = weights.toarray().T - weights @ shares
-        ahead = self._factor().solve(excess * ~self.model.ends[:, None])
-        return shares[graph.state] * ahead[graph.target].T, np.zeros(
-            (excess.shape[1], 0)
+        centred_rewards = np.zeros((len(graph.terminal), weights.shape[0]))
+        centred_rewards[: self._count] = weights.toarray().T - weights @ shares
+        next_values = self._lu_factor().solve(
+            centred_rewards * ~self.model.ends[:, None]
+        )
+        return shares[graph.state] * next_values[graph.target].T, np.zeros(
+            (centred_rewards.shape[1], 0)
         )
 
 
 class Absorption(LongRun):
-    """From each other state, or from a ``start``: where the chain ends, and when.
+    """Absorption probabilities and times, from each transient state or a ``start``.
 
-    A state that no step was seen to leave is an end, as a terminal one is.
+    Both come from the fundamental matrix (Kemeny and Snell 1960, section 3.3). A state
+    that no step was seen to leave is absorbing, as a terminal one is.
     """
 
     def __init__(
@@ -175,7 +191,7 @@ class Absorption(LongRun):
         ends = graph.terminal | graph.absorbing
         self.model = replace(self.model, ends=ends)
         check_ends(log, self.model, self.policy(self.model), ("absorption()", ""))
-        self.sampled = log.n_episodes if isinstance(start, str) else 0
+        self.n_sampled_starts = log.n_episodes if isinstance(start, str) else 0
         self.start = log.first_shares() if isinstance(start, str) else start
         reached = np.isin(np.arange(len(ends)), graph.target)
         reached |= (
@@ -186,23 +202,23 @@ class Absorption(LongRun):
         if not len(self.sources):
             raise ObstatError("no step leaves any state, so there is no path to follow")
 
-    def values(self, models: Models, start: Floats | None = None) -> Floats:
-        """Return each source's probability of each target, and then its steps."""
+    def values(self, models: TabularModels, start: Floats | None = None) -> Floats:
+        """Return each state's absorption probabilities, and then its expected steps."""
         found = self._solutions(models)
         start = self.start if start is None else start
         if start is not None:
             return np.asarray((found * start[..., None]).sum(axis=1))
         return found[:, self.sources].reshape(len(found), -1)
 
-    def slopes(self, weights: Any) -> tuple[Floats, Floats]:
-        """Weigh what lies ahead of each edge by the expected visits to its state."""
+    def gradients(self, weights: Any) -> tuple[Floats, Floats]:
+        """Weigh the value of each edge's target by the expected visits to its state."""
         graph = self.model.graph
-        (ahead,) = self._solutions(self.model)
-        factor = self._factor()
+        (next_values,) = self._solutions(self.model)
+        factor = self._lu_factor()
         count = weights.shape[0]
-        width = ahead.shape[1]
-        slopes = np.zeros((count, len(graph)))
-        at_start = np.zeros((count, len(ahead)))
+        width = next_values.shape[1]
+        gradients = np.zeros((count, len(graph)))
+        at_start = np.zeros((count, len(next_values)))
         for k in np.unique(weights.indices % width).tolist():
             own = weights[:, k::width].toarray()
             first = np.zeros(at_start.shape)
@@ -211,24 +227,28 @@ class Absorption(LongRun):
             else:
                 first = own * self.start
                 at_start += (
-                    own * np.sqrt(self.start) * (ahead[:, k] - self.start @ ahead[:, k])
+                    own
+                    * np.sqrt(self.start)
+                    * (next_values[:, k] - self.start @ next_values[:, k])
                 )
             visits = factor.solve(first.T, "T").T * ~self.model.ends
-            slopes += visits[:, graph.state] * ahead[graph.target, k]
-        return slopes, at_start * (self.sampled and self.sampled**-0.5)
+            gradients += visits[:, graph.state] * next_values[graph.target, k]
+        return gradients, at_start * (
+            self.n_sampled_starts and self.n_sampled_starts**-0.5
+        )
 
-    def _passed(self) -> np.ndarray:
+    def _visited(self) -> np.ndarray:
         if self.start is None:
             return ~self.model.ends
         first = self.start[None, :, None]
-        visits = self.model.solved(self.policy(self.model), first, True)[0, :, 0]
+        visits = self.model.solve(self.policy(self.model), first, True)[0, :, 0]
         return np.asarray(~self.model.ends & (visits > 1e-9 * visits.sum()))
 
-    def _solutions(self, models: Models) -> Floats:
-        right = np.zeros((*models.visits.shape[:2], len(self.targets) + 1))
-        right[:, self.targets, np.arange(len(self.targets))] = 1
-        right[:, self.sources, -1] = 1
-        found = models.solved(self.policy(models), right)
+    def _solutions(self, models: TabularModels) -> Floats:
+        right_side = np.zeros((*models.visits.shape[:2], len(self.targets) + 1))
+        right_side[:, self.targets, np.arange(len(self.targets))] = 1
+        right_side[:, self.sources, -1] = 1
+        found = models.solve(self.policy(models), right_side)
         # So that a certain or an impossible end has no noise from rounding.
         shares = found[..., :-1]
         shares[shares < 1e-13] = 0

@@ -1,14 +1,14 @@
-"""Which states can reach an end, and which sets of states are never left."""
+"""Which states can reach an absorbing state, and the closed communicating classes."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from obstat.chains.model.bellman import NEGLIGIBLE, Models
+from obstat.chains.model.bellman import NEGLIGIBLE, TabularModels
 from obstat.native import Floats, Ints
 
 
-def trapped(models: Models, policy: Floats | None) -> np.ndarray:
+def trapped(models: TabularModels, policy: Floats | None) -> np.ndarray:
     """Mark each model's states that never end under a policy, or under some policy."""
     graph = models.graph
     count, states, _ = models.visits.shape
@@ -24,7 +24,7 @@ def trapped(models: Models, policy: Floats | None) -> np.ndarray:
     # One search, backwards from a node that stands for all the ends.
     root = count * states
     shifts = states * np.arange(count)[:, None]
-    taken = models.moves(policy) > NEGLIGIBLE
+    taken = models.edge_probabilities(policy) > NEGLIGIBLE
     ends = (np.flatnonzero(models.ends) + shifts).ravel()
     heads = np.append((graph.target + shifts)[taken], np.full(len(ends), root))
     tails = np.append((graph.state + shifts)[taken], ends)
@@ -34,24 +34,26 @@ def trapped(models: Models, policy: Floats | None) -> np.ndarray:
     return out[:root].reshape(count, states)
 
 
-def freed(models: Models, fitted: Models, policy: Floats | None) -> Models:
-    """Give the states that a resample has trapped their fitted rows, which lead out."""
-    stuck = trapped(models, policy)
-    while stuck.any():
-        pairs = np.broadcast_to(stuck[..., None], models.visits.shape)
-        models = models.with_rows(fitted, pairs)
+def without_traps(
+    models: TabularModels, fitted: TabularModels, policy: Floats | None
+) -> TabularModels:
+    """Give the states that a resample has trapped their fitted transitions."""
+    is_trapped = trapped(models, policy)
+    while is_trapped.any():
+        pairs = np.broadcast_to(is_trapped[..., None], models.visits.shape)
+        models = models.with_fitted_rows(fitted, pairs)
         # One policy is free at once. Among all, the new rows may close another loop.
-        more = trapped(models, None) if policy is None else stuck
-        if not (more & ~stuck).any():
+        more = trapped(models, None) if policy is None else is_trapped
+        if not (more & ~is_trapped).any():
             break
-        stuck |= more
+        is_trapped |= more
     return models
 
 
-def closed_classes(model: Models, policy: Floats) -> list[Ints]:
-    """Return the sets of states that one model moves within and never leaves."""
+def closed_classes(model: TabularModels, policy: Floats) -> list[Ints]:
+    """Return one model's closed communicating classes."""
     graph = model.graph
-    taken = model.moves(policy)[0] > 0
+    taken = model.edge_probabilities(policy)[0] > 0
     heads = graph.state[taken]
     tails = graph.target[taken]
     states = len(graph.terminal)

@@ -8,12 +8,17 @@ import numpy as np
 from scipy import sparse, special
 
 from obstat.chains import naming
-from obstat.chains.model.bellman import MOST_DENSE, TIE, Models, solve
+from obstat.chains.model.bellman import (
+    MOST_DENSE_STATES,
+    TIE_TOLERANCE,
+    TabularModels,
+    solve_sparse,
+)
 from obstat.chains.model.graph import Graph
-from obstat.chains.model.reach import freed, trapped
+from obstat.chains.model.reach import trapped, without_traps
 from obstat.chains.reading.decisions import BEHAVIOUR, OPTIMAL, Reward
 from obstat.chains.reading.transitions import TransitionLog
-from obstat.chains.uncertainty.delta import DeltaValues, Solved
+from obstat.chains.uncertainty.delta import DeltaValues, EvaluatedPolicy
 from obstat.chains.uncertainty.lazy_estimates import LazyEstimates, StoredReplicates
 from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import ObstatError
@@ -24,8 +29,8 @@ _UNDISCOUNTED = "`discount`=1", ", or pass a discount under 1"
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
-    """Each state's best and second action, the gap in Q, and the best one's support."""
+class OptimalActions:
+    """Each state's two best actions, their gap in Q, and how often the best is best."""
 
     best: Ints
     second: Ints
@@ -34,15 +39,18 @@ class Choices:
 
 
 def check_ends(
-    log: TransitionLog, model: Models, policy: Floats | None, words: tuple[str, str]
+    log: TransitionLog,
+    model: TabularModels,
+    policy: Floats | None,
+    words: tuple[str, str],
 ) -> None:
-    """Refuse a chain that can go on for ever; the ``words`` name the request."""
-    if (stuck := np.flatnonzero(trapped(model, policy)[0])).size:
+    """Refuse a chain that may never be absorbed; the ``words`` name the request."""
+    if (trapped_states := np.flatnonzero(trapped(model, policy)[0])).size:
         who = "some policy never reaches" if policy is None else "no path seen leads to"
         raise ObstatError(
             f"{words[0]} needs every path to end, but {who} an end from "
-            f"{naming.some_states(log, stuck)}; name the states that end a path in "
-            f"`terminal`{words[1]}"
+            f"{naming.some_states(log, trapped_states)}; name the states that end a "
+            f"path in `terminal`{words[1]}"
         )
 
 
@@ -70,7 +78,7 @@ class Valuation:
         self.kind = kind
         self.start = start
         # The number of episodes, if their first states are a sample.
-        self.sampled = log.n_episodes if isinstance(start, str) else 0
+        self.n_sampled_starts = log.n_episodes if isinstance(start, str) else 0
         if isinstance(start, str):
             self.start = log.first_shares()
         # In units of the largest reward, so that squares stay in range.
@@ -84,7 +92,7 @@ class Valuation:
         )
         if not np.isfinite(8 * self.unit / max(1 - discount, 1e-9)):
             raise ObstatError("the values would overflow a float; rescale `reward`")
-        self.known = reward.by_pair / self.unit
+        self.known_rewards = reward.by_pair / self.unit
         self.by_step = None if reward.by_step is None else by_step / self.unit
         # An action with no reward on record cannot be recommended, unless none has one.
         allowed = (graph.visits > 0) | (reward.by_step is None and discount < 1)
@@ -92,57 +100,70 @@ class Valuation:
         totals: Any = None
         if self.by_step is not None:
             totals = np.bincount(edge, self.by_step * log.step_counts)[None]
-        self.model = Models.of(
-            graph, discount, allowed, graph.counts[None], self.known, totals
+        self.model = TabularModels.of(
+            graph, discount, allowed, graph.counts[None], self.known_rewards, totals
         )
         if discount == 1:
             idle = graph.absorbing & ~self.model.rewards[0].any(axis=1)
             self.model = replace(self.model, ends=graph.terminal | idle)
-            for given in policies:
+            for requested in policies:
                 check_ends(
-                    log, self.model, self._policy(self.model, given), _UNDISCOUNTED
+                    log, self.model, self._policy(self.model, requested), _UNDISCOUNTED
                 )
         self.best = np.where(allowed, self.model.rewards[0], -np.inf).argmax(axis=1)
         self.optimal = any(isinstance(p, str) and p == OPTIMAL for p in policies)
         if self.optimal:
-            self.best = self.model.optimum(self.best)[0][0]
-        self.solved = []
-        for given in policies:
-            policy, v = self._evaluate(self.model, given)
-            estimated = isinstance(given, str) and given == BEHAVIOUR
-            self.solved.append(
-                Solved(policy.reshape(graph.shape), v[0], self.model.q(v)[0], estimated)
+            self.best = self.model.policy_iteration(self.best)[0][0]
+        self.evaluated = []
+        for requested in policies:
+            policy, v = self._evaluate(self.model, requested)
+            estimated = isinstance(requested, str) and requested == BEHAVIOUR
+            self.evaluated.append(
+                EvaluatedPolicy(
+                    policy.reshape(graph.shape),
+                    v[0],
+                    self.model.action_values(v)[0],
+                    estimated,
+                )
             )
-        self.rounding = TIE * max(np.abs(each.q).max() for each in self.solved)
-        estimate = self._read(
-            self.model, [each.v[None] for each in self.solved], self.start
+        self.rounding = TIE_TOLERANCE * max(
+            np.abs(each.q).max() for each in self.evaluated
+        )
+        estimate = self._parameters(
+            self.model, [each.v[None] for each in self.evaluated], self.start
         )[0]
         self.estimate = estimate * (np.abs(estimate) > 1e-3 * self.rounding)
 
     @staticmethod
-    def _policy(models: Models, given: Floats | str) -> Floats | None:
+    def _policy(models: TabularModels, requested: Floats | str) -> Floats | None:
         """Return each action's probability, or None for the optimum."""
-        if not isinstance(given, str):
-            return given
-        return None if given == OPTIMAL else models.behaviour()
+        if not isinstance(requested, str):
+            return requested
+        return None if requested == OPTIMAL else models.behaviour_policy()
 
-    def _evaluate(self, models: Models, given: Floats | str) -> tuple[Floats, Floats]:
+    def _evaluate(
+        self, models: TabularModels, requested: Floats | str
+    ) -> tuple[Floats, Floats]:
         if models.discount == 1 and models is not self.model:
-            models = freed(models, self.model, self._policy(models, given))
-        if (policy := self._policy(models, given)) is None:
-            choices, v = models.optimum(self.best)
-            return models.certain(choices), v
-        return policy, models.v(policy)
+            models = without_traps(models, self.model, self._policy(models, requested))
+        if (policy := self._policy(models, requested)) is None:
+            choices, v = models.policy_iteration(self.best)
+            return models.deterministic_policy(choices), v
+        return policy, models.state_values(policy)
 
-    def _read(self, models: Models, values: list[Floats], start: Any) -> Floats:
+    def _parameters(
+        self, models: TabularModels, values: list[Floats], start: Any
+    ) -> Floats:
         if self.kind == "q":
-            values = [models.q(v) for v in values]
+            values = [models.action_values(v) for v in values]
         out = values[0] - values[1] if len(values) > 1 else values[0]
         if start is not None:
             return np.asarray((out * start).sum(axis=1, keepdims=True))
         return out[:, : len(self.log.states)].reshape(len(out), -1)
 
-    def resampled(self, resamples: Resamples) -> tuple[LazyEstimates, Choices | None]:
+    def resampled(
+        self, resamples: Resamples
+    ) -> tuple[LazyEstimates, OptimalActions | None]:
         """Solve every resample."""
         graph = self.graph
         model = self.model
@@ -151,19 +172,21 @@ class Valuation:
         def run(numbers: range) -> tuple[Floats, Any]:
             counts = resamples.counts(numbers)
             sums = None if totals is None else totals(numbers, counts)
-            models = model.resampled(counts, self.known, sums, resamples.stay)
+            models = model.resampled(counts, self.known_rewards, sums, resamples.stay)
             values = [self._evaluate(models, policy)[1] for policy in self.policies]
-            start = resamples.starts(numbers) if self.sampled else self.start
+            start = resamples.starts(numbers) if self.n_sampled_starts else self.start
             agree = 0
             if self.optimal:
-                agree = (models.regrets(values[self._optimum], self.best)[1] == 0).sum(
-                    axis=0
-                )
-            return self._read(models, values, start), agree
+                agree = (
+                    models.advantages(values[self._optimum], self.best)[1] == 0
+                ).sum(axis=0)
+            return self._parameters(models, values, start), agree
 
         states, actions = graph.shape
-        entries = max(len(graph), states * actions, states**2 * (states <= MOST_DENSE))
-        entries = max(entries, len(self.log.first_states) * bool(self.sampled))
+        entries = max(
+            len(graph), states * actions, states**2 * (states <= MOST_DENSE_STATES)
+        )
+        entries = max(entries, len(self.log.first_states) * bool(self.n_sampled_starts))
         values = np.empty((resamples.count, len(self.estimate)))
         agreed = np.zeros(states)
         for rows, (part, agree) in resamples.each(run, resamples.per_task(entries)):
@@ -173,15 +196,15 @@ class Valuation:
         choices = self._choices(agreed / resamples.count) if self.optimal else None
         return StoredReplicates(self.estimate * self.unit, values), choices
 
-    def linearised(self) -> tuple[LazyEstimates, Choices | None]:
+    def linearised(self) -> tuple[LazyEstimates, OptimalActions | None]:
         """Apply the delta method; the optimal actions are taken as known."""
         states, actions = self.graph.shape
         width = states * (actions if self.kind == "q" else 1)
-        reading = sparse.eye_array(len(self.estimate), width, format="csr")
+        selection = sparse.eye_array(len(self.estimate), width, format="csr")
         if self.start is not None:
-            reading = sparse.csr_array(np.atleast_2d(self.start))
-        source = self._linear(
-            self.estimate * self.unit, self.solved, reading, self.sampled
+            selection = sparse.csr_array(np.atleast_2d(self.start))
+        source = self._delta_method(
+            self.estimate * self.unit, self.evaluated, selection, self.n_sampled_starts
         )
         if not self.optimal:
             return source, None
@@ -190,8 +213,8 @@ class Valuation:
             pick = sparse.eye_array(states * actions, format="csr")
             pairs = actions * np.arange(states)
             gaps = pick[pairs + choices.best] - pick[pairs + choices.second]
-            errors = self._linear(
-                choices.gap, [self.solved[self._optimum]], gaps, 0
+            errors = self._delta_method(
+                choices.gap, [self.evaluated[self._optimum]], gaps, 0
             ).errors
             unsure = (errors > 0) & np.isfinite(choices.gap)
             choices.agreement[unsure] = special.ndtr(
@@ -199,26 +222,30 @@ class Valuation:
             )
         return source, choices
 
-    def _linear(
-        self, centre: Floats, solved: list[Solved], reading: Any, sampled: int
+    def _delta_method(
+        self,
+        centre: Floats,
+        evaluated: list[EvaluatedPolicy],
+        selection: Any,
+        n_sampled_starts: int,
     ) -> LazyEstimates:
         rewards = 0.0 if self.by_step is None else self.by_step
         steps = self.edge, rewards, self.log.step_counts
         return DeltaValues(
-            centre, self.unit, self.model, solved, reading, steps, sampled
+            centre, self.unit, self.model, evaluated, selection, steps, n_sampled_starts
         )
 
     @property
     def _optimum(self) -> int:
         return [p if isinstance(p, str) else "" for p in self.policies].index(OPTIMAL)
 
-    def _choices(self, agreement: Floats) -> Choices:
-        q = self.solved[self._optimum].q
+    def _choices(self, agreement: Floats) -> OptimalActions:
+        q = self.evaluated[self._optimum].q
         states = np.arange(len(self.best))
         rivals = np.where(self.model.allowed, q, -np.inf)
         rivals[states, self.best] = -np.inf
         gap = q[states, self.best] - rivals.max(axis=1)
-        return Choices(
+        return OptimalActions(
             self.best,
             rivals.argmax(axis=1),
             gap * (gap > self.rounding) * self.unit,
@@ -229,13 +256,13 @@ class Valuation:
         """Tell which pairs the parameters depend on."""
         graph = self.graph
         out = np.full(self.graph.shape, self.kind == "q")
-        for given, each in zip(self.policies, self.solved, strict=True):
+        for requested, each in zip(self.policies, self.evaluated, strict=True):
             reached = np.ones(len(graph.terminal), bool)
-            if isinstance(given, str) and given == OPTIMAL:
+            if isinstance(requested, str) and requested == OPTIMAL:
                 out |= self.model.allowed
             elif self.start is not None:
-                system = self.model.system(each.policy).T.tocsr()
-                time = solve(system, np.atleast_2d(self.start))[0]
-                reached = time > 1e-9 * time.sum()
+                system = self.model.bellman_matrix(each.policy).T.tocsr()
+                occupancy = solve_sparse(system, np.atleast_2d(self.start))[0]
+                reached = occupancy > 1e-9 * occupancy.sum()
             out |= reached[:, None] & (each.policy > 0)
         return out & ~graph.terminal[:, None]

@@ -46,7 +46,7 @@ def repeats(counts: Ints, begins: np.ndarray) -> Ints | None:
 
 
 def is_table(formula: Any, data: Any) -> bool:
-    """Tell whether it is a table of counts, perhaps with a formula for its axes."""
+    """Tell whether the input is a table of counts, with or without a formula."""
     if not isinstance(formula, str):
         return formula is None or data is None
     if not isinstance(data, pd.DataFrame) or data.index.nlevels > 1:

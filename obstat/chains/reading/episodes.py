@@ -26,7 +26,7 @@ _ON_PANEL = (
 
 @dataclass(frozen=True, eq=False)
 class Episodes:
-    """The ``order`` that puts each episode's rows together and in time, if it is new.
+    """The ``order`` that puts each episode's rows together and in time, if needed.
 
     ``episode`` and ``rows`` are in that order, as is ``absent``, which counts the
     periods missing just before each row.

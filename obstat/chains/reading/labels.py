@@ -15,7 +15,7 @@ from obstat.native import Ints
 
 MAX_LABELS = 100_000
 # Past this many values, too few of which repeat, a column measures rather than labels.
-_FEW = 20
+_MOST_UNREPEATED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def _factorized(
     numbers = np.asarray(found, float) if kind == "number" else np.zeros(0)
     fractional = not (np.isfinite(numbers) & (numbers == np.round(numbers))).all()
     asked = declared or value.coding or isinstance(column.dtype, pd.CategoricalDtype)
-    most = max(_FEW, len(column) * (0.1 if fractional else 0.8))
+    most = max(_MOST_UNREPEATED, len(column) * (0.1 if fractional else 0.8))
     if len(found) > (MAX_LABELS if asked else min(most, MAX_LABELS)):
         verdict = (
             f"the limit is {MAX_LABELS:,}"

@@ -357,7 +357,7 @@ class MarkovResult(ChainResult):
             kind=kind,
             discount=discount,
             _spec=IntervalSpec(self.alpha, self.alternative),
-            _policy=valuation.solved[0].policy,
+            _policy=valuation.evaluated[0].policy,
             _choices=choices,
             _at_start=start is not None,
         )

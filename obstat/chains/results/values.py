@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from obstat.chains.model.valuation import Choices
+from obstat.chains.model.valuation import OptimalActions
 from obstat.chains.results.base import MOST_SHOWN, ChainResult
 from obstat.errors import ObstatError
 from obstat.native import Floats
@@ -40,7 +40,7 @@ class ValueResult(ChainResult):
     kind: str
     discount: float
     _policy: Floats
-    _choices: Choices | None
+    _choices: OptimalActions | None
     _at_start: bool
 
     @property

@@ -1,4 +1,8 @@
-"""The delta method: estimates as linear in independent sources of noise."""
+"""The delta method: estimates as linear in independent sources of noise.
+
+Each pair's transitions are asymptotically multinomial, and independent of the other
+pairs' (Billingsley 1961, Statistical Methods in Markov Chains, theorem 3.1).
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -9,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from obstat.chains.model.bellman import TIE, Models
+from obstat.chains.model.bellman import TIE_TOLERANCE, TabularModels
 from obstat.chains.model.graph import Graph
 from obstat.chains.uncertainty.lazy_estimates import ENTRIES_PER_BLOCK, LazyEstimates
 from obstat.inference.pivot_interval import PivotInterval, Spread
@@ -63,33 +67,35 @@ class DeltaProbabilities(DeltaMethod):
 class DeltaFunctions(DeltaMethod):
     """Functions of the chain that one policy makes.
 
-    ``slopes`` maps weights on the parameters to their derivatives by the probability of
-    each edge given its state, and to their loadings on any other unit noise. An
+    ``gradients`` maps weights on the parameters to their derivatives by each edge's
+    probability given its state, and to their loadings on any other unit noise. An
     ``estimated`` policy makes each state's edges one multinomial, and not each pair's.
     """
 
     def __init__(
         self,
         centre: Floats,
-        model: Models,
+        model: TabularModels,
         policy: Floats,
         estimated: bool,
-        slopes: Callable[[Any], tuple[Floats, Floats]],
+        gradients: Callable[[Any], tuple[Floats, Floats]],
     ) -> None:
         super().__init__(centre)
         graph = model.graph
-        moves = model.moves(policy)[0]
+        edge_probabilities = model.edge_probabilities(policy)[0]
         visits = model.visits[0]
         group = graph.pair
         shares = model.probabilities[0]
         if estimated:
             group = graph.state
-            shares = moves
+            shares = edge_probabilities
             visits = visits.sum(axis=1)
-        self._slopes = slopes
+        self._gradients = gradients
         self._group = group
         self._means = sparse.csr_array((shares, (np.arange(len(graph)), group)))
-        self._roots = moves / np.sqrt(np.maximum(shares * visits.ravel()[group], 1))
+        self._roots = edge_probabilities / np.sqrt(
+            np.maximum(shares * visits.ravel()[group], 1)
+        )
 
     @functools.cached_property
     def errors(self) -> Floats:
@@ -108,16 +114,16 @@ class DeltaFunctions(DeltaMethod):
         return Spread.of(weights @ self.centre, loadings @ loadings.T, units)
 
     def _loadings(self, weights: Any) -> Floats:
-        slopes, others = self._slopes(weights)
-        centred = slopes - (slopes @ self._means)[:, self._group]
+        gradients, others = self._gradients(weights)
+        centred = gradients - (gradients @ self._means)[:, self._group]
         out = np.hstack([centred * self._roots, others])
-        floor = TIE * (abs(weights) @ np.maximum(np.abs(self.centre), 1e-3))
+        floor = TIE_TOLERANCE * (abs(weights) @ np.maximum(np.abs(self.centre), 1e-3))
         return np.asarray(out * (np.abs(out).max(axis=1) > floor)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """A policy with its values; ``estimated`` if it is the log's own shares."""
+class EvaluatedPolicy:
+    """A policy with its V and Q; ``estimated`` if it is the behaviour policy."""
 
     policy: Floats
     v: Floats
@@ -128,41 +134,46 @@ class Solved:
 class DeltaValues(DeltaMethod):
     """The values of one policy, or the first's less the second's.
 
-    To first order, Q moves by ``e + discount * P dV`` and V by ``(I - discount *
-    P_pi)^-1 (pi e + h)``. Here e is each pair's mean error in reward plus discounted
-    next value, and h comes from an estimated policy. ``reading`` maps V, or Q, to the
-    parameters. ``sampled`` counts the episodes, if their first states are a sample.
+    To first order, Q moves by ``e + discount * P dV``, and V moves by
+    ``(I - discount * P_pi)^-1 (pi e + h)`` (Mannor and others 2007). Here e is each
+    pair's mean temporal-difference error, and h comes from an estimated policy.
+    ``selection`` maps V, or Q, to the parameters. ``n_sampled_starts`` counts the
+    episodes, if their first states are a sample.
     """
 
     def __init__(
         self,
         centre: Floats,
         unit: float,
-        model: Models,
-        solved: Sequence[Solved],
-        reading: Any,
+        model: TabularModels,
+        evaluated: Sequence[EvaluatedPolicy],
+        selection: Any,
         steps: tuple[Ints, Floats | float, Ints | int],
-        sampled: int,
+        n_sampled_starts: int,
     ) -> None:
         super().__init__(centre)
         self._unit = unit
         self._model = model
-        self._solved = solved
-        self._reading = reading
-        self._roots = _pair_roots(model, solved, *steps)
-        self._floor = TIE * max(np.abs(each.v).max() for each in solved)
+        self._evaluated = evaluated
+        self._selection = selection
+        self._roots = _pair_roots(model, evaluated, *steps)
+        self._floor = TIE_TOLERANCE * max(np.abs(each.v).max() for each in evaluated)
         self._start_error = 0.0
-        if sampled:
-            v = sum(sign * each.v for sign, each in zip((1, -1), solved, strict=False))
-            variance = (reading @ np.square(v - (reading @ v).item())).item()
-            self._start_error = (variance / sampled) ** 0.5
+        if n_sampled_starts:
+            v = sum(
+                sign * each.v for sign, each in zip((1, -1), evaluated, strict=False)
+            )
+            variance = (selection @ np.square(v - (selection @ v).item())).item()
+            self._start_error = (variance / n_sampled_starts) ** 0.5
 
     @functools.cached_property
     def errors(self) -> Floats:
         """The standard errors."""
-        factors = self._factors()
+        factors = self._lu_factors()
         size = max(1, ENTRIES_PER_BLOCK // (4 * self._model.visits.size))
-        blocks = (self._reading[i : i + size] for i in range(0, len(self.centre), size))
+        blocks = (
+            self._selection[i : i + size] for i in range(0, len(self.centre), size)
+        )
         norms = [
             np.linalg.norm(self._loadings(rows, factors), axis=1) for rows in blocks
         ]
@@ -170,46 +181,48 @@ class DeltaValues(DeltaMethod):
 
     def spread(self, weights: Any) -> Spread:
         """Return the spread of ``weights @ centre``."""
-        loadings = self._loadings(weights @ self._reading, self._factors())
+        loadings = self._loadings(weights @ self._selection, self._lu_factors())
         return Spread.of(
             weights @ self.centre,
             loadings @ loadings.T,
             np.full(len(loadings), self._unit),
         )
 
-    def _factors(self) -> list[Any]:
+    def _lu_factors(self) -> list[Any]:
         return [
-            linalg.splu(self._model.system(each.policy).tocsc())
-            for each in self._solved
+            linalg.splu(self._model.bellman_matrix(each.policy).tocsc())
+            for each in self._evaluated
         ]
 
     def _loadings(self, rows: Any, factors: list[Any]) -> Floats:
-        """Return how much each row's estimate moves with each source of unit noise."""
+        """Return each row's loadings on independent noises of unit variance."""
         model = self._model
         graph = self._model.graph
         direct: Any = 0.0
         on_v = rows
         if rows.shape[1] != len(graph.terminal):
             direct = rows.toarray()
-            on_v = model.discount * rows @ _kernel(model)
+            on_v = model.discount * rows @ _transition_matrix(model)
         on_v = on_v.toarray()
         steps = np.maximum(model.visits[0].sum(axis=-1), 1)
         pairs = np.zeros((len(on_v), *self._roots.shape[1:]))
         shares = np.zeros(on_v.shape)
         for sign, each, factor, roots in zip(
-            (1, -1), self._solved, factors, self._roots, strict=False
+            (1, -1), self._evaluated, factors, self._roots, strict=False
         ):
             occupancy = factor.solve(on_v.T, "T").T
-            moved = direct + (occupancy[..., None] * each.policy).reshape(
+            by_pair = direct + (occupancy[..., None] * each.policy).reshape(
                 len(occupancy), -1
             )
-            pairs += sign * moved[:, None] * roots
+            pairs += sign * by_pair[:, None] * roots
             if each.estimated:
-                scatter = (each.policy * (each.q - each.v[:, None]) ** 2).sum(axis=-1)
+                advantage_variance = (
+                    each.policy * (each.q - each.v[:, None]) ** 2
+                ).sum(axis=-1)
                 shares += (
                     sign
                     * occupancy
-                    * np.sqrt(scatter / steps)
+                    * np.sqrt(advantage_variance / steps)
                     * model.visits[0].any(axis=-1)
                 )
         start = self._start_error * on_v.sum(axis=1, keepdims=True)
@@ -217,7 +230,7 @@ class DeltaValues(DeltaMethod):
         return np.asarray(out * (np.abs(out).max(axis=1, keepdims=True) > self._floor))
 
 
-def _kernel(model: Models) -> Any:
+def _transition_matrix(model: TabularModels) -> Any:
     """Return the probability of each next state, with a row for each pair."""
     graph = model.graph
     states, actions = model.graph.shape
@@ -228,8 +241,8 @@ def _kernel(model: Models) -> Any:
 
 
 def _pair_roots(
-    model: Models,
-    solved: Sequence[Solved],
+    model: TabularModels,
+    evaluated: Sequence[EvaluatedPolicy],
     edge: Ints,
     rewards: Floats | float,
     counts: Ints | int,
@@ -243,16 +256,16 @@ def _pair_roots(
     def mean(values: Floats) -> Floats:
         return np.bincount(pair, values * counts, len(visits)) / visits
 
-    roots = np.zeros((len(solved), len(solved), len(visits)))
+    roots = np.zeros((len(evaluated), len(evaluated), len(visits)))
     units = list[Floats]()
-    for i, each in enumerate(solved):
-        left = rewards + model.discount * each.v[target]
-        left -= mean(left)[pair]
+    for i, each in enumerate(evaluated):
+        residuals = rewards + model.discount * each.v[target]
+        residuals -= mean(residuals)[pair]
         for j, unit in enumerate(units):
-            roots[i, j] = mean(left * unit)
-            left -= roots[i, j][pair] * unit
-        roots[i, i] = np.sqrt(mean(left**2))
+            roots[i, j] = mean(residuals * unit)
+            residuals -= roots[i, j][pair] * unit
+        roots[i, i] = np.sqrt(mean(residuals**2))
         # Less is rounding, which would not be orthogonal to anything.
-        roots[i, i] *= roots[i, i] > TIE * np.abs(each.v).max()
-        units.append(left / np.where(roots[i, i] > 0, roots[i, i], np.inf)[pair])
+        roots[i, i] *= roots[i, i] > TIE_TOLERANCE * np.abs(each.v).max()
+        units.append(residuals / np.where(roots[i, i] > 0, roots[i, i], np.inf)[pair])
     return roots / np.sqrt(visits)

@@ -98,9 +98,9 @@ class Resampled(LazyEstimates):
         """Return the bootstrap distribution of ``weights @ centre``."""
         used = np.unique(weights.indices).astype(np.int64)
         # Through the deviations, so that ties with the estimate stay ties.
-        moves = self.columns(used) - self.centre[used]
-        combined = (weights[:, used] @ moves.T).T
-        rounding = 1e-12 * (abs(weights[:, used]) @ np.abs(moves).max(axis=0))
+        deviations = self.columns(used) - self.centre[used]
+        combined = (weights[:, used] @ deviations.T).T
+        rounding = 1e-12 * (abs(weights[:, used]) @ np.abs(deviations).max(axis=0))
         estimate = weights @ self.centre
         return BootstrapDistribution(
             estimate, Replicates(estimate + combined * (np.abs(combined) > rounding))
@@ -111,9 +111,11 @@ class Resampled(LazyEstimates):
         """The standard deviations of the replicates."""
         out = []
         for block in self.blocks():
-            moves = block.replicates.values - block.estimate
-            unit = np.maximum(np.abs(moves).max(axis=0), np.finfo(float).tiny)
-            out.append((moves / unit).std(axis=0, ddof=min(1, self.count - 1)) * unit)
+            deviations = block.replicates.values - block.estimate
+            unit = np.maximum(np.abs(deviations).max(axis=0), np.finfo(float).tiny)
+            out.append(
+                (deviations / unit).std(axis=0, ddof=min(1, self.count - 1)) * unit
+            )
         return np.concatenate(out)
 
     def spread(self, weights: Any) -> Spread:
@@ -138,7 +140,7 @@ class StoredReplicates(Resampled):
         self._values = values
 
     def block(self, number: int) -> Floats:
-        """Return them all."""
+        """Return all the replicates, which form one block."""
         return self._values
 
 

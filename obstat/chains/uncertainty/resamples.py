@@ -1,4 +1,4 @@
-"""Resampled logs, as how often each takes each edge."""
+"""Bootstrap resamples of a log, as transition counts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -117,7 +117,7 @@ class Resamples(ABC):
 
     @abstractmethod
     def totals(self, values: Floats) -> Totals:
-        """Return what gives each edge's sum of a value that every step has."""
+        """Return a function that sums each resample's rewards by edge."""
 
     @abstractmethod
     def _prepare(self, keep: bool) -> None: ...
@@ -126,8 +126,11 @@ class Resamples(ABC):
     def _counts(self, numbers: range, states: range) -> Ints: ...
 
 
-class Simulated(Resamples):
-    """The model-based bootstrap: each run of steps is walked again from its start."""
+class ModelBasedResamples(Resamples):
+    """The model-based bootstrap (Kulperger and Prakasa Rao 1989).
+
+    Each unbroken run of steps is simulated again from its first state.
+    """
 
     def _prepare(self, keep: bool) -> None:
         graph = self.graph
@@ -172,7 +175,7 @@ class Simulated(Resamples):
         )
 
 
-class Episodic(Resamples):
+class EpisodeResamples(Resamples):
     """Whole episodes, drawn with replacement."""
 
     def _prepare(self, keep: bool) -> None:
@@ -199,7 +202,7 @@ class Episodic(Resamples):
         return lambda numbers, _: (sums @ self._episodes(numbers).T).T
 
 
-class Counted(Resamples):
+class MultinomialResamples(Resamples):
     """The model-based bootstrap of counts: each state's steps are drawn anew."""
 
     def _prepare(self, keep: bool) -> None:
@@ -245,7 +248,7 @@ class _Multinomials:
             self._blocks.append((groups, cells, shares))
 
     def drawn(self, rng: np.random.Generator, totals: np.ndarray) -> Ints:
-        """Share out each group's total."""
+        """Draw each group's multinomial counts."""
         out = np.empty(self._cells, np.int64)
         for groups, cells, shares in self._blocks:
             out[cells] = rng.multinomial(totals[groups].astype(np.int64), shares)

@@ -129,7 +129,7 @@ class GamFitted(DiscontinuityFit):
 def fit_gam(
     study: DiscontinuityData, settings: DiscontinuitySettings, notes: Notes
 ) -> GamFitted:
-    """Fit the model to the rows outside the donut; `review_effect` warns of its jump."""
+    """Fit the model to the rows outside the donut; `review_effect` checks it."""
     used = preparation.outside_donut(study, settings, _LEAST_VALUES, notes)
     family = settings.family
     size = np.ones(len(used)) if used.exposure is None else used.exposure

@@ -172,7 +172,7 @@ class JumpProblem:
     def _variances(
         self, found: Lines, means: Floats
     ) -> list[tuple[Floats, Floats, float]]:
-        """Return each kind of model's probabilities, variances and degrees of freedom."""
+        """Return each kind of model's probabilities, variances and df."""
         fit = self.fit
         weights = fit.before_adjustment(found.jump)
         models = [

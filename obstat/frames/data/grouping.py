@@ -55,8 +55,8 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
     if len(ways(given, table)) > 1:
         raise ObstatError(
             f"`cluster`={given!r} asks for two-way clustering, which only "
-            "obstat.ci, obstat.bootstrap and obstat.cate offer; pass one of the columns, or "
-            f"{':'.join(named)!r} for a cluster of each combination"
+            "obstat.ci, obstat.bootstrap and obstat.cate offer; pass one of the "
+            f"columns, or {':'.join(named)!r} for a cluster of each combination"
         )
     # Labels that start again in each stratum or subgroup are nested in it.
     outer = [p for n, g in groups.items() if n != "cluster" for p in parts(g, table)]

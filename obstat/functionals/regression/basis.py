@@ -15,7 +15,7 @@ _LEAST_OF_SIZE = 1e-14
 
 
 class Basis:
-    """Orthonormal ``design`` with ``x @ (bread @ c) = design @ c``; raises if x lacks full rank.
+    """An orthonormal ``design``, ``x @ bread``; raises if x lacks full rank.
 
     ``constant`` holds the coefficients that give a column of ones, or only zeros if
     no column is constant. ``out`` is room for ``design.T``.

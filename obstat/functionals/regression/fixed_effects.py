@@ -247,7 +247,7 @@ def basis_within(
 def products_within(
     design: Floats, factors: Sequence[Ints], weights: Floats | None, kept: np.ndarray
 ) -> Floats:
-    """Return the cross-products that ``design`` has on some rows, beyond their own effects.
+    """Return the cross-products of ``design`` on some rows, net of their own effects.
 
     The roots of any ``weights`` are already in ``design``.
     """

@@ -16,7 +16,8 @@ from obstat.native import Floats
 class Linearisation:
     """The coefficients err by about ``bread @ design @ errors``.
 
-    ``design`` is orthonormal, as (regressors, rows), and ``residuals`` stand for the errors.
+    ``design`` is orthonormal, as (regressors, rows), and ``residuals`` stand for
+    the errors.
     ``information`` is each row's weight in the fit, unless all are alike. A statistic
     that is no regression has the design of a mean. Unless it ``is_linear`` in the
     errors, their kurtosis limits its degrees of freedom.

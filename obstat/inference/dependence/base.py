@@ -95,7 +95,7 @@ class Dependence(ABC):
         """Return the fit's intervals, and warn where this dependence fails them."""
 
     def reviewed(self, fit: Fit, notes: Notes, explain: bool = True) -> Inference:
-        """Return the `inference`, and note every warning and, to ``explain``, its reason."""
+        """Return the `inference`; note its warnings and, to ``explain``, its reason."""
         own = Notes()
         found = self.inference(fit, own)
         if found.reason and explain:

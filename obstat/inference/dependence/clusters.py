@@ -127,7 +127,7 @@ class Clusters(Dependence):
             review_single_strata(np.bincount(strata), notes)
 
     def reviewed(self, fit: Fit, notes: Notes, explain: bool = True) -> Inference:
-        """Return the `inference`, and note every warning and, to ``explain``, its reason."""
+        """Return the `inference`; note its warnings and, to ``explain``, its reason."""
         found = super().reviewed(fit, notes, explain)
         said = Notes()
         fit.statistic.review(fit.sample, len(fit.sample), said)

@@ -64,7 +64,7 @@ class Panel(Dependence):
         return Inference(refined(interval, fit), cov_type, reason)
 
     def reviewed(self, fit: Fit, notes: Notes, explain: bool = True) -> Inference:
-        """Return the `inference`, and note every warning and, to ``explain``, its reason."""
+        """Return the `inference`; note its warnings and, to ``explain``, its reason."""
         found = super().reviewed(fit, notes, explain)
         rows = len(fit.data) // (1 if self.series.max() >= ENOUGH_UNITS else 2)
         fit.statistic.review(fit.sample, rows, notes)

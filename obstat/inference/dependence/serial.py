@@ -90,6 +90,7 @@ class Serial(Dependence):
     def _review_design(self, fit: Fit, notes: Notes) -> None:
         """Warn where a regression that could only be refitted needed HAC errors."""
         statistic = fit.statistic
+        has_design = fit.sample.x is not None and statistic.takes_regressors
         weight = 0.0
         advice = f"Use {_ANY_DESIGN}, with no `offset` or `batches`."
         if isinstance(statistic, PooledLeastSquares):
@@ -98,10 +99,9 @@ class Serial(Dependence):
             advice = (
                 "In memory, ci() takes any design, so average the rows by day first."
             )
-        elif fit.sample.x is not None and statistic.takes_regressors:
-            if self.plan.is_spaced or not _has_scores(fit):
-                with contextlib.suppress(Undefined):  # a function may take any matrix
-                    weight = hac.nonstationarity(fit.sample)
+        elif has_design and (self.plan.is_spaced or not _has_scores(fit)):
+            with contextlib.suppress(Undefined):  # a function may take any matrix
+                weight = hac.nonstationarity(fit.sample)
         if weight >= 0.5:
             notes.warn(
                 f"The regressors change along the series, and the {statistic.label} is "

@@ -55,7 +55,7 @@ class Deletions:
         series: int = 0,
         strata: Ints | None = None,
     ) -> ClusterDimension:
-        """Delete each unit, or with no ``labels`` each row; ``strata`` are the rows'."""
+        """Delete each unit, or with no ``labels`` each row; ``strata`` is by row."""
         runs = [run for fit in self.fits for run in deviations_of(fit, labels)]
         if strata is not None:
             of_units = strata if labels is None else owners(strata, labels)

@@ -37,7 +37,7 @@ class RankDiagnostics:
         from scipy import special
 
         width = len(parts[0])
-    parts = _last_draws(parts)
+        parts = _last_draws(parts)
         length = len(parts[0][0])
         least = min(_ESS_A_CHAIN * len(parts), _ESS_IN_ALL)
         if length < LEAST_LENGTH:
