@@ -21,13 +21,14 @@ states = data[first.isna() | (first == 2008)]
 print(states.groupby("sid")["law"].max().value_counts(), end="\n\n")
 
 formula = "l_homicide ~ law | sid + year"
-fit = obstat.bootstrap(formula, states, cluster="sid", rng=0)
+fit = obstat.ci(formula, states, cluster="sid")
 print(fit, end="\n\n")
 
 # %% [markdown]
 # The effect rests on four states, and the summary gives its degrees of freedom. The
 # usual clustered errors count every state, and so claim more than the data can show.
-# The restricted wild bootstrap is the other sound choice.
+# `bootstrap` gives the same default as `ci`, and its restricted wild bootstrap is the
+# other sound choice.
 
 # %%
 usual = smf.ols("l_homicide ~ law + C(sid) + C(year)", states).fit(
@@ -37,6 +38,7 @@ print("statsmodels:", usual.conf_int().loc["law"].round(3).tolist(), end="\n\n")
 table = obstat.compare(
     {
         "default": fit,
+        "bootstrap": obstat.bootstrap(formula, states, cluster="sid", rng=0),
         "wild": obstat.bootstrap(formula, states, cluster="sid", scheme="wild", rng=0),
         "BCa": obstat.bootstrap(formula, states, cluster="sid", interval="bca", rng=0),
     }
@@ -54,5 +56,5 @@ ax = table.plot()
 florida = data[first.isna() | (first == first.min())]
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
-    obstat.bootstrap(formula, florida, cluster="sid", rng=0)
+    obstat.ci(formula, florida, cluster="sid")
 print(*(warning.message for warning in caught), sep="\n")

@@ -241,7 +241,7 @@ def _marked(
         for part in grouping.parts(given, scope.table):
             values = grouping.column(option, part, scope, MissingRows())
             codes = grouping.as_groups(values, False).codes
-            in_runs = np.count_nonzero(np.diff(codes)) + 1 == len(np.unique(codes))
+            in_runs = np.count_nonzero(np.diff(codes)) + 1 == len(pd.unique(codes))
             stacked = times is not None and not times.is_unique
             is_separate = option in _SEPARATE or in_runs or stacked
             if option in certain or (is_separate and not panels.is_time(values)):

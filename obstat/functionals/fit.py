@@ -17,7 +17,10 @@ from obstat.functionals.equations.scores import MEstimator
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.regression import fixed_effects
 from obstat.functionals.regression.least_squares import LeastSquares
-from obstat.functionals.regression.linearisation import Linearisable, Linearisation
+from obstat.functionals.regression.linearisation import (
+    Linearisation,
+    is_linearisable,
+)
 from obstat.functionals.several import Parts
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
@@ -135,7 +138,7 @@ class Fit:
         """Whether the parameters are the coefficients of a design matrix."""
         if isinstance(self.statistic, MEstimator):
             return any(form.is_regression for form in self.linearisations or ())
-        return isinstance(self.statistic, Linearisable)
+        return is_linearisable(self.statistic)
 
     @property
     def is_least_squares(self) -> bool:
@@ -156,7 +159,7 @@ class Fit:
     @property
     def family(self) -> str:
         """The family of a generalised linear model, and otherwise "gaussian"."""
-        if self.statistic.calls_out or not isinstance(self.statistic, Linearisable):
+        if self.statistic.calls_out or not is_linearisable(self.statistic):
             return "gaussian"
         return getattr(self.statistic, "family", "gaussian")
 
@@ -196,7 +199,7 @@ class Fit:
             return self.given
         if isinstance(statistic, MEstimator):
             return statistic._linearised(self.sample, self.whole)
-        if isinstance(statistic, Linearisable):
+        if is_linearisable(statistic):
             return statistic.linearised(self.sample, self.whole)
         if (series := statistic.averaged(self.sample)) is not None:
             return [Linearisation.of_influence(y, is_linear=True) for y in series]

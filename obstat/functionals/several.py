@@ -12,7 +12,10 @@ from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Functional, Sliding, Windows
 from obstat.functionals.reductions.base import Reduction
 from obstat.functionals.reductions.joined import JoinedReduction
-from obstat.functionals.regression.linearisation import Linearisable, Linearisation
+from obstat.functionals.regression.linearisation import (
+    Linearisation,
+    is_linearisable,
+)
 from obstat.functionals.statistics.quantiles import Quantile
 from obstat.native import Floats
 
@@ -102,7 +105,7 @@ class Several(Functional):
         )
         kind = (
             _Regressions
-            if all(isinstance(p, Linearisable) for p in parts)
+            if all(is_linearisable(p) for p in parts)
             else _SlidingParts
             if all(isinstance(p, Sliding) for p in parts)
             else Parts
@@ -271,12 +274,12 @@ class _Regressions(Parts):
         each = [
             e.linearised(rows, own)
             for e, rows, own in self.parts(sample, whole)
-            if isinstance(e, Linearisable)
+            if is_linearisable(e)
         ]
         return [form for forms in each for form in forms or ()] if all(each) else None
 
     def inverse_link(self) -> Callable[[Floats], Floats] | None:
         first, *others = (
-            e.inverse_link() for e in self.estimators if isinstance(e, Linearisable)
+            e.inverse_link() for e in self.estimators if is_linearisable(e)
         )
         return first if all(other is first for other in others) else None

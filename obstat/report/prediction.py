@@ -21,7 +21,10 @@ from obstat.frames.formula.parsing import ABSORBED
 from obstat.frames.sample import KeptSample
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression import fixed_effects
-from obstat.functionals.regression.linearisation import Linearisable, design_of
+from obstat.functionals.regression.linearisation import (
+    design_of,
+    is_linearisable,
+)
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
 
@@ -207,7 +210,7 @@ class FormulaPredictor(Predictor):
 
 
 def _inverse_link(fit: Fit) -> Callable[[Floats], Any] | None:
-    if isinstance(fit.statistic, Linearisable):
+    if is_linearisable(fit.statistic):
         return fit.statistic.inverse_link()
     each = (part.statistic for part in fit.each())
     is_level = fit.data.x is None and all(one.locates for one in each)

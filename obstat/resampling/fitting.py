@@ -173,5 +173,5 @@ def _review(
         notes.add(f"The intervals invert the restricted wild bootstrap's test{every}.")
         clusters = fit.data.groups.get("cluster")
         labels = None if clusters is None else numbered(clusters)
-        lost = Clusters(labels).interval([fit]).measures[0].lost
+        lost = Clusters(labels).interval([fit], skewed=False).measures[0].lost
         review_lost(lost, names, "row" if labels is None else "cluster", notes)

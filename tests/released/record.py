@@ -1,6 +1,7 @@
 """Record whichever obstat is installed: ``python record.py COMMIT``.
 
 Run it only on a new release, whose commit names the folder. Never rewrite an old one.
+With ``--corrected`` it pins the routes that `routes.CORRECTED` names instead.
 """
 
 import json
@@ -20,7 +21,12 @@ if __name__ == "__main__":
     sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
     from tests.released import calls
     from tests.released.later_calls import NUMBERS, OBJECTS
-    from tests.released.routes import ROUTES
+    from tests.released.routes import CORRECTED, ROUTES
+
+    if sys.argv[1] == "--corrected":
+        limits = ((name, calls.limits(ROUTES[name])) for name in CORRECTED)
+        write(Path(__file__).with_name("corrected.json"), limits)
+        sys.exit()
 
     folder = Path(__file__).with_name(sys.argv[1])
     folder.mkdir()

@@ -133,3 +133,31 @@ def _designs():
 
 
 ROUTES = dict([*_one_series(), *_several_series(), *_resamples(), *_designs()])
+
+_WINDOW = "Geyer's window ends in part at a pair of lags whose sum is near zero."
+_DUMMIES = "Absorbed effects get the interval that their dummies get."
+_CLUSTERS = "Clusters get the one adjusted jackknife."
+#: The routes whose limits differ from the release's, and why.
+CORRECTED = {
+    "mean": _WINDOW,
+    "proportion": _WINDOW,
+    "quantiles": _WINDOW,
+    "weighted median": _WINDOW,
+    "stationary design": _WINDOW,
+    "stream": _WINDOW,
+    "few replications": _WINDOW,
+    "few replications that differ": _WINDOW,
+    "panel": _WINDOW,
+    "resampled panel": _WINDOW,
+    "groups in time": _WINDOW,
+    "absorbed": _DUMMIES,
+    "panel with effects": _DUMMIES,
+    "crossed effects": _DUMMIES,
+    "small function": "The jackknife of a function is that of `ci`.",
+    "clusters in strata": "Centring within strata allows for leverage.",
+    "two-way clusters": "Skewness gains its weight between 20 and 25 degrees.",
+    "honest clusters": _CLUSTERS,
+    "segmented clusters": _CLUSTERS,
+    "clustered projection": _CLUSTERS,
+    "clustered average": _CLUSTERS,
+}

@@ -4,6 +4,7 @@ The values decide, and then the formula's order, so that no renaming changes an
 interval. Only lag() and diff() go by the names first, since those set the estimate.
 """
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -94,13 +95,10 @@ def _times(
         pairs = [(columns[first], second), (columns[second], first)]
     else:
         return []
-    fitting = [
-        name
-        for own, name in pairs
-        if _is_ordered(columns[name]) and _is_grid(own, columns[name])
-    ]
-    even = [name for name in fitting if _is_even(columns[name])]
-    return (even or fitting)[:1]
+    pairs = [(own, name) for own, name in pairs if _is_ordered(columns[name])]
+    pairs.sort(key=lambda pair: not _is_even(columns[pair[1]]))
+    grids = (name for own, name in pairs if _is_grid(own, columns[name]))
+    return list(itertools.islice(grids, 1))
 
 
 def _are_times(values: pd.Series) -> bool:

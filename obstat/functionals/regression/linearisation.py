@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -63,7 +63,6 @@ class Linearisation:
         )
 
 
-@runtime_checkable
 class Linearisable(Protocol):
     """An estimator of the coefficients of a design matrix."""
 
@@ -72,6 +71,11 @@ class Linearisable(Protocol):
 
     def inverse_link(self) -> Callable[[Floats], Floats] | None:
         """Return the map from the linear predictor to the fitted value, if known."""
+
+
+def is_linearisable(statistic: object) -> TypeGuard[Linearisable]:
+    """Tell whether a statistic follows that protocol; isinstance would be slow."""
+    return hasattr(statistic, "linearised") and hasattr(statistic, "inverse_link")
 
 
 def design_of(sample: Sample) -> tuple[Floats, tuple[str, ...]]:

@@ -91,6 +91,8 @@ class Serial(Dependence):
         """Warn where a regression that could only be refitted needed HAC errors."""
         statistic = fit.statistic
         has_design = fit.sample.x is not None and statistic.takes_regressors
+        # A built-in regression had its design weighed already, unless it is spaced.
+        is_built_in = fit.is_regression and not statistic.calls_out
         weight = 0.0
         advice = f"Use {_ANY_DESIGN}, with no `offset` or `batches`."
         if isinstance(statistic, PooledLeastSquares):
@@ -99,7 +101,9 @@ class Serial(Dependence):
             advice = (
                 "In memory, ci() takes any design, so average the rows by day first."
             )
-        elif has_design and (self.plan.is_spaced or not _has_scores(fit)):
+        elif has_design and (
+            self.plan.is_spaced or not (is_built_in or _has_scores(fit))
+        ):
             with contextlib.suppress(Undefined):  # a function may take any matrix
                 weight = hac.nonstationarity(fit.sample)
         if weight >= 0.5:
