@@ -40,7 +40,7 @@ from obstat.frames.sample import Sample
 from obstat.inference.spec import IntervalSpec
 from obstat.inference.spread import Spread
 from obstat.report.by_group import ByGroup
-from obstat.report.groups import group_fields
+from obstat.report.comparable import group_fields
 
 MAX_GROUPS = 200
 

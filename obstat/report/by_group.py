@@ -18,7 +18,8 @@ from obstat.inference.dependence.choice import joint_interval
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
 from obstat.native import Ints
-from obstat.report.groups import GroupFit, GroupResult, as_text
+from obstat.report.comparable import as_text
+from obstat.report.groups import GroupFit, GroupResult
 from obstat.report.result import Result
 
 T = TypeVar("T")

@@ -136,13 +136,13 @@ def test_clustered_errors_are_the_jackknifes(rng):
         (fit.ate, 1 + 0 * high),
         (fit.groups("x > 0"), pd.concat([1 - high, high], axis=1)),
     ]:
-
-        def line(rows, x=x):
-            return sm.WLS(fit.pseudo_outcomes[rows], x[rows], data.n[rows]).fit().params
-
-        moves = np.array([line(data.g != g) - line(data.g >= 0) for g in range(40)])
-        assert_allclose(found.params, line(data.g >= 0))
-        assert_allclose(found.cov_params(), moves.T @ moves * 39 / 40, rtol=0.01)
+        peer = sm.WLS(fit.pseudo_outcomes, x, data.n)
+        assert_allclose(found.params, peer.fit().params)
+        expected = [
+            naive.jackknife(peer.wexog, peer.wendog, data.g.to_numpy(), j)[0]
+            for j in range(len(found.params))
+        ]
+        assert_allclose(found.bse, expected, rtol=1e-6)
     assert 15 < fit.ate.df < 38
 
 
@@ -183,7 +183,9 @@ def test_two_kinds_of_cluster(rng):
         cov_type="cluster", cov_kwds={"groups": data[["g", "h"]].to_numpy()}
     )
     assert_allclose(fit.ate.bse, peer.bse, rtol=0.05)
-    assert fit.ate.df < 15
+    own = obstat.ci("psi ~ 1", data.assign(psi=fit.pseudo_outcomes), cluster="g + h")
+    assert_allclose(fit.ate.bse, own.bse)
+    assert fit.ate.df <= own.df.item() + 1e-9 < 39
     assert "40 and 15" in str(fit)
 
 

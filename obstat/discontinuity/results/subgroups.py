@@ -13,7 +13,7 @@ from obstat.inference.bounded_bias import BiasedPivot
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.protocols import Pivot
 from obstat.laws.student import IndependentPivots, StudentPivot
-from obstat.report.groups import Comparable
+from obstat.report.comparable import Comparable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
