@@ -159,6 +159,13 @@ def clusters() -> None:
         for scheme in ("iid", "wild")
         for name, peer in peers.items()
     ]
+    jobs.append(
+        (
+            "50 clusters, 100,000 rows, by `ci`",
+            lambda: obstat.ci(formula, data, cluster="g").conf_int(),
+            *next(iter(peers.items())),
+        )
+    )
     for text, rows, statistic in (
         ("y ~ 1", 30, "mean"),
         ("y ~ 1", 10_000, "mean"),

@@ -1,6 +1,6 @@
 """Each route of the defaults keeps its released limits, or else its corrected ones.
 
-After a correction, name it in `routes.CORRECTED` and run ``python record.py --corrected``.
+Name a correction in `routes.CORRECTED`, and run ``python record.py --corrected``.
 """
 
 import json
