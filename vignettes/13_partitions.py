@@ -50,11 +50,8 @@ print(obstat.lrvar("load + delay ~ 1", files).ess.round(), end="\n\n")
 # %% [markdown]
 # Over a million rows are worth a thousand or so independent ones.
 #
-# A median cannot be had from sums, and obstat says what to do instead.
+# Quantiles need no gathering of the rows either.
 
 # %%
-try:
-    obstat.ci("delay ~ 1", files, statistic="median")
-except obstat.ObstatError as error:
-    print(error)
+print(obstat.ci("delay ~ 1", files, statistic="median").conf_int().round(2))
 folder.cleanup()
