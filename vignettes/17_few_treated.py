@@ -28,19 +28,22 @@ print(fit, end="\n\n")
 # The effect rests on four states, and the summary gives its degrees of freedom. The
 # usual clustered errors count every state, and so claim more than the data can show.
 # `bootstrap` gives the same default as `ci`, and its restricted wild bootstrap is the
-# other sound choice.
+# other sound choice. BCa warns, since some of its resamples hold no treated state.
 
 # %%
 usual = smf.ols("l_homicide ~ law + C(sid) + C(year)", states).fit(
     cov_type="cluster", cov_kwds={"groups": states["sid"]}
 )
 print("statsmodels:", usual.conf_int().loc["law"].round(3).tolist(), end="\n\n")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", obstat.ObstatWarning)  # the notes below repeat it
+    bca = obstat.bootstrap(formula, states, cluster="sid", interval="bca", rng=0)
 table = obstat.compare(
     {
         "default": fit,
         "bootstrap": obstat.bootstrap(formula, states, cluster="sid", rng=0),
         "wild": obstat.bootstrap(formula, states, cluster="sid", scheme="wild", rng=0),
-        "BCa": obstat.bootstrap(formula, states, cluster="sid", interval="bca", rng=0),
+        "BCa": bca,
     }
 )
 print(table, end="\n\n")
