@@ -108,11 +108,10 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
     review.review_projection(study, arm.projection, notes)
     review.review_model(arm.model, arm.modelling.shrink, notes)
     spread = arm.projection.spread()
-    confidence = with_welchs_t(spread, np.asarray(arm.projection.df()).reshape(-1))
-    if not study.sampling.clusters:
-        average = average_fields("ate", [(study, arm.scores)])["_confidence"]
-        df = min(average.df, max(len(study.y) - len(kept) - 1, 1))
-        confidence = with_welchs_t(spread, np.array([df]))
+    average = average_fields("ate", [(study, arm.scores)])["_confidence"]
+    most = max(len(study.y) - len(kept) - 1, 1)
+    own = arm.projection.df() if study.sampling.clusters else most
+    confidence = with_welchs_t(spread, np.minimum(own, average.df).reshape(-1))
     return CateResult(
         **fields,
         notes=(*fields["_on_design"], *notes.lines),

@@ -94,7 +94,10 @@ class Sampling:
         """Return the ratios' intervals, from the jackknife over clusters or rows."""
         parts = [_Influence.of(ratio, self.weights) for ratio in ratios]
         if self.clusters:
-            return self.clustered([part.as_fit() for part in parts])
+            found = self.clustered([part.as_fit() for part in parts])
+            # The jackknife cannot see that an arm lies in few clusters.
+            limits = [part.welch_df_of(self.clusters[0]) for part in parts]
+            return with_welchs_t(found.spread, np.minimum(found.df, limits))
         rows = np.concatenate([part.ratio.rows for part in parts])
         owners = np.repeat(np.arange(len(parts)), [len(r.rows) for r in ratios])
         deviations = np.concatenate([part.deviations for part in parts])
@@ -168,6 +171,21 @@ class _Influence:
         spread = np.maximum(np.bincount(side, variances**2), 1e-300)
         counts = np.bincount(side, variances) ** 2 / spread
         return float(sums.sum() ** 2 / (sums**2 / np.maximum(counts - 1, 1)).sum())
+
+    def welch_df_of(self, clusters: Ints) -> float:
+        """Return Welch's (1947) degrees of freedom, from each arm's clusters."""
+        variances = []
+        df = []
+        for arm in np.unique(self.ratio.side):
+            rows = self.ratio.side == arm
+            labels = clusters[self.ratio.rows][rows]
+            variances.append(np.square(np.bincount(labels, self.errors[rows])).sum())
+            sizes = np.bincount(labels, self.sizes[rows])
+            df.append(max(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300) - 1, 1))
+        if not any(variances):
+            return float(sum(df))
+        shares = np.array(variances) / sum(variances)
+        return float(1 / (np.square(shares) / df).sum())
 
 
 def _numbered(labels: Ints) -> Ints:
