@@ -159,5 +159,4 @@ CORRECTED = {
     "honest clusters": _CLUSTERS,
     "segmented clusters": _CLUSTERS,
     "clustered projection": _CLUSTERS,
-    "clustered average": _CLUSTERS,
 }
