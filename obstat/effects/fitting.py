@@ -14,7 +14,7 @@ from obstat.effects.reading import TreatmentData
 from obstat.effects.results.arms import ArmEffects
 from obstat.effects.results.average import average_fields
 from obstat.effects.results.cate import CateResult
-from obstat.effects.sampling import with_welchs_t
+from obstat.effects.sampling import welch_interval
 from obstat.errors import Notes
 from obstat.execution.threads import run_in_thread
 from obstat.execution.work import Work
@@ -107,11 +107,9 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
     inherited = (*fields["_on_design"], *notes.lines)
     review.review_projection(study, arm.projection, notes)
     review.review_model(arm.model, arm.modelling.shrink, notes)
-    spread = arm.projection.spread()
+    spread, df = arm.projection.coefficients()
     average = average_fields("ate", [(study, arm.scores)])["_confidence"]
-    most = max(len(study.y) - len(kept) - 1, 1)
-    own = arm.projection.df() if study.sampling.clusters else most
-    confidence = with_welchs_t(spread, np.minimum(own, average.df).reshape(-1))
+    confidence = welch_interval(spread, np.minimum(df, average.df))
     return CateResult(
         **fields,
         notes=(*fields["_on_design"], *notes.lines),

@@ -37,6 +37,7 @@ class Projection:
     y_scale: Scale
     slopes: Floats
     root: Floats
+    rows: int
     lone: int
     clustered: PivotInterval | None = None
 
@@ -58,7 +59,7 @@ class Projection:
             values, vectors = np.linalg.eigh(found.spread.correlation)
             root = found.spread.errors[:, None] * vectors * np.sqrt(values.clip(0))
             lone = max(_lone_clusters(q, labels) for labels in sampling.clusters)
-            return cls(kept, scale, y_scale, slopes, root, lone, found)
+            return cls(kept, scale, y_scale, slopes, root, len(y), lone, found)
         # HC3 (MacKinnon and White 1985).
         leverage = np.square(q).sum(axis=1)
         full = leverage > _FULL_LEVERAGE
@@ -66,31 +67,24 @@ class Projection:
         if full.any() and not full.all():
             errors[full] = np.sqrt(np.square(errors[~full]).mean())
         root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
-        return cls(kept, scale, y_scale, slopes, inverse @ root, int(full.sum()))
+        return cls(
+            kept, scale, y_scale, slopes, inverse @ root, len(y), int(full.sum())
+        )
 
-    def df(self) -> Floats | float:
-        """Return those of the coefficients that `spread` has, if there are clusters."""
-        if self.clustered is None:
-            return np.inf
-        return self.clustered.combined(self._unstandardising).df
-
-    @property
-    def _unstandardising(self) -> Floats:
+    def coefficients(self) -> tuple[Spread, Floats]:
+        """Return the intercept and the slopes in the data's units, and their df."""
         mix = np.eye(len(self.slopes))
         mix[0, 1:] = -self.scale.shift / self.scale.unit
-        return mix
-
-    def spread(self) -> Spread:
-        """Return the intercept and the slopes in the data's own units."""
-        mix = self._unstandardising
         units = self.y_scale.unit / np.append(1, self.scale.unit)
         centre = mix @ self.slopes * units
-        root = mix @ self.root
         centre[0] += self.y_scale.shift
         if self.clustered is None:
-            return Spread.of(centre, root @ root.T, units)
-        own = self.clustered.combined(mix).spread
-        return Spread(centre, own.errors * units, own.correlation)
+            root = mix @ self.root
+            df = max(self.rows - len(mix), 1.0)
+            return Spread.of(centre, root @ root.T, units), np.array([df])
+        own = self.clustered.combined(mix)
+        spread = Spread(centre, own.spread.errors * units, own.spread.correlation)
+        return spread, np.asarray(own.df)
 
     def predict(self, x: Floats) -> Floats:
         """Return the fitted line, as one column."""

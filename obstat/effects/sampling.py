@@ -10,6 +10,7 @@ from scipy import sparse
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.dependence.clusters import Clusters
+from obstat.inference.jackknife.units import ranked
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import IndependentPivots, WelchPivot
 from obstat.native import Floats, Ints
@@ -18,6 +19,8 @@ from obstat.native import Floats, Ints
 UNTREATED = 0
 TREATED = 1
 OTHER = 2
+# The side of a cluster that holds rows of several.
+_MIXED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class Sampling:
         weights = None if self.weights is None else self.weights[rows]
         return Sampling(
             None if weights is None else weights / weights.mean(),
-            tuple(_numbered(labels[rows]) for labels in self.clusters),
+            tuple(ranked(labels[rows]) for labels in self.clusters),
         )
 
     def weights_of(self, count: int) -> Floats:
@@ -96,18 +99,18 @@ class Sampling:
         if self.clusters:
             found = self.clustered([part.as_fit() for part in parts])
             # The jackknife cannot see that an arm lies in few clusters.
-            limits = [part.welch_df_of(self.clusters[0]) for part in parts]
-            return with_welchs_t(found.spread, np.minimum(found.df, limits))
+            limits = [min(map(part.welch_df, self.clusters)) for part in parts]
+            return welch_interval(found.spread, np.minimum(found.df, limits))
         rows = np.concatenate([part.ratio.rows for part in parts])
         owners = np.repeat(np.arange(len(parts)), [len(r.rows) for r in ratios])
         deviations = np.concatenate([part.deviations for part in parts])
         matrix = sparse.csr_array((deviations, (owners, rows)))
         centre, unit = np.array([(part.estimate, part.unit) for part in parts]).T
         spread = Spread.of(centre, (matrix @ matrix.T).toarray(), unit)
-        return with_welchs_t(spread, np.array([part.welch_df for part in parts]))
+        return welch_interval(spread, np.array([part.welch_df() for part in parts]))
 
 
-def with_welchs_t(spread: Spread, df: Floats) -> PivotInterval:
+def welch_interval(spread: Spread, df: Floats) -> PivotInterval:
     """Return the intervals of estimates that have these degrees of freedom."""
     pivots = tuple(map(WelchPivot, df.tolist()))
     return PivotInterval(
@@ -159,34 +162,31 @@ class _Influence:
         left = np.maximum(1 - self.shares, 1e-8)
         return self.errors / left * (1 - 1 / len(left)) ** 0.5
 
-    @property
-    def welch_df(self) -> float:
-        """Welch's (1947) degrees of freedom, from the effective rows of each arm."""
-        squares = np.square(self.deviations)
+    def welch_df(self, clusters: Ints | None = None) -> float:
+        """Return Welch's (1947) degrees of freedom, from each arm's rows or clusters.
+
+        Unequal clusters count for fewer, as far as their rows are correlated (Imbens
+        and Kolesar 2016).
+        """
+        rows = self.ratio.rows
+        units = np.arange(len(rows)) if clusters is None else ranked(clusters[rows])
+        sums = np.bincount(units, self.errors)
+        left = np.maximum(1 - np.bincount(units, self.shares), 1e-8)
+        squares = np.square(sums / left)
         if not squares.any():
             return max(len(squares) - 1.0, 1.0)
-        side = self.ratio.side
-        variances = np.square(self.sizes)
-        sums = np.bincount(side, squares)
-        spread = np.maximum(np.bincount(side, variances**2), 1e-300)
-        counts = np.bincount(side, variances) ** 2 / spread
-        return float(sums.sum() ** 2 / (sums**2 / np.maximum(counts - 1, 1)).sum())
-
-    def welch_df_of(self, clusters: Ints) -> float:
-        """Return Welch's (1947) degrees of freedom, from each arm's clusters."""
-        variances = []
-        df = []
-        for arm in np.unique(self.ratio.side):
-            rows = self.ratio.side == arm
-            labels = clusters[self.ratio.rows][rows]
-            variances.append(np.square(np.bincount(labels, self.errors[rows])).sum())
-            sizes = np.bincount(labels, self.sizes[rows])
-            df.append(max(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300) - 1, 1))
-        if not any(variances):
-            return float(sum(df))
-        shares = np.array(variances) / sum(variances)
-        return float(1 / (np.square(shares) / df).sum())
-
-
-def _numbered(labels: Ints) -> Ints:
-    return np.unique(labels, return_inverse=True)[1]
+        independent = np.bincount(units, np.square(self.sizes))
+        identical = np.square(np.bincount(units, self.sizes))
+        design_effect = sums @ sums / (self.errors @ self.errors)
+        most = identical.sum() / independent.sum()
+        correlation = np.clip((design_effect - 1) / max(most - 1, 1e-9), 0, 1)
+        variances = independent + correlation * (identical - independent)
+        side = np.empty(len(squares), np.int64)
+        side[units] = self.ratio.side
+        side[units[side[units] != self.ratio.side]] = _MIXED
+        of_sides = np.bincount(side, squares)
+        # The effective number of units in each arm (Kish 1965).
+        counts = np.bincount(side, variances) ** 2
+        counts /= np.maximum(np.bincount(side, variances**2), 1e-300)
+        each = np.maximum(counts - 1, 1)
+        return float(of_sides.sum() ** 2 / (of_sides**2 / each).sum())

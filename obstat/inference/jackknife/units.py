@@ -108,7 +108,7 @@ def numbered(labels: pd.Categorical | Ints) -> Ints:
     return np.asarray(pd.factorize(values)[0], np.int64)
 
 
-def ranked(times: pd.Categorical | pd.Index) -> Ints:
+def ranked(times: pd.Categorical | pd.Index | Ints) -> Ints:
     """Number the values that occur, in their sorted order."""
     values = times.codes if isinstance(times, pd.Categorical) else times
     return np.asarray(pd.factorize(values, sort=True)[0], np.int64)
