@@ -28,6 +28,9 @@ SHARED = {
     Columns or labels of groups whose rows may depend on each other. The rows are
     then not a series. ``"firm + year"`` clusters two ways, and ``"firm:year"`` by
     each combination.""",
+    "counts": """counts : str or array, optional
+    Frequency weights: each row stands for that many identical rows, as in a table
+    from SQL's ``GROUP BY``. The result is that of the rows written out.""",
     "strata": """strata : str, list of str or array, optional
     Columns or labels of groups whose numbers of rows, or of clusters, were fixed by
     design. The rows are then not a series.""",

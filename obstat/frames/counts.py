@@ -1,0 +1,86 @@
+"""``counts``: each row stands for that many identical rows, and is called a cell."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes, ObstatError
+from obstat.frames.data import columns
+from obstat.frames.sample import Needs, Sample
+from obstat.native import Floats, Ints
+
+#: The name of the counts among a sample's further inputs.
+COUNTS = "counts"
+#: The most values that cells are written out to, where a method needs single rows.
+MOST_VALUES = 50_000_000
+# A float holds every whole number up to this.
+_MOST_ROWS = 2.0**53
+
+
+def needing(needs: Needs, counts: Any) -> Needs:
+    """Return the needs with the option ``counts``, if it was given."""
+    if counts is None:
+        return needs
+    return replace(needs, numbers={**needs.numbers, COUNTS: counts})
+
+
+def check(counts: Floats, rows: pd.Index, option: Any) -> None:
+    """Refuse counts that are no numbers of rows; ``option`` is as it was given."""
+    name = option if isinstance(option, str) else COUNTS
+    values = pd.Series(counts, rows, name=name)
+    for bad, what, remedy in (
+        (counts < 0, "a negative count", "correct or drop those rows"),
+        (
+            counts != np.floor(counts),
+            "no whole count",
+            "pass it as `weights` if it says how much each row matters",
+        ),
+    ):
+        if bad.any():
+            raise ObstatError(f"{columns.bad_rows(name, values, bad, what)}; {remedy}")
+    if not counts.any():
+        raise ObstatError(f"`{name}` is 0 in every row; give some rows a count")
+    if counts.sum() > _MOST_ROWS:
+        raise ObstatError(
+            f"`{name}` adds up to {counts.sum():.3g}, and the limit is "
+            f"{_MOST_ROWS:.3g}; check that it counts rows"
+        )
+
+
+def checked(sample: Sample, option: Any, notes: Notes) -> Sample:
+    """Check a sample's counts, and return it without the cells that hold no row."""
+    counts = sample.extras[COUNTS]
+    check(counts, sample.rows, option)
+    notes.add(described(counts))
+    return sample if counts.all() else sample.subset(counts > 0)
+
+
+def described(counts: Floats) -> str:
+    """Say how many rows the cells stand for."""
+    cells = np.count_nonzero(counts)
+    return f"By `counts`, {cells:,} rows of the data stand for {counts.sum():,.0f}."
+
+
+def places_of(counts: Floats, width: int, subject: str, remedy: str) -> Ints:
+    """Return each cell's place, once for each of its rows of ``width`` values.
+
+    If those are too many, say that ``subject`` needs them, and give the ``remedy``.
+    """
+    most = MOST_VALUES // max(width, 1)
+    if counts.sum() > most:
+        raise ObstatError(
+            f"{subject} needs each of the {counts.sum():,.0f} rows that `counts` "
+            f"stands for, and the limit is {most:,}; {remedy}"
+        )
+    return np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+
+
+def expanded(sample: Sample, subject: str, remedy: str) -> Sample:
+    """Return the rows that the cells stand for, as `places_of` allows."""
+    width = len(sample.y) + len(sample.x_names)
+    places = places_of(sample.extras[COUNTS], width, subject, remedy)
+    extras = {name: own for name, own in sample.extras.items() if name != COUNTS}
+    rows = replace(sample, extras=extras).subset(places)
+    return replace(rows, raw={n: own.iloc[places] for n, own in sample.raw.items()})
