@@ -30,7 +30,14 @@ class Arms:
     codes: Ints
 
     @classmethod
-    def of(cls, values: pd.Series, treated: Any, control: Any, notes: Notes) -> "Arms":
+    def of(
+        cls,
+        values: pd.Series,
+        counts: Floats | None,
+        treated: Any,
+        control: Any,
+        notes: Notes,
+    ) -> "Arms":
         """Find the control, and refuse what is not a few arms of several rows."""
         name = str(values.name)
         found = _labels(values)
@@ -52,7 +59,7 @@ class Arms:
                 control = _control(name, [a for a in found if a != treated], notes)
             labels = sorted(found, key=lambda label: label != control)
             codes = pd.Index(labels).get_indexer(values).astype(np.int64)
-        sizes = np.bincount(codes)
+        sizes = np.bincount(codes, counts)
         if sizes.min() < 2:
             raise ObstatError(
                 f"the treatment `{name}` is "

@@ -52,6 +52,7 @@ def cate(
     control: Hashable | None = None,
     cluster: NamesOrLabels | None = None,
     weights: NameOrValues | None = None,
+    counts: NameOrValues | None = None,
     shrink: bool = False,
     clip: str | float | tuple[float, float] = "auto",
     alpha: float = 0.05,
@@ -72,7 +73,7 @@ def cate(
     formula : str
         ``"y ~ treated + age + income"``: the outcome, the treatment, the covariates.
     data : DataFrame or dict of columns
-        One row a unit.
+        One row a unit, or with ``counts`` one for each kind of unit.
     propensity : float, str, array, Series or classifier, optional
         The known probability of treatment, as a number, a column or one value a row; or
         a scikit-learn classifier to estimate it. By default a stack estimates it.
@@ -104,6 +105,7 @@ def cate(
         two ways, and ``"firm:year"`` by each combination.
     weights : str or array, optional
         Each row's sampling weight, for the models and for every average.
+    %(counts)s
     shrink : bool
         Let the default effect model shrink the mean of its predictions toward zero, as
         far as that is uncertain. Otherwise that mean is the average effect.
@@ -193,6 +195,7 @@ def cate(
         "control": control,
         "cluster": cluster,
         "weights": weights,
+        "counts": counts,
         "missing": missing,
         "eval_env": eval_env,
     }
@@ -213,7 +216,7 @@ def cate(
     kept = run_in_thread(lambda: _projected(study, effect is None, notes), study.v.size)
     review.review_design(study, [chooser, outcome, effect], notes)
     shared = {
-        "nobs": len(study.y),
+        "nobs": study.nobs,
         "method": method,
         "seed": seed,
         "_spec": spec,
@@ -276,10 +279,8 @@ def _regressor(option: str, model: Any, binary: bool) -> Any:
 def _floors(clip: Any, study: TreatmentData) -> Floats:
     """Return the least propensity of each arm."""
     if isinstance(clip, str) and clip == "auto":
-        weights = study.sampling.weights
-        return np.minimum(
-            0.01, np.bincount(study.arms.codes, weights) / len(study.y) / 10
-        )
+        totals = study.sampling.totals_of(len(study.y))
+        return np.minimum(0.01, np.bincount(study.arms.codes, totals) / study.nobs / 10)
     clip = 0 if clip is None else clip
     pair = (clip, 1 - clip) if options.is_number(clip) else clip
     is_pair = isinstance(pair, tuple | list) and len(pair) == 2
@@ -291,7 +292,7 @@ def _floors(clip: Any, study: TreatmentData) -> Floats:
 
 def _projected(study: TreatmentData, needed: bool, notes: Notes) -> Any:
     """Return the columns on which the effect can be projected."""
-    rows = len(study.y)
+    rows = study.nobs
     kept = free_columns(study.v)
     if len(kept) + 3 > rows:
         text = (

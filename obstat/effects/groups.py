@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from obstat.effects import cells
 from obstat.effects.reading import TreatmentData
 from obstat.effects.sampling import TREATED, UNTREATED, RatioOfSums
 from obstat.errors import Notes, ObstatError
@@ -27,12 +28,16 @@ FEW = 5
 
 
 def column(study: TreatmentData, by: Any, notes: Notes) -> pd.Series:
-    """Return a column, a term or given values, on the rows of the fit."""
+    """Return a column, a term or given values, on the rows or cells of the fit."""
     scope = Scope(study.table.noting(notes), None, caller_namespace())
     gaps = MissingRows()
     if isinstance(by, pd.Series) and by.index.equals(study.rows):
         return by.rename(str(by.name or "by"))
-    if np.ndim(by) == 1 and not isinstance(by, pd.Series) and len(by) == len(study.y):
+    if (
+        np.ndim(by) == 1
+        and not isinstance(by, pd.Series)
+        and len(by) == len(study.places)
+    ):
         return pd.Series(foreign.as_vector(by), study.rows, name="by")
     values = grouping.column("by", by, scope, gaps)
     absent = gaps.missing(len(values)) & values.notna().to_numpy()
@@ -41,17 +46,19 @@ def column(study: TreatmentData, by: Any, notes: Notes) -> pd.Series:
     ]
 
 
-def by_value(values: pd.Series, count: int | None) -> pd.Categorical:
+def by_value(values: pd.Series, counts: Floats, count: int | None) -> pd.Categorical:
     """Return a group for each label, or for each of ``count`` quantiles of numbers."""
     name = str(values.name)
     kind = columns.kind_of(values)
     if kind == "number":
         x = columns.as_numbers(values, name)
         columns.refuse_infinities(x, name, values.index)
-        present = np.unique(x[~np.isnan(x)])
+        known = ~np.isnan(x)
+        present = np.unique(x[known])
         if len(present) > (count or MOST_VALUES):
             shares = np.linspace(0, 1, (count or 4) + 1)[1:]
-            tops = np.unique(np.nanquantile(x, shares, method="inverted_cdf"))
+            ranks = np.ceil(counts[known].sum() * shares - 1)
+            tops = np.unique(cells.order_statistics(x[known], counts[known], ranks))
             lows = present[np.append(0, present.searchsorted(tops[:-1], "right"))]
             codes = np.where(np.isnan(x), -1, tops.searchsorted(x))
             return pd.Categorical.from_codes(codes, _ranges(lows, tops))
@@ -85,12 +92,42 @@ def by_rank(scores: Floats, fold: Ints, count: int, seed: int) -> pd.Categorical
     sizes = np.bincount(fold)
     ranks = np.empty(len(fold))
     ranks[order] = np.arange(len(fold)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return _ranked(((ranks + 0.5) / sizes[fold] * count).astype(int), count)
+
+
+def cells_by_rank(
+    scores: Floats, fold: Ints, counts: Floats, count: int, seed: int
+) -> tuple[Ints, pd.Categorical, Floats]:
+    """Do as `by_rank` does; return the entry, the group and the count of each piece."""
+    rng = np.random.default_rng(seed)
+    found = []
+    for k in range(int(fold.max()) + 1):
+        entries = np.flatnonzero(fold == k)
+        tie = np.unique(scores[entries], return_inverse=True)[1]
+        # The ranks at which each run of ties begins, and each group.
+        runs = np.append(0, np.bincount(tie, counts[entries]).cumsum())
+        edges = np.ceil(np.arange(count + 1) * runs[-1] / count - 0.5)
+        edges[-1] = runs[-1]
+        first = edges.searchsorted(runs[:-1], "right") - 1
+        is_cut = runs[1:] > edges[first + 1]
+        whole = ~is_cut[tie]
+        found.append((entries[whole], first[tie[whole]], counts[entries[whole]]))
+        for run in np.flatnonzero(is_cut):
+            own = entries[tie == run]
+            sizes = np.diff(edges.clip(runs[run], runs[run + 1]))
+            used = np.flatnonzero(sizes)
+            table = cells.partitioned(counts[own], sizes[used], rng)
+            cell, part, rows = cells.pieces(table)
+            found.append((own[cell], used[part], rows))
+    entries, codes, rows = map(np.concatenate, zip(*found, strict=True))
+    return entries, _ranked(codes, count), rows
+
+
+def _ranked(codes: Ints, count: int) -> pd.Categorical:
     names = [f"{g + 1}" for g in range(count)]
     names[0] = "1 (lowest)"
     names[-1] = f"{count} (highest)"
-    return pd.Categorical.from_codes(
-        ((ranks + 0.5) / sizes[fold] * count).astype(int), names
-    )
+    return pd.Categorical.from_codes(codes, names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +152,7 @@ class GroupMeans:
         side = study.side
         sampling = study.sampling
         if (codes < 0).any():
-            left = options.plural(int((codes < 0).sum()), "row")
+            left = options.plural(sampling.size(codes < 0), "row")
             notes.add(f"Left out {left} with no `{by}`.")
         places = pd.Series(codes).groupby(codes).indices
         least = np.zeros(len(groups.categories), np.int64)
@@ -141,7 +178,10 @@ class GroupMeans:
                 )
         kept = np.flatnonzero(least >= 2)
         ratios = [RatioOfSums.mean(pseudo, side, places[g]) for g in kept]
-        sizes = [(len(r.rows), int(np.sum(r.side == TREATED))) for r in ratios]
+        sizes = [
+            (sampling.size(r.rows), sampling.size(r.rows[r.side == TREATED]))
+            for r in ratios
+        ]
         found = sampling.estimate(ratios)
         table = pd.DataFrame(sizes, kept, ["rows", "treated"])
         return cls(table, found.spread, np.full(len(kept), found.df))

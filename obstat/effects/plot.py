@@ -35,11 +35,11 @@ def plot_effect(
     """Draw each row's prediction, and the mean pseudo-outcome in bins of ``values``."""
     name = str(values.name)
     numeric = columns.kind_of(values) == "number"
-    count = int(
-        np.clip(np.bincount(study.side)[:2].min() // _ROWS_PER_BIN, 2, _MOST_BINS)
-    )
+    counts = study.sampling.counts_of(len(pseudo))
+    smaller = np.bincount(study.side, counts)[:2].min()
+    count = int(np.clip(smaller // _ROWS_PER_BIN, 2, _MOST_BINS))
     bins = groups.by_value(
-        values, count if numeric and values.nunique() > count else None
+        values, counts, count if numeric and values.nunique() > count else None
     )
     means = groups.GroupMeans.of(bins, name, pseudo, study, Notes())
     (ax,) = plots.panels(ax)
@@ -48,13 +48,14 @@ def plot_effect(
         x = columns.as_numbers(values, name)
     else:
         _label(ax, bins.categories)
-    dots = slice(None, None, len(x) // _MOST_DOTS + 1)
+    shown = np.arange(0, study.nobs, study.nobs // _MOST_DOTS + 1)
+    dots = counts.cumsum().searchsorted(shown, "right")
     # Dots on a few values would hide behind the intervals.
     levels = np.unique(x[~np.isnan(x)])
     width = np.diff(levels).min() if 1 < len(levels) <= 30 else 0
-    shifts = width * np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
+    shifts = width * np.random.default_rng(0).uniform(-0.2, 0.2, len(dots))
     ax.plot(
-        (x + shifts)[dots],
+        x[dots] + shifts,
         predicted.to_numpy()[dots],
         ".",
         color=DATA,
@@ -62,7 +63,8 @@ def plot_effect(
         label="predicted",
     )
     ax.axhline(ate.params.item(), color=DETAIL, linewidth=1, label="average")
-    centres = pd.Series(x).groupby(bins.codes).mean().loc[means.sizes.index]
+    sums = pd.DataFrame({"x": counts * x, "rows": counts}).groupby(bins.codes).sum()
+    centres = (sums["x"] / sums["rows"]).loc[means.sizes.index]
     limits = means.confidence().limits(ate.alpha / 2)
     _draw_means(ax, centres, means.spread.centre, limits, ate.alpha)
     ax.set(xlabel=plain(name), ylabel=plain(f"effect on {study.y_name}"))
@@ -112,7 +114,7 @@ def plot_overlap(
         ("untreated", study.side == UNTREATED, DETAIL),
         ("treated", study.treated, ESTIMATE),
     ):
-        share = np.full(arm.sum(), 1 / arm.sum())
+        share = study.sampling.counts_of(len(arm))[arm] / study.sampling.size(arm)
         ax.hist(
             scores.raw[arm],
             50,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obstat.effects.cells import scale_of
 from obstat.effects.sampling import Sampling
 from obstat.functionals.fit import Fit
 from obstat.functionals.numerics.scale import Scale
@@ -44,9 +45,11 @@ class Projection:
     @classmethod
     def fit(cls, x: Floats, y: Floats, kept: Ints, sampling: Sampling) -> "Projection":
         """Fit to more rows than there are coefficients."""
-        scale = Scale.of(x[:, kept])
+        scale = scale_of(x[:, kept], sampling.counts)
         y_scale = Scale.of(y)
-        roots = np.sqrt(sampling.weights_of(len(y)))
+        counts = sampling.counts_of(len(y))
+        rows = int(counts.sum())
+        roots = np.sqrt(sampling.totals_of(len(y)))
         q, r = np.linalg.qr(_with_constant(scale.apply(x[:, kept])) * roots[:, None])
         y = y_scale.apply(y) * roots
         inverse = np.linalg.inv(r)
@@ -59,17 +62,16 @@ class Projection:
             values, vectors = np.linalg.eigh(found.spread.correlation)
             root = found.spread.errors[:, None] * vectors * np.sqrt(values.clip(0))
             lone = max(_lone_clusters(q, labels) for labels in sampling.clusters)
-            return cls(kept, scale, y_scale, slopes, root, len(y), lone, found)
+            return cls(kept, scale, y_scale, slopes, root, rows, lone, found)
         # HC3 (MacKinnon and White 1985).
-        leverage = np.square(q).sum(axis=1)
+        leverage = np.square(q).sum(axis=1) / counts
         full = leverage > _FULL_LEVERAGE
-        errors /= np.where(full, 1, 1 - leverage)
+        errors /= np.where(full, 1, 1 - leverage) * np.sqrt(counts)
         if full.any() and not full.all():
-            errors[full] = np.sqrt(np.square(errors[~full]).mean())
+            squares = np.square(errors[~full])
+            errors[full] = np.sqrt(np.average(squares, weights=counts[~full]))
         root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
-        return cls(
-            kept, scale, y_scale, slopes, inverse @ root, len(y), int(full.sum())
-        )
+        return cls(kept, scale, y_scale, slopes, inverse @ root, rows, int(full.sum()))
 
     def coefficients(self) -> tuple[Spread, Floats]:
         """Return the intercept and the slopes in the data's units, and their df."""

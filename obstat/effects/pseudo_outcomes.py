@@ -1,6 +1,6 @@
 """Cross-fitted propensities and outcome models, and the pseudo-outcomes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class PseudoOutcomes:
     def clipped(self) -> np.ndarray:
         """Which rows' propensities were clipped."""
         return self.too_low | self.too_high
+
+    def take(self, entries: Ints) -> "PseudoOutcomes":
+        """Return those of some entries."""
+        return PseudoOutcomes(*(getattr(self, f.name)[entries] for f in fields(self)))
 
     def average(self, kind: str, y: Floats, side: Ints) -> RatioOfSums:
         """Return the efficient score of "ate", "att", "atc" or "ato"."""
@@ -85,9 +89,10 @@ def scores(
             used[:, 0] = 1 - used[:, 1]
         if (certain := (used <= 0).any(axis=1)).any():
             raise ObstatError(
-                f"the estimated propensity is 0 or 1 in {certain.sum():,} of "
-                f"{len(y):,} rows, and `clip` is off; pass clip=0.01, or drop the rows "
-                "that could only have been in one arm"
+                "the estimated propensity is 0 or 1 in "
+                f"{study.sampling.size(certain):,} of {study.nobs:,} rows, and `clip` "
+                "is off; pass clip=0.01, or drop the rows that could only have been in "
+                "one arm"
             )
     assert used is not None
     m = (
@@ -123,12 +128,10 @@ def _propensities(study: TreatmentData, learner: Learner, work: Work) -> Floats:
     count = propensity_fits(learner, len(study.arms.labels))
     sampling = study.sampling
     targets = [codes] if count == 1 else [codes == k for k in range(count)]
-    jobs = [
-        CrossFitTask(learner, y.astype(float), every, sampling.weights) for y in targets
-    ]
+    jobs = [CrossFitTask(learner, y.astype(float), every, sampling) for y in targets]
     found = [values for values, _ in cross_fit(jobs, study.x, study.fold, work)]
     if learner.model is None:
-        weights = sampling.weights_of(len(codes))
+        weights = sampling.totals_of(len(codes))
         pairs = zip(found, jobs, strict=True)
         found = [
             blended(f, None, job.y, every, study.fold, weights) for f, job in pairs
@@ -144,15 +147,12 @@ def _outcomes(study: TreatmentData, learner: Learner, work: Work) -> Floats:
     y = study.y
     codes = study.arms.codes
     sampling = study.sampling
-    sizes = np.bincount(codes)
-    jobs = [
-        CrossFitTask(learner, y, codes == k, sampling.weights)
-        for k in range(len(sizes))
-    ]
+    sizes = np.bincount(codes, sampling.counts)
+    jobs = [CrossFitTask(learner, y, codes == k, sampling) for k in range(len(sizes))]
     fits = [values for values, _ in cross_fit(jobs, study.x, study.fold, work)]
     # An arm may borrow the control's shape, and the control that of the largest arm.
     others = [fits[1 + np.argmax(sizes[1:])], *[fits[0]] * (len(sizes) - 1)]
-    weights = sampling.weights_of(len(y))
+    weights = sampling.totals_of(len(y))
     out = np.array(
         [
             blended(own, other, y, job.used, study.fold, weights)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obstat.effects import cells
 from obstat.effects import folds as folding
 from obstat.effects.arms import KNOWN, Arms
 from obstat.effects.sampling import OTHER, TREATED, UNTREATED, Sampling
 from obstat.errors import Notes, ObstatError
+from obstat.frames import counts as counting
 from obstat.frames import outcomes, treatment
 from obstat.frames.arguments import options
 from obstat.frames.data import grouping
@@ -33,7 +35,7 @@ _INSTEAD = "list the covariates: the effect may vary with each of them"
 
 @dataclass(frozen=True, eq=False)
 class TreatmentData:
-    """The complete rows.
+    """The complete rows, or with `counts` the pieces of cells that lie in one fold.
 
     Attributes
     ----------
@@ -45,7 +47,9 @@ class TreatmentData:
     arm
         The one that is compared with the control, as a place among ``arms``.
     table, places
-        A copy of the data, and where these rows are in it.
+        A copy of the data, and where the rows or cells that were used are in it.
+    cell
+        Each piece's place among ``places``, if the cells were cut.
     """
 
     y: Floats
@@ -61,6 +65,56 @@ class TreatmentData:
     table: Table
     places: Ints
     arm: int = 1
+    cell: Ints | None = None
+
+    def cut(self, entries: Ints, counts: Floats) -> "TreatmentData":
+        """Return it in pieces, each with so many rows of one of these entries."""
+        return replace(
+            self,
+            y=self.y[entries],
+            arms=replace(self.arms, codes=self.arms.codes[entries]),
+            sampling=self.sampling.take(entries, counts),
+            x=self.x[entries],
+            v=self.v[entries],
+            known=None if self.known is None else self.known[entries],
+            fold=self.fold[entries],
+            cell=entries if self.cell is None else self.cell[entries],
+        )
+
+    def by_piece(self, values: pd.Series) -> pd.Series:
+        """Repeat each cell's value for its pieces."""
+        return values if self.cell is None else values.iloc[self.cell]
+
+    def by_row(self, values: Floats, name: str) -> pd.Series:
+        """Label the values as the data's rows are; a cell gets the mean of its own."""
+        if self.cell is not None:
+            counts = self.sampling.counts_of(len(values))
+            first = values[self.firsts]
+            shares = counts / np.bincount(self.cell, counts)[self.cell]
+            values = first + np.bincount(
+                self.cell, shares * (values - first[self.cell])
+            )
+        return pd.Series(values, self.rows, name=name, copy=True)
+
+    def tallied(self, codes: Ints, labels: pd.Index) -> pd.DataFrame:
+        """Return the number of each cell's rows that have each of the labels."""
+        table = np.zeros((len(self.places), len(labels)), np.int64)
+        counts = self.sampling.counts_of(len(codes)).astype(np.int64)
+        assert self.cell is not None
+        np.add.at(table, (self.cell, codes), counts)
+        return pd.DataFrame(table, self.rows, labels)
+
+    @property
+    def firsts(self) -> Ints | slice:
+        """The place of each cell's first piece."""
+        if self.cell is None:
+            return slice(None)
+        return np.unique(self.cell, return_index=True)[1]
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, or of those that the cells stand for."""
+        return int(self.sampling.counts_of(len(self.y)).sum())
 
     @property
     def treated(self) -> np.ndarray:
@@ -82,7 +136,7 @@ class TreatmentData:
 
     @property
     def rows(self) -> pd.Index:
-        """The label of each row."""
+        """The label of each row or cell of the data that was used."""
         return self.table.index[self.places]
 
     @property
@@ -122,8 +176,9 @@ def read(
         for option, values in each.items():
             if values is not None and not options.is_number(values):
                 raw[option] = _aligned(option, values, data)
-        if given["weights"] is not None:
-            numbers["weights"] = _aligned("weights", given["weights"], data)
+        for option in "weights", counting.COUNTS:
+            if given[option] is not None:
+                numbers[option] = _aligned(option, given[option], data)
         groups = _clusters(_aligned("cluster", given["cluster"], data), data)
         if folding.are_labels(folds):
             raw["folds"] = _aligned("folds", folds, data)
@@ -149,9 +204,19 @@ def read(
         timing=Timing(on_panel="" if groups else _ON_PANEL),
     )
     sample = read_parsed(table, parsed, None, given["missing"], notes, needs, False)
-    if numbers:
+    complete = len(sample)
+    if counting.COUNTS in numbers:
+        sample = _counted(sample, given["counts"], notes)
+    has_empty_cells = len(sample) < complete
+    if "weights" in numbers:
         sample = _weighted(sample, given["weights"], notes)
+    places = sample.extras["row"].astype(np.int64)
     x = np.empty((len(sample), 0)) if sample.x is None else sample.x[:, 1:]
+    x_names = sample.x_names[1:]
+    if has_empty_cells:  # a level that only they have gets no column
+        whole, x = DesignInfo.learn(table, parsed.terms, places, parsed.environment)
+        x = x[:, 1:]
+        x_names = whole.names[1:]
     if len(sample.y) > 1:
         raise ObstatError(
             f"the response has {len(sample.y)} columns; fit one at a time"
@@ -161,27 +226,38 @@ def read(
             f"the covariates make {x.shape[1]:,} columns and the limit is "
             f"{MAX_COLUMNS:,}; drop some, or pool factor levels"
         )
-    arms = Arms.of(sample.raw["treatment"], given["treated"], given["control"], notes)
+    arms = Arms.of(
+        sample.raw["treatment"],
+        sample.extras.get(counting.COUNTS),
+        given["treated"],
+        given["control"],
+        notes,
+    )
     sampling = _sampling(sample, arms)
-    places = sample.extras["row"].astype(np.int64)
     design_info, v = DesignInfo.learn(table, terms, places, parsed.environment)
-    return TreatmentData(
+    known = None if known is None else arms.known(known, sample.raw, notes)
+    fold = folding.assigned(
+        sample.raw.get("folds", folds), x, arms, sampling, seed, notes
+    )
+    study = TreatmentData(
         sample.y[0].copy(),
         arms,
         sampling,
         x,
         v[:, 1:],
-        None if known is None else arms.known(known, sample.raw, notes),
-        folding.assigned(
-            sample.raw.get("folds", folds), x, arms, sampling, seed, notes
-        ),
+        known,
+        np.zeros(len(sample), np.int64),
         sample.y_names[0],
-        sample.x_names[1:],
+        x_names,
         design_info,
         # A copy, since groups() and plot() read columns long after the fit.
         table.copy(),
         places,
     )
+    if fold.ndim == 2:
+        cell, fold, counts = cells.pieces(fold)
+        study = study.cut(cell, counts)
+    return replace(study, fold=fold)
 
 
 def _aligned(option: str, given: Any, table: Table) -> Any:
@@ -224,6 +300,13 @@ def _clusters(given: Any, table: Table) -> dict[str, Any]:
     return dict(zip(_WAYS, ways, strict=False))
 
 
+def _counted(sample: Sample, given: Any, notes: Notes) -> Sample:
+    """Return the cells that hold any row."""
+    kept = sample.extras[counting.COUNTS] > 0
+    raw = {option: values[kept] for option, values in sample.raw.items()}
+    return replace(counting.checked(sample, given, notes), raw=raw)
+
+
 def _weighted(sample: Sample, given: Any, notes: Notes) -> Sample:
     """Return the rows that have any weight."""
     name = given if isinstance(given, str) else "weights"
@@ -243,6 +326,7 @@ def _sampling(sample: Sample, arms: Arms) -> Sampling:
     sampling = Sampling(
         None if weights is None else weights / weights.max(),
         tuple(group.codes.astype(np.int64) for group in sample.groups.values()),
+        sample.extras.get(counting.COUNTS),
     ).take(slice(None))
     for k, name in enumerate(arms.words):
         if sampling.count(arms.codes == k) < 2:

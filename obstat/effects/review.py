@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from obstat.effects.learners.cross_fitting import FittedLearner, Learner
+from obstat.effects import cells
+from obstat.effects.learners.cross_fitting import MOST_COPIES, FittedLearner, Learner
 from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
@@ -26,33 +27,36 @@ _LEAST_LEFT = 0.25
 def overlap(study: TreatmentData, scores: PseudoOutcomes) -> pd.DataFrame:
     """Describe each arm's propensities, and what weighting leaves of its rows."""
     rows = {}
-    counts = study.sampling.weights_of(len(study.y))
+    sampling = study.sampling
+    weights = sampling.weights_of(len(study.y))
+    counts = sampling.counts_of(len(study.y))
     for name, arm, probability in [
         ("untreated", study.side == UNTREATED, scores.control),
         ("treated", study.treated, scores.propensity),
     ]:
         raw = scores.raw[arm]
         rows[name] = {
-            "rows": int(arm.sum()),
-            "effective_rows": _worth(counts[arm] / probability[arm]),
+            "rows": sampling.size(arm),
+            "effective_rows": _worth(weights[arm] / probability[arm], counts[arm]),
             "min": raw.min(),
-            "median": np.median(raw),
+            "median": cells.quantiles(raw, counts[arm], np.array([0.5])).item(),
             "max": raw.max(),
-            "clipped": int(scores.clipped[arm].sum()),
+            "clipped": sampling.size(scores.clipped & arm),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _worth(weights: Floats) -> float:
+def _worth(weights: Floats, counts: Floats) -> float:
     weights = weights / weights.max()
-    return float(weights.sum() ** 2 / (weights @ weights))
+    return float((counts @ weights) ** 2 / (counts * weights @ weights))
 
 
 def is_poor(study: TreatmentData, scores: PseudoOutcomes) -> bool:
     """Tell whether the arms overlap so little that other averages are far surer."""
     arms = (study.side == UNTREATED, scores.control), (study.treated, scores.propensity)
-    return bool(scores.clipped.mean() > MANY_CLIPPED) or any(
-        _worth(1 / probability[arm]) < _LEAST_LEFT * arm.sum()
+    counts = study.sampling.counts_of(len(study.y))
+    return study.sampling.size(scores.clipped) > MANY_CLIPPED * study.nobs or any(
+        _worth(1 / probability[arm], counts[arm]) < _LEAST_LEFT * counts[arm].sum()
         for arm, probability in arms
     )
 
@@ -67,19 +71,19 @@ def review_average(
     """Report the clipping and the thin arms that bear on one kind of average."""
     side = study.side
     sampling = study.sampling
-    rows = len(study.y)
+    rows = study.nobs
     size = np.where(study.treated, 1 / scores.propensity, 1 / scores.control)
     if kind != "ate":
         size[side != OTHER] = scores.average(kind, study.y, side).size
     if kind == "ate":
-        clipped = int(scores.clipped.sum())
+        clipped = sampling.size(scores.clipped)
         among = f"{rows:,} estimated propensities"
     else:
         # Only a row that has no like in the other arm needs extrapolation.
         own = side == (TREATED if kind == "att" else UNTREATED)
         marks = scores.too_high if kind == "att" else scores.too_low
-        clipped = int(marks[own].sum()) * (kind != "ato")
-        rows = int(own.sum())
+        clipped = sampling.size(marks & own) * (kind != "ato")
+        rows = sampling.size(own)
         whose = "treated" if kind == "att" else "untreated"
         among = f"the {rows:,} {whose} rows' propensities"
     low = floors[study.arm]
@@ -97,8 +101,9 @@ def review_average(
         notes.add(f"{text}; `clip` sets the range.")
     words = study.arms.words
     for name, arm in (words[0], side == UNTREATED), (words[study.arm], study.treated):
-        count = int(arm.sum())
-        worth = _worth((size * sampling.weights_of(len(side)))[arm])
+        count = sampling.size(arm)
+        weights = size * sampling.weights_of(len(side))
+        worth = _worth(weights[arm], sampling.counts_of(len(side))[arm])
         if worth < FEW - 1e-6:
             left = f", worth {worth:.0f} after weighting" * (worth < count - 1)
             notes.warn(
@@ -123,11 +128,13 @@ def review_design(
         assert study.known is not None
         p = study.known[:, k]
         weights = sampling.weights_of(len(study.y))
-        expected = weights @ p
-        seen = weights @ (study.arms.codes == k)
+        counts = sampling.counts_of(len(study.y))
+        expected = counts * weights @ p
+        seen = counts * weights @ (study.arms.codes == k)
         spreads = weights * np.sqrt(p * (1 - p))
         # The count varies most if whole clusters are treated together.
-        totals = [spreads, *(np.bincount(c, spreads) for c in sampling.clusters)]
+        sums = (np.bincount(labels, counts * spreads) for labels in sampling.clusters)
+        totals = [np.sqrt(counts) * spreads, *sums]
         if abs(seen - expected) > 1 + 4.5 * max(np.linalg.norm(t) for t in totals):
             notes.warn(
                 f"`propensity` expects {expected:,.0f} {name} rows, and there are "
@@ -139,6 +146,14 @@ def review_design(
             notes.warn(
                 f"`{learner.option}`, a {learner.name}, takes no weights and is fitted "
                 "without them. That is sound only if they follow from the covariates."
+            )
+    is_thinned = sampling.counts is not None and study.nobs > MOST_COPIES
+    for learner in learners if is_thinned else ():
+        if learner and learner.needs_copies:
+            notes.add(
+                f"`{learner.option}`, a {learner.name}, does not take a weight as so "
+                f"many rows. It gets up to about {MOST_COPIES:,} copies of the cells, "
+                "weighted to stand for all."
             )
     if len(sampling.clusters) > 1:
         notes.add(
@@ -168,8 +183,8 @@ def review_projection(
     for place, column in zip(kept, study.v.T[kept], strict=True):
         ones = column == 1
         if (ones | (column == 0)).all():
-            cells = np.bincount(2 * side + ones, minlength=4)[:4]
-            thin += [study.v_names[place]] if cells.min() < 2 else []
+            sizes = np.bincount(2 * side + ones, study.sampling.counts, 4)[:4]
+            thin += [study.v_names[place]] if sizes.min() < 2 else []
     if thin:
         notes.warn(
             f"For {listing(thin)}, an arm has fewer than 2 rows on one side, so the "

@@ -7,12 +7,32 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from obstat.effects import cells
 from obstat.effects.learners.defaults import BaseLearners
 from obstat.effects.learners.linear_spline import LinearSplineLearner
+from obstat.effects.sampling import Sampling
 from obstat.errors import ObstatError
 from obstat.execution.work import Work
 from obstat.frames.arguments import estimators
+from obstat.frames.counts import places_of
 from obstat.native import Floats, Ints
+
+#: A model to which a weight is not so many rows gets about this many at most.
+MOST_COPIES = 100_000
+# The settings of models that draw, hold out, count or standardise rows, unweighted.
+_BY_ROWS = frozenset(
+    [
+        "bootstrap",
+        "cv",
+        "early_stopping",
+        "gamma",
+        "min_samples_leaf",
+        "n_estimators",
+        "shuffle",
+        "steps",
+        "subsample",
+    ]
+)
 
 
 class FittedLearner(Protocol):
@@ -41,26 +61,56 @@ class Learner:
         """The model in a word."""
         return "stack" if self.model is None else type(self.model).__name__
 
-    def fit(self, x: Floats, y: Floats, weights: Floats | None = None) -> FittedLearner:
+    @property
+    def needs_copies(self) -> bool:
+        """Whether the user's model takes weights, but not as so many equal rows."""
+        model = self.model
+        if not hasattr(model, "get_params") or not estimators.weight_keyword(model):
+            return False
+        return any(name.rpartition("__")[2] in _BY_ROWS for name in model.get_params())
+
+    def fit(
+        self, x: Floats, y: Floats, sampling: Sampling | None = None
+    ) -> FittedLearner:
         """Fit a fresh copy."""
-        weights = None if weights is None else weights / weights.mean()
+        sampling = sampling or Sampling()
         if self.model is None:
-            members = BaseLearners.fit(x, y, weights, self.binary, self.seed)
+            members = BaseLearners.fit(x, y, sampling, self.binary, self.seed)
             return (
                 members
                 if self.option == "effect_model"
-                else LinearSplineLearner.fit(members, x, y, weights)
+                else LinearSplineLearner.fit(members, x, y, sampling)
             )
         if not x.shape[1] or not np.ptp(y):
             several = self.binary and y.max() > 1
             marks = y[:, None] == np.arange(1, y.max() + 1) if several else y[:, None]
-            return _Constant(np.average(marks, axis=0, weights=weights))
+            return _Constant(np.average(marks, axis=0, weights=sampling.sample_weight))
+        places, weights = self._rows(sampling, x.shape[1] + 1)
+        x = x[places]
+        y = y[places]
         probabilities = self.binary and hasattr(self.model, "predict_proba")
         with estimators.blamed(self.option, self.model, len(y)):
             model = estimators.seeded(self.model, self.seed)
         y = y.astype(np.int64 if probabilities else np.float64)
         model = estimators.fitted(self.option, model, x, y, self.names, weights)
         return _Given(self.option, model, probabilities)
+
+    def _rows(
+        self, sampling: Sampling, width: int
+    ) -> tuple[Ints | slice, Floats | None]:
+        """Return the entries that the user's model is given, and their weights."""
+        counts = sampling.counts
+        if counts is not None and not estimators.weight_keyword(self.model):
+            subject = f"`{self.option}`, a {self.name}, takes no `sample_weight`, so it"
+            remedy = "pass a model that takes them, or leave it out for the default"
+            return places_of(counts, width, subject, remedy), None
+        if counts is None or not self.needs_copies:
+            return slice(None), sampling.sample_weight
+        copies = np.ceil(counts * min(MOST_COPIES / counts.sum(), 1))
+        places, behind = cells.copied(counts, copies)
+        if sampling.weights is None and (copies == counts).all():
+            return places, None
+        return places, sampling.weights_of(len(counts))[places] * behind
 
 
 @dataclass(frozen=True)
@@ -101,7 +151,7 @@ class CrossFitTask:
     learner: Learner
     y: Floats
     used: Any
-    weights: Floats | None = None
+    sampling: Sampling
 
 
 def cross_fit(
@@ -129,6 +179,6 @@ def _one_fold(
 ) -> tuple[Floats, FittedLearner]:
     job, k = task
     train = job.used & (fold != k)
-    weights = None if job.weights is None else job.weights[train]
-    model = job.learner.fit(x[train], job.y[train], weights)
+    sampling = job.sampling.unclustered.take(train)
+    model = job.learner.fit(x[train], job.y[train], sampling)
     return model.predict(x[fold == k]), model

@@ -1,16 +1,16 @@
 """The default learners. Each tunes itself on the rows that it is given."""
 
-import functools
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
-from sklearn import ensemble, linear_model
+from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import ThreadpoolController
 
+from obstat.effects.cells import scale_of
+from obstat.effects.learners.trees import boosted, threads_for
+from obstat.effects.sampling import Sampling
 from obstat.execution.warning_capture import capture_warnings
 from obstat.functionals.numerics.scale import Scale
 from obstat.native import Floats
@@ -19,8 +19,6 @@ NAMES = ("constant", "dense linear", "sparse linear", "trees")
 # With fewer rows, or fewer of the rarer class, a learner is left as the one before.
 _LEAST_FOR_LINES = 5
 _LEAST_FOR_TREES = 60
-# On fewer rows, threads cost the trees more than they save.
-_LEAST_FOR_THREADS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +37,29 @@ class BaseLearners:
 
     @classmethod
     def fit(
-        cls, x: Floats, y: Floats, weights: Floats | None, binary: bool, seed: int
+        cls, x: Floats, y: Floats, sampling: Sampling, binary: bool, seed: int
     ) -> "BaseLearners":
-        """Fit them all; a ``binary`` y holds zeros and ones, and weights average 1."""
-        y_scale = Scale.of(np.array([-1.0, 1.0]) if binary else y)
+        """Fit them all; a ``binary`` y holds zeros and ones."""
+        weights = sampling.sample_weight
+        counts = sampling.counts_of(len(y))
+        rows = float(counts.sum())
+        ones = float(counts @ y)
+        y_scale = (
+            Scale.of(np.array([-1.0, 1.0])) if binary else scale_of(y, sampling.counts)
+        )
         y = y_scale.apply(y)
-        scale = Scale.of(x)
+        scale = scale_of(x, sampling.counts)
         mean = float(np.average(y, weights=weights))
         trees = None
         z = scale.apply(x)
         slopes = np.zeros((x.shape[1], 3))
         levels = np.full(3, special.logit(mean) if binary else mean)
-        size = 2 * min(y.sum(), len(y) - y.sum()) if binary else len(y)
+        size = 2 * min(ones, rows - ones) if binary else rows
         if size < _LEAST_FOR_LINES or not np.ptp(y) or not z.any():
             return cls(scale, y_scale, levels, slopes, None, binary)
         # A fit that stops early is still a predictor, and is scored as one.
         with capture_warnings(ConvergenceWarning):
-            found, slopes[:, 1:] = penalised(z, y, weights)
+            found, slopes[:, 1:] = penalised(z, y, sampling)
             levels[1:] = levels[0] if binary else found
             if binary:
                 for j, used in (1, z.any(axis=0)), (2, slopes[:, 2] != 0):
@@ -67,13 +71,11 @@ class BaseLearners:
                         slopes[used, j] = fit.coef_[0]
         if size >= _LEAST_FOR_TREES:
             line = levels[2] + z @ slopes[:, 2]
-            trees = _trees(size, binary, seed)
             # Trees are poor at straight lines, so they are handed the lasso's.
-            with _threads_for(len(y)):
-                trees.fit(
-                    *((np.column_stack([z, line]), y) if binary else (z, y - line)),
-                    sample_weight=weights,
-                )
+            inputs, target = (
+                (np.column_stack([z, line]), y) if binary else (z, y - line)
+            )
+            trees = boosted(inputs, target, sampling, size, binary, seed)
         return cls(scale, y_scale, levels, slopes, trees, binary)
 
     def predict(self, x: Floats) -> Floats:
@@ -81,7 +83,7 @@ class BaseLearners:
         z = self.scale.apply(x)
         lines = (self.levels + z @ self.slopes)[:, [0, 1, 2, 2]]
         out = special.expit(lines) if self.binary else lines
-        with _threads_for(len(x)):
+        with threads_for(len(x)):
             if self.trees is not None and self.binary:
                 z = np.column_stack([z, lines[:, 2]])
                 out[:, 3] = self.trees.predict_proba(z)[:, 1]
@@ -90,34 +92,26 @@ class BaseLearners:
         return self.y_scale.shift + self.y_scale.unit * out
 
 
-_controller = functools.cache(ThreadpoolController)
-
-
-def _threads_for(rows: int) -> Any:
-    return _controller().limit(
-        limits=1 if rows < _LEAST_FOR_THREADS else None, user_api="openmp"
-    )
-
-
-def penalised(z: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+def penalised(z: Floats, y: Floats, sampling: Sampling) -> tuple[Floats, Floats]:
     """Return the levels and the slopes of ridge and the lasso; z is centred."""
+    weights = sampling.sample_weight
+    rows = sampling.counts_of(len(y)).sum()
     mean = np.average(y, weights=weights)
     if weights is None:
-        return np.full(2, mean), _slopes(z, y - mean)
+        return np.full(2, mean), _slopes(z, y - mean, rows)
     centre = weights @ z / weights.sum()
     roots = np.sqrt(weights)
-    slopes = _slopes((z - centre) * roots[:, None], (y - mean) * roots)
+    slopes = _slopes((z - centre) * roots[:, None], (y - mean) * roots, rows)
     return mean - centre @ slopes, slopes
 
 
-def _slopes(z: Floats, y: Floats) -> Floats:
+def _slopes(z: Floats, y: Floats, rows: float) -> Floats:
     """Return those of centred data, tuned by generalised cross-validation."""
-    rows, width = z.shape
     gram = z.T @ z
     products = z.T @ y
-    top = np.abs(products).max() / rows
-    if top < 1e-12:
-        return np.zeros((width, 2))
+    top = np.abs(products).max()
+    if top < 1e-12 * rows:
+        return np.zeros((z.shape[1], 2))
 
     def best(path: Floats, degrees: Floats, spare: float) -> Floats:
         squares = y @ y - 2 * products @ path + (path * (gram @ path)).sum(axis=0)
@@ -133,7 +127,7 @@ def _slopes(z: Floats, y: Floats) -> Floats:
     lasso = linear_model.lasso_path(
         np.asfortranarray(z),
         y,
-        alphas=top * np.logspace(0, -3, 25),
+        alphas=top / len(z) * np.logspace(0, -3, 25),
         precompute=gram,
         Xy=products,
         max_iter=200,
@@ -143,20 +137,4 @@ def _slopes(z: Floats, y: Floats) -> Floats:
     chosen = 1.5 * np.count_nonzero(lasso, axis=0)
     return np.column_stack(
         [best(ridge, (values * inverse).sum(axis=0), 2), best(lasso, chosen, rows / 5)]
-    )
-
-
-def _trees(size: float, binary: bool, seed: int) -> Any:
-    kind = "Classifier" if binary else "Regressor"
-    small = size < 5_000
-    return getattr(ensemble, f"HistGradientBoosting{kind}")(
-        learning_rate=0.2 if small else 0.1,
-        max_iter=100 if small else 500,
-        max_leaf_nodes=int(np.clip(math.sqrt(size) / 5, 4, 31)),
-        min_samples_leaf=10 if size < 500 else 20,
-        max_bins=63 if small else 255,
-        early_stopping=True,
-        validation_fraction=0.2 if small else 0.1,
-        n_iter_no_change=5 if small else 10,
-        random_state=seed,
     )

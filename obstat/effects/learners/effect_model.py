@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from obstat.effects import cells, folds
 from obstat.effects.learners.cross_fitting import (
     CrossFitTask,
     FittedLearner,
@@ -16,7 +17,6 @@ from obstat.effects.learners.stack import EffectStack
 from obstat.effects.projection import Projection, free_columns
 from obstat.effects.sampling import Sampling
 from obstat.execution.work import Work
-from obstat.frames.arguments import folds
 from obstat.native import Floats, Ints
 
 #: The folds by which the default model weighs its learners.
@@ -49,14 +49,21 @@ class EffectModel:
         y = self.pseudo[rows]
         learner = self.learner
         sampling = self.sampling.take(rows)
-        if learner is None or len(y) < 2:
-            return Projection.fit(v, y, free_columns(v), Sampling(sampling.weights))
+        if learner is None or sampling.counts_of(len(y)).sum() < 2:
+            return Projection.fit(v, y, free_columns(v), sampling.unclustered)
         if learner.model is not None:
-            return learner.fit(v, y, sampling.weights)
+            return learner.fit(v, y, sampling)
         # One cluster cannot be cut into folds, though its rows can.
         whole = next((labels for labels in sampling.clusters[:1] if labels.any()), None)
-        inner = folds.stratified(self.side[rows], INNER_FOLDS, learner.seed, whole)
-        job = CrossFitTask(learner, y, np.ones(len(y), bool), sampling.weights)
+        inner = folds.stratified(
+            self.side[rows], INNER_FOLDS, learner.seed, sampling.counts, whole
+        )
+        if inner.ndim == 2:
+            entries, inner, counts = cells.pieces(inner)
+            v = v[entries]
+            y = y[entries]
+            sampling = sampling.take(entries, counts)
+        job = CrossFitTask(learner, y, np.ones(len(y), bool), sampling)
         fits = cross_fit([job], v, inner, work)[0]
         return EffectStack.of(*fits, v, y, sampling, self.shrink)
 
@@ -76,4 +83,9 @@ class EffectModel:
 
     def _one_fold(self, in_turn: bool, k: int) -> Floats:
         model = self.fit(self.fold < k if in_turn else self.fold != k, Work(1))
-        return model.predict(self.v[self.fold == k])
+        v = self.v[self.fold == k]
+        if self.sampling.counts is None:
+            return model.predict(v)
+        # Cells that differ in their outcome alone must tie, to the last digit.
+        distinct, places = np.unique(v, axis=0, return_inverse=True)
+        return model.predict(distinct)[places.ravel()]

@@ -11,9 +11,10 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
+from obstat.effects import cells
 from obstat.effects.learners.defaults import BaseLearners, penalised
+from obstat.effects.sampling import Sampling
 from obstat.execution.warning_capture import capture_warnings
-from obstat.functionals.numerics.scale import Scale
 from obstat.native import Floats, Ints
 
 _KNOTS = (0.2, 0.5, 0.8)
@@ -33,7 +34,7 @@ class LinearSplineLearner:
 
     @classmethod
     def fit(
-        cls, members: BaseLearners, x: Floats, y: Floats, weights: Floats | None
+        cls, members: BaseLearners, x: Floats, y: Floats, sampling: Sampling
     ) -> "LinearSplineLearner":
         """Let the lasso choose the bends; without any, this is the sparse line."""
         none = np.zeros(0, np.int64)
@@ -42,21 +43,21 @@ class LinearSplineLearner:
             return straight
         z = members.scale.apply(x)
         y = members.y_scale.apply(y)
-        places = np.quantile(z, _KNOTS, axis=0)
+        places = cells.quantiles(z, sampling.counts, np.array(_KNOTS))
         inside = (places > z.min(axis=0)) & (places < z.max(axis=0))
         columns = np.nonzero(inside)[1]
         knots = places[inside]
         if not 0 < len(knots) <= min(_MOST_BENDS, _MOST_ENTRIES / len(y)):
             return straight
         wide = _widened(z, columns, knots)
-        scale = Scale.of(wide)
+        scale = cells.scale_of(wide, sampling.counts)
         wide = scale.apply(wide)
         with capture_warnings(ConvergenceWarning):
-            used = penalised(wide, y, weights)[1][:, 1] != 0
+            used = penalised(wide, y, sampling)[1][:, 1] != 0
             if not used[z.shape[1] :].any():
                 return straight
             # The lasso shrinks too, so the terms that it chose are fitted again.
-            level, found = _refitted(wide[:, used], y, weights, members.binary)
+            level, found = _refitted(wide[:, used], y, sampling, members.binary)
         slopes = np.zeros(len(used))
         slopes[used] = found / scale.unit[used]
         return cls(members, columns, knots, float(level - scale.shift @ slopes), slopes)
@@ -76,10 +77,10 @@ def _widened(z: Floats, columns: Ints, knots: Floats) -> Floats:
 
 
 def _refitted(
-    z: Floats, y: Floats, weights: Floats | None, binary: bool
+    z: Floats, y: Floats, sampling: Sampling, binary: bool
 ) -> tuple[float, Floats]:
     if binary:
-        fit = LogisticRegression().fit(z, y, weights)
+        fit = LogisticRegression().fit(z, y, sampling.sample_weight)
         return fit.intercept_[0], fit.coef_[0]
-    levels, slopes = penalised(z, y, weights)
+    levels, slopes = penalised(z, y, sampling)
     return levels[0], slopes[:, 0]

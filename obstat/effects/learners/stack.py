@@ -89,18 +89,19 @@ class EffectStack:
 
         The predictions for x average as y does, unless that level is to ``shrink``.
         """
-        counts = sampling.weights_of(len(y))
+        counts = sampling.totals_of(len(y))
+        each = sampling.weights_of(len(y))
         weights = convex_weights(predictions, y, counts)
         mean = float(np.average(y, weights=counts))
         unit = np.abs(y - mean).max() or 1.0
         shape = (predictions - predictions[:, :1]) @ weights / unit
         rest = (y - predictions[:, 0]) / unit
         gain = counts * shape @ rest
-        noise = sampling.norm(counts * shape * (rest - shape))
+        noise = sampling.norm(each * shape * (rest - shape))
         stack = cls(models, weights, 0, _kept(float(gain), LEAST_T_RATIO * noise))
         if shrink:
             left = rest - shape - np.average(rest - shape, weights=counts)
-            error = unit * sampling.norm(counts * left) / len(y)
+            error = unit * sampling.norm(each * left) / counts.sum()
             return replace(stack, level=mean * _kept(abs(mean), error))
         own = np.average(stack.predict(x)[:, 0], weights=counts) if stack.share else 0
         return replace(stack, level=mean - float(own))

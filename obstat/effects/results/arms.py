@@ -79,12 +79,14 @@ class ArmEffects(AverageEffect):
     def propensities(self) -> pd.DataFrame:
         """Each row's probability of each arm, as used: out of fold and clipped."""
         out = self._by_arm(lambda fit: fit.propensities)
-        out.insert(0, self.control, self._first._scores.control.copy())
+        first = self._first
+        control = first._study.by_row(first._scores.control, "propensity")
+        out.insert(0, self.control, control.to_numpy())
         return out
 
     @property
-    def folds(self) -> pd.Series:
-        """Each row's fold."""
+    def folds(self) -> pd.Series | pd.DataFrame:
+        """Each row's fold; or if the folds cut cells, each one's rows in each fold."""
         return self._first.folds
 
     def predict(self, new: Data | None = None) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def average_fields(
     ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
     confidence = study.sampling.estimate(ratios)
     return {
-        "nobs": len(study.y),
+        "nobs": study.nobs,
         "_cov_type": study.sampling.cov_type,
         "_names": tuple(own.treatment_name for own, _ in arms),
         "_spread": confidence.spread,

@@ -23,32 +23,33 @@ def gains(
     unit = float(Scale.of(pseudo).unit)
     z, y, predicted, leverage = np.zeros((4, len(fold)))
     weights = sampling.weights_of(len(fold))
+    counts = sampling.counts_of(len(fold))
     for k in np.unique(fold[~np.isnan(held_out[:, 1])]):
         rows = fold == k
         score = Scale.of(held_out[rows, 1])
-        shares = weights[rows] / weights[rows].sum()
-        if rows.sum() > 2 and score.varies:
+        shares = counts[rows] * weights[rows] / (counts[rows] @ weights[rows])
+        if sampling.size(rows) > 2 and score.varies:
             own = score.apply(held_out[rows, 1])
             own -= shares @ own
             z[rows] = own / np.sqrt(shares @ own**2)
-            leverage[rows] = shares
+            leverage[rows] = shares / counts[rows]
             y[rows] = (pseudo[rows] - shares @ pseudo[rows]) / unit
             predicted[rows] = held_out[rows, 0] - held_out[rows, 0][0]
-    count = int(np.count_nonzero(leverage))
+    count = sampling.size(leverage > 0)
     if not count:
         return 0.0, 0.0, 0.0, 0
-    along = weights * z / weights[leverage > 0].sum()
-    slope = along @ y
+    along = weights * z / (counts * weights)[leverage > 0].sum()
+    slope = counts * along @ y
     leverage = leverage + along * z
     for labels in sampling.clusters[:1]:
         # A cluster is left out whole, though its rows need not move together.
-        totals = np.bincount(labels, along), np.bincount(labels, np.abs(along))
+        totals = [np.bincount(labels, counts * own) for own in (along, np.abs(along))]
         together = np.abs(totals[0]) / np.maximum(totals[1], 1e-300)
         leverage = np.maximum(
-            leverage, (np.bincount(labels, leverage) * together)[labels]
+            leverage, (np.bincount(labels, counts * leverage) * together)[labels]
         )
     error = sampling.norm(along * (y - slope * z) / np.maximum(1 - leverage, 0.05))
-    return float(unit * slope), unit * error, float(along @ predicted), count
+    return float(unit * slope), unit * error, float(counts * along @ predicted), count
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -30,7 +30,7 @@ from obstat.frames.data.table import as_table
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
 from obstat.laws.student import StudentPivot
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 from obstat.report import numbers
 from obstat.report.result import Result
 
@@ -86,22 +86,25 @@ class CateResult(Result):
     @property
     def pseudo_outcomes(self) -> pd.Series:
         """Each row's unbiased, very noisy estimate of its own effect."""
-        return self._by_row(self._scores.pseudo, "pseudo_outcome")
+        return self._study.by_row(self._scores.pseudo, "pseudo_outcome")
 
     @property
     def propensities(self) -> pd.Series:
         """Each row's probability of treatment, as used: out of fold and clipped."""
-        return self._by_row(self._scores.propensity, "propensity")
+        return self._study.by_row(self._scores.propensity, "propensity")
 
     @property
-    def folds(self) -> pd.Series:
-        """Each row's fold."""
-        return self._by_row(self._study.fold, "fold")
+    def folds(self) -> pd.Series | pd.DataFrame:
+        """Each row's fold; or if the folds cut cells, each one's rows in each fold."""
+        study = self._study
+        if study.cell is None:
+            return pd.Series(study.fold, study.rows, name="fold", copy=True)
+        return study.tallied(study.fold, pd.RangeIndex(study.n_folds, name="fold"))
 
     @property
     def out_of_fold(self) -> pd.Series:
         """Each row's effect, as predicted by a model of the other folds."""
-        return self._by_row(self._bounded(self._held_out[:, 0]), "effect")
+        return self._study.by_row(self._bounded(self._held_out[:, 0]), "effect")
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -111,7 +114,7 @@ class CateResult(Result):
     @property
     def n_clipped(self) -> int:
         """The number of estimated propensities that were clipped."""
-        return int(self._scores.clipped.sum())
+        return self._study.sampling.size(self._scores.clipped)
 
     @property
     def exog_names(self) -> list[str]:
@@ -195,28 +198,29 @@ class CateResult(Result):
             most = min(grouped.MAX_GROUPS, self.nobs)
             if n_groups > most:
                 raise options.refuse("n_groups", f"at most {most:,}", n_groups)
+        scores = self._scores
         if by is None:
             name = "predicted effect"
-            scores = self._held_out[:, 1]
-            labels = grouped.by_rank(scores, study.fold, n_groups or 4, self._tie_seed)
+            study, entries, labels = self._ranked(n_groups or 4)
+            scores = scores.take(entries)
         else:
-            values = grouped.column(study, by, notes)
+            values = study.by_piece(grouped.column(study, by, notes))
             name = str(values.name)
-            labels = grouped.by_value(values, n_groups)
+            counts = study.sampling.counts_of(len(values))
+            labels = grouped.by_value(values, counts, n_groups)
             misread.review_labels(name, labels.categories, notes)
             if name in (study.y_name, study.arms.name):
                 raise ObstatError(
                     f"`by`={name!r} is the outcome or the treatment, and groups must "
                     "be fixed before either; pass a covariate"
                 )
-        means = grouped.GroupMeans.of(labels, name, self._scores.pseudo, study, notes)
+        means = grouped.GroupMeans.of(labels, name, scores.pseudo, study, notes)
         about = means.sizes.copy()
         about.insert(0, "group", labels.categories[about.index])
         if by is None:
-            weights = study.sampling.weights_of(self.nobs)
-            sums = (
-                np.bincount(labels.codes, weights * v) for v in (self.out_of_fold, 1)
-            )
+            weights = study.sampling.totals_of(len(labels))
+            predicted = self._bounded(self._held_out[entries, 0])
+            sums = (np.bincount(labels.codes, weights * v) for v in (predicted, 1))
             about["predicted"] = next(sums)[about.index] / next(sums)[about.index]
             if self._is_flat:
                 notes.add(
@@ -230,6 +234,11 @@ class CateResult(Result):
         notes.issue()
         confidence = means.confidence((n_groups or 4) if by is None else None)
         names = list(map(str, about["group"]))
+        members: pd.Series | pd.DataFrame
+        if by is None and study.cell is not None:
+            members = study.tallied(labels.codes, labels.categories.rename(name))
+        else:
+            members = pd.Series(labels[study.firsts], study.rows, name=name)
         return GroupEffects(
             nobs=int(about["rows"].sum()),
             method=self.method,
@@ -244,7 +253,7 @@ class CateResult(Result):
             _spec=self._spec,
             _outcome=study.y_name,
             _about=about.reset_index(drop=True),
-            _labels=self._by_row(labels, name),
+            _labels=members,
             _average=self.ate if by is None and self._is_flat else None,
             _joint_df=means.joint_df(self.ate.df)
             if study.sampling.clusters
@@ -318,9 +327,21 @@ class CateResult(Result):
         if by is None and len(self._names) == 1:
             return self.ate.plot(ax)
         values = grouped.column(study, self._strongest() if by is None else by, Notes())
-        return plot.plot_effect(
-            study, self._scores.pseudo, values, self.predict(), self.ate, ax
+        pieces = study.by_piece(values), study.by_piece(self.predict())
+        return plot.plot_effect(study, self._scores.pseudo, *pieces, self.ate, ax)
+
+    def _ranked(self, count: int) -> tuple[TreatmentData, Ints, pd.Categorical]:
+        """Return the study in pieces of one rank, with their entries and groups."""
+        study = self._study
+        scores = self._held_out[:, 1]
+        counts = study.sampling.counts
+        if counts is None:
+            labels = grouped.by_rank(scores, study.fold, count, self._tie_seed)
+            return study, np.arange(len(scores)), labels
+        entries, labels, counts = grouped.cells_by_rank(
+            scores, study.fold, counts, count, self._tie_seed
         )
+        return study.cut(entries, counts), entries, labels
 
     def _average(self, kind: str, notes: Notes | None = None) -> AverageEffect:
         notes = notes or Notes()
@@ -353,7 +374,7 @@ class CateResult(Result):
         inputs = design_info.inputs_of(design_info.terms[design_info.owners[place]][0])
         if len(inputs) == 1 and inputs[0] in study.table:
             return inputs[0]
-        return self._by_row(study.v[:, place - 1], name)
+        return study.by_row(study.v[:, place - 1], name)
 
     @functools.cached_property
     def _held_out(self) -> Floats:
@@ -363,9 +384,6 @@ class CateResult(Result):
     def _in_turn(self) -> Floats:
         return self._modelling.held_out(True, Work(*self._work))
 
-    def _by_row(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, self._study.rows, name=name, copy=True)
-
     def _bounded(self, effects: Floats) -> Floats:
         is_default = self._modelling.name == "stack"
         return np.clip(effects, -1, 1) if is_default and self._study.binary else effects
@@ -373,7 +391,7 @@ class CateResult(Result):
     def _modifiers_of(self, new: Any) -> tuple[Floats, Any, pd.Index]:
         """Return the columns of the complete rows, a mask of those, and all labels."""
         if new is None:
-            return self._study.v, slice(None), self._study.rows
+            return self._study.v[self._study.firsts], slice(None), self._study.rows
         table = as_table(new)
         gaps = MissingRows()
         notes = Notes()
@@ -411,7 +429,7 @@ class CateResult(Result):
 
     def _details(self) -> dict[str, Any]:
         return {
-            "n_treated": int(self._study.treated.sum()),
+            "n_treated": self._study.sampling.size(self._study.treated),
             "ate": self.ate.params.item(),
             "ate_std_error": self.ate.bse.item(),
             "n_folds": self._study.n_folds,

@@ -30,7 +30,7 @@ class GroupEffects(Result):
     by: str
     _outcome: str
     _about: pd.DataFrame
-    _labels: pd.Series
+    _labels: pd.Series | pd.DataFrame
     _average: Result | None
     _joint_df: float
 
@@ -43,8 +43,8 @@ class GroupEffects(Result):
         return pd.concat([self._about, self.tidy()], axis=1)
 
     @property
-    def labels(self) -> pd.Series:
-        """The group of each row."""
+    def labels(self) -> pd.Series | pd.DataFrame:
+        """The group of each row; or if ranks cut cells, each one's rows in each."""
         return self._labels.copy()
 
     def difference_test(self) -> WaldTest:
