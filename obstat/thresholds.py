@@ -35,9 +35,18 @@ SHORTEST_SAMPLES_IN_A_BATCH = 50
 #: The weight with which Geyer's window goes on past a pair of lags, by the z score of
 #: their sum. One of 60 rows moves that score by about a fifth.
 POSITIVE_PAIR = Ramp(-0.25, 0.25)
+
+# Thin evidence (tables "thin" and "further_thin")
+
 #: Fewer events cannot show that they vary less than independent ones. This is the
 #: usual rule for the normal approximation to the binomial.
 FEW_EVENTS = 10
+#: The weight of the events' own likelihood, by their effective number. From 30, the
+#: normal interval for a Poisson mean covers over 0.93 at a nominal 0.95.
+THIN_EVENTS = Ramp(3 * FEW_EVENTS, FEW_EVENTS)
+#: The weight with which amounts count as events, by the share of rows that are not 0.
+#: At a quarter, the Poisson's error is within 15% of the binomial's.
+SPARSE_OUTCOME = Ramp(0.5, 0.25)
 
 # A regression in time (tables "designs" and "further_designs")
 

@@ -47,7 +47,8 @@ class Fitter:
     def whole(self, sample: Sample, notes: Notes) -> CiResult:
         """Make one estimate from all the rows."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-            fit = Fit.of(self.functional, sample, self.work, notes)
+            is_default = self.named is None
+            fit = Fit.of(self.functional, sample, self.work, notes, finite=is_default)
             one_series = self.named or self.serial
             dependence = dependence_of(sample, self.timed, one_series, self.serial)
             inference = dependence.reviewed(fit, notes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.frames.arguments.options import plural
 from obstat.frames.data import columns
 from obstat.frames.sample import Needs, Sample
 from obstat.native import Floats, Ints
@@ -17,6 +18,8 @@ COUNTS = "counts"
 MOST_VALUES = 50_000_000
 # A float holds every whole number up to this.
 _MOST_ROWS = 2.0**53
+# A table of two arms by twenty levels has this many cells.
+_FEW_ROWS = 40
 
 
 def needing(needs: Needs, counts: Any) -> Needs:
@@ -84,3 +87,15 @@ def expanded(sample: Sample, subject: str, remedy: str) -> Sample:
     extras = {name: own for name, own in sample.extras.items() if name != COUNTS}
     rows = replace(sample, extras=extras).subset(places)
     return replace(rows, raw={n: own.iloc[places] for n, own in sample.raw.items()})
+
+
+def review_weights(weights: Floats, name: Any, notes: Notes) -> None:
+    """Warn of weights that look like counts; ``name`` is the option as it was given."""
+    rows = len(weights)
+    if rows <= _FEW_ROWS and weights.sum() >= 2 * rows and not (weights % 1).any():
+        shown = f"`{name}`" if isinstance(name, str) else "them"
+        notes.warn(
+            f"The weights are whole numbers that add up to {weights.sum():,.0f}, but "
+            f"the interval is that of {plural(rows, 'row')}. If each row stands for "
+            f"that many identical rows, pass {shown} as `counts`."
+        )

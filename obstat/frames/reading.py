@@ -13,6 +13,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import series
 from obstat.frames.arguments import options
 from obstat.frames.arguments.counting import count_within
+from obstat.frames.counts import COUNTS
 from obstat.frames.data import arrays, columns, grouping, misread, ordering
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
@@ -116,7 +117,7 @@ def read_parsed(
         if isinstance(factor, pd.Categorical):
             misread.review_labels(name, factor.categories, notes)
 
-    kept = gaps.rows_kept(scope, missing, notes, ordered)
+    kept = gaps.rows_kept(scope, missing, notes, ordered, extras.get(COUNTS))
     if kept is not None:
         labels = labels[kept]
         y = tuple(column[kept] for column in y)

@@ -134,6 +134,10 @@ class Undefined(Exception):
         )
 
 
+class Separated(Undefined):
+    """The likelihood has no maximum, since some rows have no events or only events."""
+
+
 @with_shared_docs
 class Functional(ABC):
     """The base of all statistics.

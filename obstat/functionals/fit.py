@@ -9,9 +9,17 @@ import pandas as pd
 
 from obstat.errors import Notes
 from obstat.execution.work import Work
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Sample
 from obstat.functionals import windows as sliding
-from obstat.functionals.base import Estimate, Estimator, Functional, Undefined, Windows
+from obstat.functionals.base import (
+    Estimate,
+    Estimator,
+    Functional,
+    Separated,
+    Undefined,
+    Windows,
+)
 from obstat.functionals.custom import Custom
 from obstat.functionals.equations.scores import MEstimator
 from obstat.functionals.numerics.moments import Moments
@@ -23,6 +31,7 @@ from obstat.functionals.regression.linearisation import (
 )
 from obstat.functionals.several import Parts
 from obstat.functionals.statistics.mean import Mean
+from obstat.functionals.statistics.pairs import Ratio
 from obstat.functionals.statistics.quantiles import Quantile
 from obstat.functionals.statistics.weighted import (
     Weighted,
@@ -31,6 +40,11 @@ from obstat.functionals.statistics.weighted import (
     sparsities,
 )
 from obstat.native import Floats, Ints
+
+_PENALISED = (
+    "The likelihood has no maximum: {}. So the estimates are Firth's, which are "
+    "finite, and a limit that the data cannot set is infinite."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +86,12 @@ class Fit:
         work: Work,
         notes: Notes,
         ordered: bool = True,
+        finite: bool = False,
     ) -> "Fit":
-        """Estimate on all rows; unless ``ordered``, in a form that any order suits."""
+        """Estimate on all rows; unless ``ordered``, in a form that any order suits.
+
+        If ``finite``, a likelihood that has no maximum is penalised, and not refused.
+        """
         within = fixed_effects.absorbed(functional, data, notes)
         functional._review_input(within, notes)
         label = functional.label
@@ -83,7 +101,14 @@ class Fit:
             )
             statistic, sample = form.prepare(rows)
             label = statistic.label
-            whole = statistic.estimate(sample)
+            try:
+                whole = statistic.estimate(sample)
+            except Separated as problem:
+                if not (finite and hasattr(statistic, "finite")):
+                    raise
+                statistic, sample = statistic.finite(sample)
+                whole = statistic.estimate(sample)
+                notes.warn(_PENALISED.format(problem.reason))
             sliding.check(whole, whole)
         except Undefined as problem:
             raise problem.on_all_rows(label) from problem.__cause__
@@ -163,6 +188,11 @@ class Fit:
             return "gaussian"
         return getattr(self.statistic, "family", "gaussian")
 
+    @property
+    def counts(self) -> Floats | None:
+        """The number of rows that each stands for, if they are cells."""
+        return self.data.extras.get(COUNTS)
+
     @functools.cached_property
     def trials(self) -> Floats:
         """The trials behind each mean of 0 and 1, and 0 for any other parameter."""
@@ -174,6 +204,12 @@ class Fit:
             and self.statistic.function in (np.mean, np.average)
             and len(data.y) == 1
         )
+        if isinstance(self.statistic, Ratio):
+            # Of the rows where the second is 1, the share where the first is too.
+            top, bottom = self.sample.y
+            is_share = is_binary(bottom) and is_binary(top) and (top <= bottom).all()
+            rows = bottom if self.counts is None else bottom * self.counts
+            return np.array([is_share * rows.sum()])
         if data.x is not None or not (is_numpys or self.is_mean):
             return np.zeros(len(self.names))
         if data.binary is not None:

@@ -47,6 +47,11 @@ class PivotInterval(Confidence):
         """Which parameters have limits that are no multiple of a standard error."""
         return np.zeros(len(self.spread.centre), bool)
 
+    @property
+    def thin(self) -> Floats:
+        """The weight of the events' own likelihood, in each parameter's limits."""
+        return np.zeros(len(self.spread.centre))
+
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
         return self._at(self.pivot.points(tail))

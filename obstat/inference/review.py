@@ -6,6 +6,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.functionals.base import Estimate
 from obstat.functionals.fit import Fit
 from obstat.functionals.tail_size import review_heavy_tails
+from obstat.inference.events import EventInterval
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.refinements import review_events
 from obstat.inference.spread import Spread
@@ -27,6 +28,8 @@ def review_errors(interval: PivotInterval, fit: Fit, units: str, notes: Notes) -
     columns = dict(zip(data.y_names, data.y, strict=True))
     trials = fit.trials * interval.exact
     review_events(fit.names, spread.centre, trials, notes)
+    if isinstance(interval, EventInterval):
+        interval.review(fit.names, notes)
     # With no events, or only events, the limits need no error.
     flat = is_flat(spread, fit.whole) & ~((trials > 0) & (spread.centre % 1 == 0))
     tied = interval.exact & (trials == 0) & ~is_flat(interval.leading.spread, fit.whole)
@@ -58,6 +61,8 @@ def review_errors(interval: PivotInterval, fit: Fit, units: str, notes: Notes) -
 
 def _shares_vary(interval: PivotInterval, place: int) -> bool:
     """Tell whether a parameter is a quantile whose share of rows below has an error."""
+    if isinstance(interval, EventInterval):
+        interval = interval.plain
     each = getattr(interval, "order_statistics", None)
     return bool(each and each[place] and each[place].error)
 

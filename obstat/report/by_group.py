@@ -163,7 +163,9 @@ def of_sample(
     def refits() -> list[Fit]:
         quiet = Work(work.n_jobs)
         return [
-            replace(Fit.of(functional, rows_of(g)[0], quiet, Notes(), False), rows=own)
+            replace(
+                Fit.of(functional, rows_of(g)[0], quiet, Notes(), False, True), rows=own
+            )
             for g, own in rows.items()
         ]
 

@@ -12,6 +12,7 @@ from obstat.functionals.base import Functional
 from obstat.functionals.fit import Fit
 from obstat.inference.dependence.choice import dependence_of
 from obstat.inference.dependence.clusters import Clusters, review_lost
+from obstat.inference.events import EventInterval
 from obstat.inference.jackknife.units import numbered
 from obstat.inference.refinements import review_events
 from obstat.inference.review import review_tails
@@ -53,7 +54,8 @@ class Resampler:
         data = without_nested(self.functional, data, settings)
         layout = Layout.of(len(data), data.groups)
         clusters = Clusters.of(data)
-        fit = Fit.of(self.functional, data, self.work, notes, ordered=False)
+        is_default = (settings.scheme, settings.interval) == ("iid", "auto")
+        fit = Fit.of(self.functional, data, self.work, notes, False, is_default)
         dependence = (
             dependence_of(data, self.timed, clusters)
             if "series" in data.groups
@@ -140,6 +142,8 @@ def _review(
         )
     intervals.check_count(name, spec.tail(None))
     is_exact = name == "auto" and fit.trials.all()
+    if isinstance(chosen, AutoInterval):
+        is_exact |= is_idle and chosen.own.thin.any()
     review.review_replicates(
         boot,
         names,
@@ -149,6 +153,8 @@ def _review(
     )
     if isinstance(chosen, AutoInterval):
         explain(chosen, fit, notes)
+        if isinstance(chosen.own, EventInterval):
+            chosen.own.review(names, notes)
         if scheme.clusters is not None or not intervals.drawn:
             review_events(names, boot.estimate, fit.trials, notes)
         if chosen.sound.all():

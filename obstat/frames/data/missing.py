@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,11 @@ from obstat.frames.arguments.options import plural
 from obstat.frames.data.columns import row_name
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.expression import BEFORE_START, MISSING
+from obstat.native import Floats
 
 _MOST_NAMES_SHOWN = 5
+# Past this share, a loss of rows is a serious threat (Schulz and Grimes 2002).
+_MOST_DROPPED = 0.2
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class RowCounts:
 
     ``before`` and ``after`` count the dropped rows at each end. Where it is known,
     ``first_gap`` names the first dropped row between them, and ``blank`` counts the
-    rows with no value in any column.
+    rows with no value in any column. Where rows stand for several, ``counted`` is the
+    share of those that are missing.
     """
 
     rows: int = 0
@@ -34,6 +38,7 @@ class RowCounts:
     after: int = 0
     first_gap: str = ""
     blank: int = 0
+    counted: float | None = None
 
     @property
     def inside(self) -> int:
@@ -70,7 +75,17 @@ class RowCounts:
             notes.add(f"Dropped {plural(lagged, 'row')} that lag() or diff() needs.")
         if self.missing:
             blank = f", of which {self.blank:,} wholly blank" if self.blank else ""
-            notes.add(f"Dropped {count} with missing values ({names}){blank}.")
+            text = f"Dropped {count} with missing values ({names}){blank}."
+            share = (self.missing - self.blank) / (self.rows - self.blank)
+            share = share if self.counted is None else self.counted
+            if share > _MOST_DROPPED:
+                notes.warn(
+                    f"{text} That is {share:.0%} of the data. The estimate is for the "
+                    "complete rows, which may differ from the others; leave out the "
+                    "terms that are often missing, or fill them in."
+                )
+            else:
+                notes.add(text)
         if ordered and self.inside:
             where = self.first_gap and f" (first: {self.first_gap})"
             notes.warn(
@@ -112,11 +127,21 @@ class MissingRows:
         """Return a mask of those rows, and of the rows that lag() uses up."""
         return self.missing(rows) | self._before_start
 
-    def rows_kept(self, scope: Scope, policy: str, notes: Notes, ordered: bool) -> Any:
+    def rows_kept(
+        self,
+        scope: Scope,
+        policy: str,
+        notes: Notes,
+        ordered: bool,
+        counts: Floats | None = None,
+    ) -> Any:
         """Return a slice or mask of the complete rows, or None if all are."""
         if not self._missing and not self.lagged:
             return None
         tally, kept = self.tally(scope)
+        if counts is not None and (total := np.nansum(counts)) > 0:
+            lost = np.nansum(counts[self.missing(tally.rows)])
+            tally = replace(tally, counted=float(lost / total))
         # The rows that lag() uses up at the start of each series leave no gap.
         inside = self.missing(tally.rows)[tally.before : tally.rows - tally.after]
         tally.report(policy, notes, ordered and bool(inside.any()))

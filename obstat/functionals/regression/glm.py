@@ -11,8 +11,9 @@ from scipy import special
 
 from obstat.errors import ObstatError
 from obstat.frames import outcomes
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Needs, Sample
-from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.base import Estimate, Estimator, Separated
 from obstat.functionals.reductions.models import ModelReduction
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
@@ -37,13 +38,15 @@ _LOG_THETA = (-12.0, 14.0)
 class GeneralisedLinear(Estimator):
     """The coefficients of a log or logit link, by maximum likelihood.
 
-    With ``failures``, the second response counts those, as R's ``cbind()`` has it.
+    With ``failures``, the second response counts those, as R's ``cbind()`` has it. If
+    ``penalised``, the rows hold Firth's pseudo-events, and "observed" the real ones.
     """
 
     family: str
     exposure: Any = None
     weights: Any = None
     failures: bool = False
+    penalised: bool = False
     iterative = True
     takes_regressors = True
     _regresses = True
@@ -99,12 +102,9 @@ class GeneralisedLinear(Estimator):
         """Return the coefficients; the state is the negative binomial's shape."""
         x, names = design_of(sample)
         family = self._family(sample)
-        if (
-            not 0
-            < family.y.sum()
-            < (family.size.sum() if self.family == "binomial" else math.inf)
-        ):
-            raise Undefined(
+        most = family.size.sum() if self.family == "binomial" else math.inf
+        if not 0 < family.y.sum() < most:
+            raise Separated(
                 f"`{sample.y_names[0]}` has {'only' if family.y.any() else 'no'} events"
             )
         used = family.size > 0
@@ -133,13 +133,55 @@ class GeneralisedLinear(Estimator):
 
     def linearised(self, sample: Sample, whole: Estimate) -> list[Linearisation]:
         """Return the first-order form, from Pearson's residuals."""
-        family = self._family(sample, whole.state)
-        linear = design_of(sample)[0] @ whole.value
+        family, linear = self.fitted_family(sample, whole)
         return [
             Linearisation.of(
                 sample, family.derivatives(linear)[0], family.information(linear)
             )
         ]
+
+    def fitted_family(self, sample: Sample, whole: Estimate) -> tuple[Family, Floats]:
+        """Return the likelihood that was maximised, and its linear predictor there."""
+        return self._family(sample, whole.state), design_of(sample)[0] @ whole.value
+
+    def observed_family(self, sample: Sample, whole: Estimate) -> Family:
+        """Return the likelihood of the rows, without any pseudo-events."""
+        if self.penalised:
+            extras = {**sample.extras, "exposure": sample.extras["observed exposure"]}
+            sample = replace(sample, y=(extras["observed"],), extras=extras)
+        return self._family(sample, whole.state)
+
+    def finite(self, sample: Sample) -> tuple[Estimator, Sample]:
+        """Add half its leverage to each row's events, as in Firth (1993)."""
+        x, names = design_of(sample)
+        design = Basis(x, names).design
+        y = sample.y[0]
+        size = sample.extras["exposure"]
+        weights = sample.extras.get("weights", np.ones(len(y)))
+        # Weights have no scale, unless they count rows.
+        rows = sample.extras.get(COUNTS, np.ones(len(y)))
+        weights = weights * (weights.sum() / (np.square(weights) / rows).sum())
+        kind = "binomial" if self.family == "binomial" else "poisson"
+        fitted = replace(self, family=kind)
+        information = size * weights
+        whole = None
+        for _ in range(_MOST_STEPS):
+            basis = Basis(design * np.sqrt(information)[:, None], names).design
+            added = np.square(basis).sum(axis=1) / np.maximum(weights, 1e-300)
+            extras = {
+                **sample.extras,
+                "exposure": size + added * (kind == "binomial"),
+                "observed": y.copy(),
+                "observed exposure": size,
+            }
+            more = replace(sample, y=(y + added / 2,), y_sums=None, extras=extras)
+            before = whole
+            whole = fitted.estimate(more, whole)
+            linear = x @ whole.value
+            information = family_of(kind, y, size * weights).information(linear)
+            if before and np.abs(linear - x @ before.value).max() < 1e-7:
+                break
+        return replace(self, penalised=True), more
 
     def inverse_link(self) -> Callable[[Floats], Floats]:
         """Return the function from the linear predictor to a rate or a probability."""
@@ -213,7 +255,7 @@ def _maximised(
         linear = linear + move
         deviance = trial
     drift = np.abs(basis.bread @ step) / np.hypot.reduce(basis.bread, axis=1)
-    raise Undefined(
+    raise Separated(
         f"`{names[int(np.argmax(drift))]}` runs off to infinity, as when the rows that "
         "it marks have no events, or only events"
     )

@@ -12,6 +12,7 @@ from obstat.frames.sample import Sample
 from obstat.functionals.fit import Fit
 from obstat.functionals.tail_size import ENOUGH_TAIL_ROWS
 from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.fit_events import with_events
 from obstat.inference.jackknife.interval import Jackknife, JackknifeInterval
 from obstat.inference.jackknife.units import Deletions, numbered, owners
 from obstat.inference.refinements import refined
@@ -105,9 +106,8 @@ class Clusters(Dependence):
         interval = self.interval([fit], skewed)
         noun = "row" if self.labels is None else "cluster"
         self.review(interval, fit, noun, notes)
-        return Inference(
-            refined(interval, fit), self.cov_type, self._reason(fit), f"{noun}s"
-        )
+        confidence = with_events(refined(interval, fit), fit)
+        return Inference(confidence, self.cov_type, self._reason(fit), f"{noun}s")
 
     def review(
         self, interval: JackknifeInterval, fit: Fit, noun: str, notes: Notes

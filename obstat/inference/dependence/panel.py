@@ -15,6 +15,7 @@ from obstat.inference import persistence
 from obstat.inference.averaging import AveragedInterval, averaged
 from obstat.inference.dependence.base import Dependence, Inference
 from obstat.inference.dependence.clusters import review_lost
+from obstat.inference.fit_events import with_events
 from obstat.inference.jackknife.interval import (
     ClusterDimension,
     Jackknife,
@@ -61,7 +62,7 @@ class Panel(Dependence):
         _review(leading, fit.names, notes)
         cov_type = "panel" if self._time_weight else "replications"
         reason = self._reason(interval, leading.source)
-        return Inference(refined(interval, fit), cov_type, reason)
+        return Inference(with_events(refined(interval, fit), fit), cov_type, reason)
 
     def reviewed(self, fit: Fit, notes: Notes, explain: bool = True) -> Inference:
         """Return the `inference`; note its warnings and, to ``explain``, its reason."""

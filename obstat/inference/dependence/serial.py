@@ -15,6 +15,7 @@ from obstat.inference.averaging import AveragedInterval
 from obstat.inference.batches import adjusted, undefined
 from obstat.inference.batches.plan import BatchPlan
 from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.fit_events import with_events
 from obstat.inference.jackknife.deviations import linearisations_of
 from obstat.inference.working import design, hac, review
 from obstat.inference.working.hac import HacFit
@@ -38,6 +39,11 @@ class Serial(Dependence):
     tail: float = 0.025
 
     def inference(self, fit: Fit, notes: Notes) -> Inference:
+        """Allow for serial dependence, and for few events."""
+        found = self._serial(fit, notes)
+        return replace(found, confidence=with_events(found.confidence, fit))
+
+    def _serial(self, fit: Fit, notes: Notes) -> Inference:
         """Weigh the two methods by how far the batches differ from the whole."""
         review_effects(fit, notes)
         full, reported = fit.with_dummies()

@@ -13,6 +13,7 @@ from obstat.functionals.regression.linearisation import Linearisation
 from obstat.functionals.statistics.pairs import Ratio
 from obstat.inference.dependence.base import Dependence, Inference
 from obstat.inference.dependence.clusters import Clusters
+from obstat.inference.fit_events import with_events
 from obstat.inference.jackknife.interval import JackknifeInterval
 from obstat.inference.jackknife.units import Deletions
 from obstat.inference.pivot_interval import PivotInterval
@@ -25,13 +26,15 @@ _MOST_LOST = 0.01
 
 def is_sound(interval: PivotInterval) -> np.ndarray:
     """Tell for which parameters BCa can be trusted, from a one-way jackknife."""
-    if not isinstance(interval, JackknifeInterval) or len(interval.measures) > 1:
+    leading = interval.leading
+    if not isinstance(leading, JackknifeInterval) or len(leading.measures) > 1:
         return np.zeros(len(interval.spread.errors), bool)
-    (own,) = interval.measures
+    (own,) = leading.measures
     return np.asarray(
         (own.df >= thresholds.BCA_LEAST_DF)
         & (np.abs(own.skew) < thresholds.BCA_MOST_SKEWNESS)
-        & (interval.spread.errors > 0)
+        & (leading.spread.errors > 0)
+        & (interval.thin == 0)
         & (own.lost < _MOST_LOST)
     )
 
@@ -78,9 +81,9 @@ class Choice:
             rows = Clusters(strata=None if strata is None else strata[refitter.order])
             skewed = not (studentizes or fit.trials.all())
             screen = rows.interval([replace(fit, given=forms)], skewed)
-            if is_sound(screen).all():
+            interval = with_events(ProportionInterval.of(screen, fit.trials), fit)
+            if is_sound(interval).all():
                 rows.review(screen, fit, "row", notes)
-                interval = ProportionInterval.of(screen, fit.trials)
                 partner = _partner(fit, studentizes, interval)
                 return cls(Inference(interval, rows.cov_type), partner, True)
         found = dependence.inference(fit, notes)
@@ -99,7 +102,7 @@ class Choice:
     @property
     def sound(self) -> np.ndarray:
         """Which parameters BCa would serve."""
-        return is_sound(self.inference.confidence.leading) & self.takes_bca
+        return is_sound(self.inference.confidence) & self.takes_bca
 
     @property
     def needs_resamples(self) -> bool:
@@ -113,6 +116,7 @@ def _partner(fit: Fit, studentizes: bool, interval: PivotInterval) -> str | None
         "sample" in fit.sample.extras
     )  # a tuple's means, which may be skewed
     has_leverage = fit.is_regression and not Deletions.of([fit]).refits
-    if interval.exact.all() or (has_leverage and not is_of_samples):
+    is_exact = interval.exact | (interval.thin == 1)
+    if is_exact.all() or (has_leverage and not is_of_samples):
         return None
     return "studentized" if studentizes else "bca"

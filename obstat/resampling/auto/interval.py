@@ -28,12 +28,13 @@ class AutoInterval(Confidence):
     def sound(self) -> np.ndarray:
         """Which parameters get BCa."""
         is_defined = self.bca is not None and ~self.bca.undefined
-        return is_sound(self.own.leading) & is_defined
+        return is_sound(self.own) & is_defined
 
     @functools.cached_property
     def partnered(self) -> np.ndarray:
         """Which parameters may get a limit from the partner."""
-        return ~self.sound & ~self.own.exact & (self.partner is not None)
+        is_exact = self.own.exact | (self.own.thin == 1)
+        return ~self.sound & ~is_exact & (self.partner is not None)
 
     @property
     def is_idle(self) -> bool:
