@@ -47,6 +47,20 @@ THIN_EVENTS = Ramp(3 * FEW_EVENTS, FEW_EVENTS)
 #: The weight with which amounts count as events, by the share of rows that are not 0.
 #: At a quarter, the Poisson's error is within 15% of the binomial's.
 SPARSE_OUTCOME = Ramp(0.5, 0.25)
+#: In a series, the weight of the jackknife over rows, by the effective number that bear
+#: on a coefficient. Under 10, a quarter of the series holds two or three of them.
+FEW_ROWS = Ramp(20, 10)
+#: Up to three rows cannot show their own spread, so it fades as they hold all of it,
+SHARE_OF_THREE_ROWS = Ramp(0.95, 0.9)
+#: and it counts only as far as its interval is the wider.
+WIDER_JACKKNIFE = Ramp(1, 1.25)
+#: Past this share of the way to the end of the rows, a quantile's limit approaches that
+#: end on a log scale, as the share of rows in so thin a tail is skewed.
+LINEAR_PART_OF_A_TAIL = 0.5
+#: Shocks that clusters share earn a warning if their F test has a p-value under this,
+COMMON_SHOCK_P_VALUE = 0.001
+#: and they add this share to a variance, which takes 95% coverage down to 92%.
+COMMON_SHOCK_SHARE = 0.25
 
 # A regression in time (tables "designs" and "further_designs")
 
@@ -105,6 +119,8 @@ LEAST_UNITS_TO_STUDENTIZE = 6
 #: Fixed effects that cross the units and pass this share of the rows shrink resamples
 #: by over 1%, so BCa is not used.
 MOST_EFFECTS_FOR_BCA = 0.02
+#: So do strata that pass this share of the units, and no resample is then used.
+MOST_STRATA_TO_RESAMPLE = 0.02
 #: Up to this many clusters the wild bootstrap is restricted (MacKinnon and Webb 2017).
 MOST_CLUSTERS_TO_RESTRICT = 1_000
 #: Fixed effects are treated exactly as dummies up to this many levels,

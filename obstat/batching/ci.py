@@ -29,13 +29,14 @@ from obstat.frames.arguments.types import (
     Seed,
     WeightFunction,
 )
+from obstat.frames.counts import needing, refuse_partitioned
 from obstat.frames.data.foreign import is_partitioned
 from obstat.frames.layout import Request
-from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
 from obstat.frames.series import INDEPENDENT
 from obstat.functionals.base import Functional
+from obstat.functionals.informative import as_weighed
 from obstat.functionals.lookup import Statistics, modelled, resolve
 from obstat.functionals.regression.fixed_effects import nested_as_absorbed
 from obstat.functionals.statistics.mean import Mean
@@ -53,6 +54,10 @@ _ON_PANEL = (
     "but are taken as one series. Shocks that the units share then make the interval "
     "far too narrow. Pass series={units}, and the level of the times as `time`."
 )
+_IN_ORDER = (
+    "a series",
+    "pass each period or series as `cluster`, or fit the periods' means with `weights`",
+)
 
 
 @explaining_keywords
@@ -66,6 +71,7 @@ def ci(
     family: str | None = None,
     exposure: NameOrValues | None = None,
     weights: NameOrValues | None = None,
+    counts: NameOrValues | None = None,
     by: NamesOrLabels | None = None,
     series: NamesOrLabels | None = None,
     cluster: NamesOrLabels | None = None,
@@ -123,6 +129,7 @@ def ci(
         Each row's people or time at risk, or its binomial trials.
     weights : str or array, optional
         Each row's weight in a mean, a quantile or a regression, such as its duration.
+    %(counts)s
     %(by)s
     %(series)s
     %(cluster)s
@@ -255,8 +262,24 @@ def ci(
     timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
     if request.is_clustered:
         timing = replace(timing, on_panel=INDEPENDENT if cluster is None else "")
-    needs = replace(functional.needs, timing=timing, groups=request.groups)
-    is_lone_mean = type(functional) is Mean and not (request.groups or burn_in)
+    is_series = (
+        request.time is not None
+        or "series" in request.groups
+        or method != "auto"
+        or not plan.is_free
+        or functional.reads_order
+        or bool(burn_in)
+    )
+    is_counted = counts is not None or "freq_weights" in functional.needs.numbers
+    independent = is_counted and not (is_series or request.is_clustered)
+    if independent:
+        notes.add("Counted rows are taken as independent; for a series, pass `time`.")
+    needs = replace(
+        needing(functional.needs, counts), timing=timing, groups=request.groups
+    )
+    is_lone_mean = type(functional) is Mean and not (
+        request.groups or burn_in or is_counted
+    )
     if (
         is_lone_mean
         and method in ("OB-I", "OB-II")
@@ -264,7 +287,9 @@ def ci(
     ):
         needs = replace(needs, beta=DEFAULT_BETA if plan.beta is None else plan.beta)
     serial = Serial(plan, seed, spec.tail(None))
-    fitter = Fitter(functional, serial, named, spec, request.time is not None, work)
+    fitter = Fitter(
+        functional, serial, named, spec, request.time is not None, work, independent
+    )
     # Overflow shows in the estimates, which are checked.
     with work.applied(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
         result: CiResult | GroupResult
@@ -272,6 +297,7 @@ def ci(
             from obstat.batching import partitioned
             from obstat.frames.partitioned.passes import Partitions
 
+            refuse_partitioned(counts)
             partitioned.check(functional, method, request, burn_in)
             source = Partitions(formula, data, time, needs, notes, eval_env)
             result = partitioned.fitted(source, missing, fitter, by, notes)
@@ -283,13 +309,16 @@ def ci(
                 missing=missing,
                 notes=notes,
                 needs=replace(needs, dates=True, design=True),
-                ordered=not request.is_clustered,
+                ordered=not (request.is_clustered or independent),
                 eval_env=eval_env,
             )
-            if burn_in:
+            if burn_in and not is_counted:
                 sample = without_warm_up(sample, burn_in, notes)
-            if weights is not None or exposure is not None:
-                sample = without_empty_rows(sample, notes)
+            given = {"weights": weights, "exposure": exposure, "counts": counts}
+            obstacle = _IN_ORDER if is_series and not request.is_clustered else None
+            sample = as_weighed(functional, sample, given, obstacle, notes)
+            if burn_in and is_counted:
+                sample = without_warm_up(sample, burn_in, notes)
             if cluster is not None:
                 sample = nested_as_absorbed(functional, sample)
             result = run_in_thread(

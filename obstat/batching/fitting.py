@@ -12,15 +12,19 @@ from obstat.batching.result import AutoResult, BatchResult
 from obstat.batching.unit_results import ClusterResult, SeriesResult
 from obstat.errors import Notes
 from obstat.execution.work import Work
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
 from obstat.functionals.fit import Fit
+from obstat.functionals.growth import review_growth
+from obstat.functionals.informative import informative
 from obstat.functionals.statistics.mean import Mean
 from obstat.inference.dependence.base import Dependence, Inference
 from obstat.inference.dependence.choice import dependence_of
 from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.dependence.panel import Panel
 from obstat.inference.dependence.serial import Serial
+from obstat.inference.review import review_quantiles
 from obstat.inference.spec import IntervalSpec
 from obstat.native import Ints
 from obstat.report import by_group
@@ -34,7 +38,8 @@ CiResult = BatchResult | SeriesResult | ClusterResult
 class Fitter:
     """The checked options of a call; the rows are ``timed`` if it has ``time``.
 
-    One series gets the ``named`` method or, if there is none, ``serial``.
+    One series gets the ``named`` method or, if there is none, ``serial``. Rows that are
+    ``independent`` are no series.
     """
 
     functional: Functional
@@ -43,16 +48,24 @@ class Fitter:
     spec: IntervalSpec
     timed: bool
     work: Work
+    independent: bool = False
 
     def whole(self, sample: Sample, notes: Notes) -> CiResult:
         """Make one estimate from all the rows."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
             is_default = self.named is None
-            fit = Fit.of(self.functional, sample, self.work, notes, finite=is_default)
-            one_series = self.named or self.serial
-            dependence = dependence_of(sample, self.timed, one_series, self.serial)
+            rows = sample
+            if is_default:
+                is_unordered = self.independent or "cluster" in sample.groups
+                rows = informative(self.functional, sample, is_unordered, notes)
+            fit = Fit.of(self.functional, rows, self.work, notes, finite=is_default)
+            dependence = dependence_of(
+                rows, self.timed, self._ungrouped(rows), self.serial
+            )
             inference = dependence.reviewed(fit, notes)
-            return self._result(fit, dependence, inference, notes)
+            review_quantiles(inference.confidence, fit.names, self.spec, notes)
+            review_growth(fit, notes)
+            return self._result(fit, sample, dependence, inference, notes)
 
     def by_group(self, sample: Sample, by: Any, notes: Notes) -> GroupResult:
         """Make an estimate for each group."""
@@ -69,14 +82,25 @@ class Fitter:
             lambda rows: self._plain_means(sample, rows),
         )
 
+    def _ungrouped(self, rows: Sample) -> Dependence:
+        """Return the dependence of rows that have no series, clusters or strata."""
+        if self.independent or COUNTS in rows.extras:
+            return Clusters()
+        return self.named or self.serial
+
     def _result(
-        self, fit: Fit, dependence: Dependence, inference: Inference, notes: Notes
+        self,
+        fit: Fit,
+        sample: Sample,
+        dependence: Dependence,
+        inference: Inference,
+        notes: Notes,
     ) -> CiResult:
         spread = inference.confidence.spread
         bounds = fit.statistic.bounds if self.named else fit.bounds
         spec = self.spec.fitted(fit.names, spread.centre, bounds, notes)
         fields: dict[str, Any] = {
-            "nobs": fit.data.nobs,
+            "nobs": sample.nobs,
             "method": "auto",
             "family": fit.each()[0].family,
             "notes": tuple(notes.lines),
@@ -86,7 +110,7 @@ class Fitter:
             "_confidence": inference.confidence,
             "_cov_type": inference.cov_type,
             "_spec": spec,
-            "_predictor": FormulaPredictor.of(fit, spread.centre),
+            "_predictor": FormulaPredictor.of(fit, spread.centre, sample),
         }
         if isinstance(dependence, Clusters):
             return ClusterResult(**fields, _counts=dependence.counts)
@@ -115,6 +139,7 @@ class Fitter:
         """Fit at once the groups whose one mean takes the default with no warning."""
         is_plain = (
             self.named is None
+            and not self.independent
             and self.serial.plan.is_free
             and type(self.functional) is Mean
             and sample.x is None

@@ -1,5 +1,7 @@
 """``counts``: each row stands for that many identical rows, and is called a cell."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +12,23 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.options import plural
 from obstat.frames.data import columns
 from obstat.frames.sample import Needs, Sample
+from obstat.frames.series import looks_back
 from obstat.native import Floats, Ints
 
 #: The name of the counts among a sample's further inputs.
 COUNTS = "counts"
+#: The name, among a sample's groups, of the cell from which each row was written out.
+CELL = "cell"
 #: The most values that cells are written out to, where a method needs single rows.
 MOST_VALUES = 50_000_000
 # A float holds every whole number up to this.
 _MOST_ROWS = 2.0**53
 # A table of two arms by twenty levels has this many cells.
 _FEW_ROWS = 40
+_SUMMARIES = re.compile(
+    r"\b(center|scale|standardize|poly|bs|cr|cc|ns|te|qcut|mean|median|std|sd|var|sum|"
+    r"quantile|percentile|rank)\("
+)
 
 
 def needing(needs: Needs, counts: Any) -> Needs:
@@ -27,6 +36,15 @@ def needing(needs: Needs, counts: Any) -> Needs:
     if counts is None:
         return needs
     return replace(needs, numbers={**needs.numbers, COUNTS: counts})
+
+
+def refuse_partitioned(counts: Any) -> None:
+    """Refuse the option on Dask data, whose rows are not collected."""
+    if counts is not None:
+        raise ObstatError(
+            "Dask data takes no `counts`; add them up over identical rows with "
+            "groupby(), and pass the computed table"
+        )
 
 
 def check(counts: Floats, rows: pd.Index, option: Any) -> None:
@@ -86,7 +104,42 @@ def expanded(sample: Sample, subject: str, remedy: str) -> Sample:
     places = places_of(sample.extras[COUNTS], width, subject, remedy)
     extras = {name: own for name, own in sample.extras.items() if name != COUNTS}
     rows = replace(sample, extras=extras).subset(places)
-    return replace(rows, raw={n: own.iloc[places] for n, own in sample.raw.items()})
+    cells = pd.Categorical.from_codes(places, pd.RangeIndex(len(sample)))
+    return replace(
+        rows,
+        groups={**rows.groups, CELL: cells},
+        raw={name: own.iloc[places] for name, own in sample.raw.items()},
+    )
+
+
+def is_counted(sample: Sample) -> bool:
+    """Tell whether the rows are cells, or were written out from cells."""
+    return COUNTS in sample.extras or CELL in sample.groups
+
+
+def as_cells(sample: Sample) -> Sample:
+    """Undo `expanded`, if the rows came from it."""
+    if CELL not in sample.groups:
+        return sample
+    _, firsts, counts = np.unique(sample.groups[CELL].codes, True, return_counts=True)
+    cells = sample.subset(firsts)
+    return replace(cells, extras={**cells.extras, COUNTS: counts.astype(np.float64)})
+
+
+def review_formula(codes: Iterable[str], notes: Notes) -> None:
+    """Refuse or flag terms whose value in a cell depends on the other cells."""
+    for code in codes:
+        if looks_back([code]):
+            raise ObstatError(
+                f"`{code}` reads the rows before, and with `counts` those are other "
+                "cells; compute it as a column first"
+            )
+        if _SUMMARIES.search(code):
+            notes.warn(
+                f"`{code}` takes its centre, scale, knots or ranks from the rows of "
+                "the table, whatever their `counts`. So its coefficients are not "
+                "those of the rows written out; compute it as a column first."
+            )
 
 
 def review_weights(weights: Floats, name: Any, notes: Notes) -> None:

@@ -13,7 +13,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames import series
 from obstat.frames.arguments import options
 from obstat.frames.arguments.counting import count_within
-from obstat.frames.counts import COUNTS
+from obstat.frames.counts import COUNTS, review_formula
 from obstat.frames.data import arrays, columns, grouping, misread, ordering
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
@@ -74,6 +74,8 @@ def read_parsed(
 ) -> Sample:
     """Do as `read_series` does, with a formula that is already parsed."""
     options.choice("missing", missing, ("drop", "raise"))
+    if COUNTS in needs.numbers:
+        review_formula(parsed.codes, notes)
     gaps = MissingRows()
     if time is None:
         scope = Scope(table, None, parsed.environment)

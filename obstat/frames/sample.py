@@ -154,7 +154,9 @@ class Sample:
 
     @property
     def nobs(self) -> int:
-        """The number of rows of data."""
+        """The number of rows of data, or of those that its cells stand for."""
+        if "counts" in self.extras:
+            return round(self.extras["counts"].sum())
         return len(self) if self.binary is None else round(self.extras["behind"].sum())
 
     @property

@@ -20,6 +20,7 @@ from obstat.functionals.base import (
     Undefined,
     Windows,
 )
+from obstat.functionals.counted import estimate_of
 from obstat.functionals.custom import Custom
 from obstat.functionals.equations.scores import MEstimator
 from obstat.functionals.numerics.moments import Moments
@@ -92,17 +93,16 @@ class Fit:
 
         If ``finite``, a likelihood that has no maximum is penalised, and not refused.
         """
-        within = fixed_effects.absorbed(functional, data, notes)
+        fitted, data = _with_counts_as_weights(functional, data)
+        within = fixed_effects.absorbed(fitted, data, notes)
         functional._review_input(within, notes)
         label = functional.label
         try:
-            form, rows = (
-                (functional, within) if ordered else functional.for_resampling(within)
-            )
+            form, rows = (fitted, within) if ordered else fitted.for_resampling(within)
             statistic, sample = form.prepare(rows)
             label = statistic.label
             try:
-                whole = statistic.estimate(sample)
+                whole = estimate_of(statistic, sample)
             except Separated as problem:
                 if not (finite and hasattr(statistic, "finite")):
                     raise
@@ -214,10 +214,11 @@ class Fit:
             return np.zeros(len(self.names))
         if data.binary is not None:
             return data.nobs * np.array(data.binary, np.float64)
-        count: float = len(data)
+        count: float = data.nobs
         if (weights := data.extras.get("weights")) is not None:
             # The effective sample size of Kish (1965).
-            count = 1 / np.square(weights / weights.sum()).sum()
+            rows = np.ones(len(data)) if self.counts is None else self.counts
+            count = float(1 / (rows @ np.square(weights / (rows @ weights))))
         return count * np.array([is_binary(y) for y in data.y], np.float64)
 
     @property
@@ -237,17 +238,22 @@ class Fit:
             return statistic._linearised(self.sample, self.whole)
         if is_linearisable(statistic):
             return statistic.linearised(self.sample, self.whole)
+        counts = self.counts
+        of_influence = functools.partial(Linearisation.of_influence, counts=counts)
         if (series := statistic.averaged(self.sample)) is not None:
-            return [Linearisation.of_influence(y, is_linear=True) for y in series]
+            return [of_influence(y, is_linear=True) for y in series]
         if quantile := self.quantile:
             # Bahadur (1966): the error in the share below it, over the density.
             marks = quantile.influence(self.sample, self.whole)
             slopes = sparsities(quantile, self.sample).tolist()
-            return list(map(Linearisation.of_influence, marks, slopes))
+            return list(map(of_influence, marks, slopes))
         reduction = statistic._reduction_at(self.sample, self.whole)
         if reduction is None:
             return None
-        return Linearisation.of_deletions(reduction.influence())
+        if counts is None:
+            return Linearisation.of_deletions(reduction.influence())
+        deviations = reduction.influence_of_counts(counts)
+        return Linearisation.of_deletions(deviations, counts=counts)
 
     @functools.cached_property
     def influence(self) -> Sequence[Floats] | None:
@@ -311,6 +317,20 @@ class _Known(Estimator):
 
     def estimate(self, sample: Sample, start: Estimate | None = None) -> Estimate:
         return self.whole
+
+
+def _with_counts_as_weights(
+    functional: Functional, data: Sample
+) -> tuple[Functional, Sample]:
+    """Return the regression, and its rows, that weighs each cell by its count."""
+    is_glm = hasattr(functional, "family")
+    is_least_squares = data.x is not None and isinstance(functional, Mean | Weighted)
+    if COUNTS not in data.extras or not (is_glm or is_least_squares):
+        return functional, data
+    weights = data.extras[COUNTS] * data.extras.get("weights", 1)
+    data = replace(data, extras={**data.extras, "weights": weights})
+    is_plain = isinstance(functional, Mean)
+    return Weighted(Mean(), COUNTS) if is_plain else functional, data
 
 
 def is_binary(y: Floats) -> bool:

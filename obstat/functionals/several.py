@@ -10,6 +10,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.counting import count_below
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Functional, Sliding, Windows
+from obstat.functionals.counted import counts_of, estimate_of
 from obstat.functionals.reductions.base import Reduction
 from obstat.functionals.reductions.joined import JoinedReduction
 from obstat.functionals.regression.linearisation import (
@@ -183,7 +184,7 @@ class Parts(Estimator):
         starts = (start and start.state) or [None] * len(self.estimators)
         found = self._quantiles(sample)
         for j, (estimator, rows) in enumerate(self._each(sample)):
-            found[j] = found.get(j) or estimator.estimate(rows, starts[j])
+            found[j] = found.get(j) or estimate_of(estimator, rows, starts[j])
         each = [found[j] for j in range(len(found))]
         if not self.own_names:
             self.own_names.extend(one.names for one in each)
@@ -207,7 +208,7 @@ class Parts(Estimator):
             for j, e in enumerate(self.estimators)
             if type(e) is Quantile
         }
-        if len(ranks) < 2:
+        if len(ranks) < 2 or counts_of(sample) is not None:
             return {}
         picks = self.columns[next(iter(ranks))]
         wanted = list(ranks.values())

@@ -14,12 +14,16 @@ from obstat.native import Floats
 
 @dataclass(frozen=True, eq=False)
 class BootstrapDistribution:
-    """BCa needs each unit's ``influence``; studentizing, the ``original`` errors."""
+    """BCa needs each unit's ``influence``; studentizing, the ``original`` errors.
+
+    Each unit may stand for its ``counts`` of identical ones.
+    """
 
     estimate: Floats
     replicates: Replicates
     influence: Floats | None = None
     original: Spread | None = None
+    counts: Floats | None = None
 
     @property
     def count(self) -> int:
@@ -69,7 +73,9 @@ class BootstrapDistribution:
             replicates = _with_errors(replicates.values, self.replicates, weights)
             original = self.original.combined(weights)[0]
         influence = None if self.influence is None else self.influence @ weights.T
-        return BootstrapDistribution(estimate, replicates, influence, original)
+        return BootstrapDistribution(
+            estimate, replicates, influence, original, self.counts
+        )
 
 
 def _with_errors(values: Floats, source: Replicates, weights: Floats) -> Replicates:

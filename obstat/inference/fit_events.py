@@ -39,7 +39,7 @@ def _events_of(fit: Fit) -> Iterator[tuple[Ints, Events]]:
     elif fit.is_mean:
         yield from _of_means(fit)
     elif isinstance(fit.statistic, Ratio) and not fit.trials.all():
-        events = _of_ratio(*fit.sample.y, fit.counts)
+        events = _of_ratio(fit.sample.y[0], fit.sample.y[1], fit.counts)
     elif isinstance(fit.statistic, GroupRatio):
         events = _of_group_ratios(fit)
     if events:
@@ -66,7 +66,7 @@ def _likelihood(fit: Fit) -> Events | None:
     # Events that come several to a row count for fewer; amounts have no other scale.
     assert form.information is not None
     squares = np.square(form.residuals) @ (form.information / counts)
-    dispersion = squares / (form.information @ weights)
+    dispersion = float(squares / (form.information @ weights))
     y = sample.extras.get("observed", sample.y[0])
     if not (y % 1).any():
         dispersion = 1.0 if y.max() <= 1 else max(dispersion, 1.0)
@@ -95,7 +95,7 @@ def _of_means(fit: Fit) -> Iterator[tuple[Ints, Events]]:
         if fit.trials[place] or _has_plenty(y):
             continue
         if outcome := Outcome.of(y, fit.counts):
-            own = outcome.rows if weights is None else weights
+            own = outcome.rows * (1 if weights is None else weights)
             design = own / own.sum() / outcome.rows
             # Amounts of one size so far may yet be larger, so they have no trials.
             outcome = replace(outcome, trials=None, weight=_sparse(y, outcome.rows))
@@ -120,7 +120,7 @@ def _of_ratio(top: Floats, bottom: Floats, counts: Floats | None) -> Events | No
         return None
     if top.any() and not bottom[top > 0].any():
         below = Outcome.of(bottom, counts)
-        return below and EventRatios.of([above], below, np.ones(1))
+        return EventRatios.of([above], below, np.ones(1)) if below else None
     weight = _sparse(top, rows * (bottom > 0))
     outcome = replace(above, trials=None, weight=weight)
     return WeightedEvents(outcome, design, np.eye(1)) if weight else None
@@ -147,7 +147,7 @@ def _has_plenty(y: Floats) -> bool:
     """Tell, with no copy of a long series, whether many rows are not 0."""
     found = 0
     for first in range(0, len(y), _RUN):
-        found += np.count_nonzero(y[first : first + _RUN])
+        found += int(np.count_nonzero(y[first : first + _RUN]))
         if found >= _PLENTY:
             return True
     return False

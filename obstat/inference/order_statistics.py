@@ -127,7 +127,7 @@ class OrderStatisticInterval(Confidence):
         out = np.full((2, len(boot.estimate)), np.nan)
         if self.name == "bca":
             assert boot.influence is not None
-            out[1] = _acceleration(boot.influence)
+            out[1] = _acceleration(boot.influence, boot.counts)
             # A tie with the estimate counts half.
             signs = np.sign(boot.replicates.values - boot.estimate)
             for j, share in enumerate((1 - signs.mean(axis=0)) / 2):
@@ -210,11 +210,11 @@ class OrderStatisticInterval(Confidence):
         return simultaneous.wald(self.boot, null)
 
 
-def _acceleration(influence: Floats) -> Floats:
+def _acceleration(influence: Floats, counts: Floats | None) -> Floats:
     """Return a sixth of the skewness of the influence's sum; NaN if it is constant."""
     with np.errstate(all="ignore"):
         z = influence / np.abs(influence).max(axis=0)
-        squares = z * z
+        squares = z * z if counts is None else z * z * counts[:, None]
         return np.einsum("ij,ij->j", squares, z) / (6 * squares.sum(axis=0) ** 1.5)
 
 

@@ -11,8 +11,10 @@ from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.rescaling import picks_of
 from obstat.native import Floats
 
-# The profile is traced in steps that raise the deviance's root by about this.
-_RISE = 0.6
+# The profile is traced in steps that raise the deviance's root by about this, and in
+# proportion once it has passed the second.
+_RISE = 0.7
+_BODY = 2.0
 _MOST_POINTS = 80
 # A move of the linear predictor past this has run off to infinity.
 _FURTHEST = 500.0
@@ -94,7 +96,8 @@ class _Profile:
             if place > furthest or len(points) > _MOST_POINTS or math.isnan(last):
                 return math.inf
             most = max(place, _RISE, 0.01 * furthest * (last < 0))
-            self._visit(min(_RISE / slope if slope > 0 < last else most, most))
+            rise = _RISE * max(last / _BODY, 1)
+            self._visit(min(rise / slope if slope > 0 < last else most, most))
         after = next(j for j, point in enumerate(points) if point[1] >= root)
         if not after:
             return 0.0

@@ -1,5 +1,7 @@
 """Exact limits for proportions and quantiles, around the interval of any dependence."""
 
+import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -125,7 +127,50 @@ class WoodruffInterval(RefinedInterval):
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
-        return self._at(self.pivot.points(tail))
+        return self._unbounded(self._at(self.pivot.points(tail)), tail)
+
+    @functools.cached_property
+    def _chances(self) -> Floats:
+        """That no row falls below each quantile, and that none falls above it."""
+        return np.array(
+            [
+                [
+                    one.chance_of_none(upper) if one else 0
+                    for one in self.order_statistics
+                ]
+                for upper in (False, True)
+            ]
+        )
+
+    def _unbounded(self, limits: Limits, tail: float) -> Limits:
+        """Make a limit infinite where no row is likely enough to lie beyond it."""
+        low, high = np.where(self._chances > tail, [[-np.inf], [np.inf]], limits)
+        return (low, high) if tail < 0.5 else limits
+
+    def review(
+        self, names: Sequence[str], tail: float, sides: Sequence[bool], notes: Notes
+    ) -> None:
+        """Warn of limits that the rows cannot set; ``sides`` says which are upper."""
+        points = np.abs(
+            [np.broadcast_to(p, len(names)) for p in self.pivot.points(tail)]
+        )
+        for j, (name, one) in enumerate(zip(names, self.order_statistics, strict=True)):
+            for upper in sides if one else ():
+                assert one is not None
+                subject = f"{'upper' if upper else 'lower'} limit of `{name}`"
+                t = points[0 if upper else 1, j]
+                if one.chance_of_none(upper) > tail:
+                    notes.warn(
+                        f"The {subject} is infinite, since {one.rows:,.0f} rows cannot "
+                        f"bound the {one.q:.10g} quantile at this level. It takes "
+                        f"{one.rows_needed(tail, upper):,} rows or more."
+                    )
+                elif one.error and t > one.reach(upper):
+                    needed = math.ceil(one.rows * (t / one.reach(upper)) ** 2)
+                    notes.warn(
+                        f"The {subject} is extrapolated beyond all the rows, so it may "
+                        f"miss too often. Up to {needed:,} such rows would bound it."
+                    )
 
     def _at(self, points: tuple[Floats | float, Floats | float]) -> Limits:
         low, high = super()._at(points)
@@ -141,7 +186,8 @@ class WoodruffInterval(RefinedInterval):
         plain = self.plain.spread
         if len(plain.errors) < 2 or not plain.errors.all():
             return self.limits(alpha / sides / len(plain.errors))
-        return self._at(self.pivot.joint_points(alpha, sides, plain.correlation))
+        limits = self._at(self.pivot.joint_points(alpha, sides, plain.correlation))
+        return self._unbounded(limits, alpha / sides / len(plain.errors))
 
     def tails(self, null: Floats | float) -> Limits:
         """Return the tails past which `limits` leave ``null`` below, and above."""
@@ -151,7 +197,7 @@ class WoodruffInterval(RefinedInterval):
             if one:
                 ratios[:, j] = one.ratio(nulls[j], False), -one.ratio(nulls[j], True)
         tails = [self.pivot.tails(ratios[side])[side] for side in (0, 1)]
-        under, over = np.where(np.isnan(ratios), 1, tails)
+        under, over = np.maximum(np.where(np.isnan(ratios), 1, tails), self._chances)
         return under, over
 
     def combined(self, weights: Floats) -> PivotInterval:

@@ -1,5 +1,7 @@
 """What the user should know before trusting an interval, whatever its dependence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from obstat.errors import Notes, ObstatError
@@ -8,7 +10,13 @@ from obstat.functionals.fit import Fit
 from obstat.functionals.tail_size import review_heavy_tails
 from obstat.inference.events import EventInterval
 from obstat.inference.pivot_interval import PivotInterval
-from obstat.inference.refinements import review_events
+from obstat.inference.protocols import Confidence
+from obstat.inference.refinements import (
+    RefinedInterval,
+    WoodruffInterval,
+    review_events,
+)
+from obstat.inference.spec import IntervalSpec
 from obstat.inference.spread import Spread
 
 
@@ -65,6 +73,17 @@ def _shares_vary(interval: PivotInterval, place: int) -> bool:
         interval = interval.plain
     each = getattr(interval, "order_statistics", None)
     return bool(each and each[place] and each[place].error)
+
+
+def review_quantiles(
+    interval: Confidence, names: Sequence[str], spec: IntervalSpec, notes: Notes
+) -> None:
+    """Warn of the limits asked for that lie beyond all the rows."""
+    while isinstance(interval, RefinedInterval):
+        if isinstance(interval, WoodruffInterval):
+            sides = {"less": [True], "greater": [False]}.get(spec.alternative)
+            interval.review(names, spec.tail(None), sides or [False, True], notes)
+        interval = interval.plain
 
 
 def review_tails(fit: Fit, notes: Notes) -> None:

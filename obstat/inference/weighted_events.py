@@ -8,7 +8,7 @@ two, whose limits combine as in Newcombe (1998).
 
 import functools
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class _Sum(NamedTuple):
         return total**2 / variance, variance / total
 
 
-def _sums(weights: Floats, rows: Floats, *amounts: Floats) -> list[list[float]]:
+def _sums(weights: Floats, rows: Floats, *amounts: Floats) -> list[list[Any]]:
     """Return the fields of `_Sum` for each of the ``amounts``."""
     squares = weights * weights
     exposed = squares * rows

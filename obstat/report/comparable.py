@@ -20,6 +20,7 @@ from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import as_table
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.layout import name_of, rows_by_group
+from obstat.functionals.statistics.pairs import review_base
 from obstat.inference.groups import best
 from obstat.inference.groups.relative import RelativeInterval
 from obstat.inference.pivot_interval import Spread
@@ -189,8 +190,16 @@ class Comparable(_Base):
         spread, confidence = (
             self._relative(top, bottom) if relative else self._combined(top - bottom)
         )
+        said = Notes()
+        if relative:
+            self._review_base(sorted({base for _, base in pairs}), said)
+        said.issue()
         return self._contrast(
-            names, spread, confidence, _heading=f"{heading} by {self.by}"
+            names,
+            spread,
+            confidence,
+            notes=(*self.notes, *said.lines),
+            _heading=f"{heading} by {self.by}",
         )
 
     @explaining_keywords
@@ -255,6 +264,13 @@ class Comparable(_Base):
             alpha,
             warned,
         )
+
+    def _review_base(self, places: list[int], notes: Notes) -> None:
+        picks = np.eye(len(self._names))[places]
+        low, high = self._combined(picks)[1].limits(self.alpha / 2)
+        for place, could_be_zero in zip(places, (low <= 0) & (high >= 0), strict=True):
+            is_negative = self._spread.centre[place] < 0
+            review_base(f"`{self._names[place]}`", could_be_zero, is_negative, notes)
 
     def _relative(self, top: Floats, bottom: Floats) -> tuple[Spread, Confidence]:
         centre = self._spread.centre

@@ -12,13 +12,14 @@ import pandas as pd
 from obstat.errors import Notes, ObstatError
 from obstat.execution.variables import caller_namespace
 from obstat.frames.arguments.options import plural
+from obstat.frames.counts import COUNTS, as_cells
 from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table
 from obstat.frames.fitted_design import FittedDesign
 from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.parsing import ABSORBED
-from obstat.frames.sample import KeptSample
+from obstat.frames.sample import KeptSample, Sample
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression import fixed_effects
 from obstat.functionals.regression.linearisation import (
@@ -97,9 +98,14 @@ class FormulaPredictor(Predictor):
     trials: Floats
 
     @classmethod
-    def of(cls, fit: Fit, values: Floats) -> "FormulaPredictor | None":
-        """Return it for regressions, or for means or quantiles of ``~ 1``."""
-        data = fit.unabsorbed or fit.data
+    def of(
+        cls, fit: Fit, values: Floats, rows: Sample | None = None
+    ) -> "FormulaPredictor | None":
+        """Return it for regressions, or for means or quantiles of ``~ 1``.
+
+        ``rows`` are those that were read, if the fit is to others that stand for them.
+        """
+        data = as_cells(rows or fit.unabsorbed or fit.data)
         if data.design is None or (mean := _inverse_link(fit)) is None:
             return None
         offset = data.design.subtracted
@@ -110,7 +116,7 @@ class FormulaPredictor(Predictor):
         first = fit.each()[0]
         if first.family == "binomial":
             size = np.ones(())
-            trials = first.sample.extras["exposure"].copy()
+            trials = first.statistic.prepare(data)[1].extras["exposure"].copy()
             exposure = None
         x_names = ("Intercept",) if fit.data.x is None else fit.data.x_names
         coefficients = values.reshape(-1, len(x_names))
@@ -188,7 +194,8 @@ class FormulaPredictor(Predictor):
         rest = data.y - self.coefficients @ self._own_columns(*design_of(data)).T
         residuals = rest - rest[:, :1]
         factors = list(fixed_effects.factors_of(data).values())
-        fixed_effects.demean(residuals, factors, data.extras.get("weights"))
+        weights = data.extras.get("weights", 1) * data.extras.get(COUNTS, 1)
+        fixed_effects.demean(residuals, factors, weights * np.ones(len(data)))
         return np.asarray(rest - residuals)
 
     def _new_effects(self, table: Table, notes: Notes) -> Floats:

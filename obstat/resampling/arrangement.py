@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.frames.counts import COUNTS
 from obstat.frames.layout import SECOND_CLUSTER
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
 from obstat.functionals.regression import fixed_effects
-from obstat.inference.jackknife.units import ranked
+from obstat.inference.jackknife.units import numbered, ranked
 from obstat.native import BLOCKS, Ints
 from obstat.resampling.schemes import dependence
 from obstat.resampling.settings import BootstrapSettings
@@ -50,6 +51,8 @@ def arranged(
                     "Drawing whole series takes no account of shocks that they share. "
                     "Leave out `scheme` and `interval` to allow for those."
                 )
+    if is_auto and COUNTS in sample.extras and "cluster" not in sample.groups:
+        is_drawn = False  # among so many rows, resamples would add only their noise
     if not is_auto:
         _review_effects(sample, notes)
     return sample, settings, is_drawn
@@ -70,8 +73,8 @@ def _review_effects(sample: Sample, notes: Notes) -> None:
     if not absorbed:
         return
     clusters = sample.groups.get("cluster")
-    units = np.arange(len(sample)) if clusters is None else clusters.codes
-    share = fixed_effects.crossing(absorbed, units) / len(sample)
+    units = np.arange(len(sample)) if clusters is None else numbered(clusters)
+    share = fixed_effects.share_absorbed(absorbed, units)
     if share > _MOST_VARIANCE_ABSORBED:
         notes.warn(
             f"The fixed effects take about {share:.0%} of the variance from the rows "

@@ -21,13 +21,14 @@ from obstat.frames.arguments.types import (
     NamesOrLabels,
     Seed,
 )
+from obstat.frames.counts import needing, refuse_partitioned
 from obstat.frames.data.foreign import is_partitioned
 from obstat.frames.layout import Request
-from obstat.frames.outcomes import without_empty_rows
 from obstat.frames.reading import read_series
 from obstat.frames.sample import Timing
 from obstat.frames.series import INDEPENDENT
 from obstat.functionals.base import Functional
+from obstat.functionals.informative import as_weighed
 from obstat.functionals.lookup import Statistics, modelled, resolve
 from obstat.inference.dependence.choice import refuse_order
 from obstat.inference.order_statistics import check_count
@@ -51,6 +52,7 @@ def bootstrap(
     family: str | None = None,
     exposure: NameOrValues | None = None,
     weights: NameOrValues | None = None,
+    counts: NameOrValues | None = None,
     by: NamesOrLabels | None = None,
     series: NamesOrLabels | None = None,
     paired: bool | None = None,
@@ -90,6 +92,7 @@ def bootstrap(
     %(q)s
     family, exposure, weights : optional
         A generalised linear model and the rows' weights, as in `obstat.ci`.
+    %(counts)s
     %(by)s
     %(series)s
     paired : bool, optional
@@ -200,6 +203,7 @@ def bootstrap(
         from obstat.frames.partitioned.passes import Partitions
         from obstat.resampling import partitioned
 
+        refuse_partitioned(counts)
         partitioned.check(functional, scheme, request)
         needs = replace(functional.needs, groups=request.groups, timing=Timing(gaps))
         source = Partitions(formula, data, None, needs, notes, eval_env, ordered=False)
@@ -215,11 +219,20 @@ def bootstrap(
         gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
     )
     needs = replace(
-        functional.needs, groups=request.groups, timing=timing, dates=True, design=True
+        needing(functional.needs, counts),
+        groups=request.groups,
+        timing=timing,
+        dates=True,
+        design=True,
     )
     several = samples.given(formula, data, paired, notes)
     if several is not None and len(several) > 1 and not paired:
-        others = {"family": family, "exposure": exposure, "weights": weights}
+        others = {
+            "family": family,
+            "exposure": exposure,
+            "weights": weights,
+            "counts": counts,
+        }
         functional, sample = samples.stacked_rows(
             several,
             functional,
@@ -247,8 +260,9 @@ def bootstrap(
             eval_env=eval_env,
             wide=scheme == "asynchronous",
         )
-        if weights is not None or exposure is not None:
-            sample = without_empty_rows(sample, notes)
+        given = {"weights": weights, "exposure": exposure, "counts": counts}
+        obstacle = _obstacle(request, scheme)
+        sample = as_weighed(functional, sample, given, obstacle, notes)
     resampler = Resampler(
         functional, settings, spec, request.time is not None, generator, seed, work
     )
@@ -283,6 +297,15 @@ def _request(
             )
         refuse_order(functional)
     return request
+
+
+def _obstacle(request: Request, scheme: str) -> tuple[str, str] | None:
+    """Say what needs the single rows behind any `counts`, and what to do about it."""
+    if "series" in request.groups:
+        return "a series", "pass each period or series as `cluster`"
+    if scheme in ("iid", "bayesian") or "cluster" in request.groups:
+        return None
+    return f"scheme={scheme!r}", "leave `scheme` out, or pass each period as `cluster`"
 
 
 def _on_panel(scheme: str, cluster: NamesOrLabels | None) -> str:

@@ -10,12 +10,14 @@ from obstat.execution.work import Work
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
 from obstat.functionals.fit import Fit
+from obstat.functionals.informative import informative, with_two_cells
+from obstat.functionals.reductions.order import QuantileMean
 from obstat.inference.dependence.choice import dependence_of
-from obstat.inference.dependence.clusters import Clusters, review_lost
+from obstat.inference.dependence.clusters import Clusters, review_lost, review_thin_tail
 from obstat.inference.events import EventInterval
 from obstat.inference.jackknife.units import numbered
 from obstat.inference.refinements import review_events
-from obstat.inference.review import review_tails
+from obstat.inference.review import review_quantiles, review_tails
 from obstat.inference.spec import IntervalSpec
 from obstat.report import by_group
 from obstat.report.groups import GroupResult
@@ -50,7 +52,14 @@ class Resampler:
 
     def whole(self, data: Sample, notes: Notes) -> BootstrapResult:
         """Make one estimate from all the rows."""
+        read = without_nested(self.functional, data, self.settings)
+        data = with_two_cells(read)
+        if self.settings.interval == "auto" and self.settings.scheme == "iid":
+            data = informative(
+                self.functional, read, "series" not in read.groups, notes
+            )
         data, settings, is_drawn = arranged(data, self.settings, self.timed, notes)
+        is_whole = len(data) == len(read)
         data = without_nested(self.functional, data, settings)
         layout = Layout.of(len(data), data.groups)
         clusters = Clusters.of(data)
@@ -80,7 +89,7 @@ class Resampler:
         spec = self.spec.fitted(fit.names, fit.whole.value, bounds, notes)
         is_as_asked = settings.scheme == self.settings.scheme
         return BootstrapResult(
-            nobs=len(fit.sample) if data.binary is None else data.nobs,
+            nobs=len(fit.sample) if is_whole and data.nobs == len(data) else read.nobs,
             method="bootstrap",
             notes=tuple(notes.lines),
             scheme=settings.scheme if is_as_asked else "fixed",
@@ -98,7 +107,11 @@ class Resampler:
             _label=self.label or setup.job.label,
             _settings=tuple((clusters.counts | setup.facts).items()),
             _intervals=intervals,
-            _predictor=FormulaPredictor.of(fit, fit.whole.value),
+            _predictor=FormulaPredictor.of(
+                fit,
+                fit.whole.value,
+                data if is_whole and data.nobs == read.nobs else read,
+            ),
         )
 
     def by_group(self, sample: Sample, by: Any, notes: Notes) -> GroupResult:
@@ -129,7 +142,8 @@ def _review(
     scheme = job.refitter.scheme
     # The resamples of an interval that needs none can only show its bias and shape.
     is_idle = isinstance(chosen, AutoInterval) and chosen.is_idle
-    review.review_design(scheme, None if is_idle else setup.reduction, name, notes)
+    if fit.counts is None or scheme.clusters is not None:
+        review.review_design(scheme, None if is_idle else setup.reduction, name, notes)
     if intervals.first_failure is not None:
         (notes.add if is_idle else notes.warn)(
             f"The {job.label} is undefined on {intervals.failed:,} of {job.count:,} "
@@ -141,9 +155,9 @@ def _review(
             )
         )
     intervals.check_count(name, spec.tail(None))
-    is_exact = name == "auto" and fit.trials.all()
+    is_exact = name == "auto" and bool(fit.trials.all())
     if isinstance(chosen, AutoInterval):
-        is_exact |= is_idle and chosen.own.thin.any()
+        is_exact |= is_idle and bool(chosen.own.thin.any())
     review.review_replicates(
         boot,
         names,
@@ -153,6 +167,9 @@ def _review(
     )
     if isinstance(chosen, AutoInterval):
         explain(chosen, fit, notes)
+        review_quantiles(chosen.own, names, spec, notes)
+        if not isinstance(setup.reduction, QuantileMean) or is_idle:
+            review_thin_tail(fit, notes)
         if isinstance(chosen.own, EventInterval):
             chosen.own.review(names, notes)
         if scheme.clusters is not None or not intervals.drawn:
@@ -162,9 +179,14 @@ def _review(
     else:
         review.review_interval(chosen, names, spec, notes)
     if not intervals.drawn:
+        why = (
+            "No resample of the rows suits this design"
+            if fit.counts is None
+            else "So many counted rows need no resamples"
+        )
         notes.add(
-            "No resample of the rows suits this design, so the standard errors are the "
-            "jackknife's, and the replicates are normal draws with its covariance."
+            f"{why}, so the standard errors are the jackknife's, and the replicates "
+            "are normal draws with its covariance."
         )
     if isinstance(chosen, RareEvents):
         notes.add(

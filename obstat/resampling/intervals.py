@@ -170,7 +170,7 @@ class Intervals:
             if not self.drawn:
                 raise ObstatError(
                     f"interval={name!r} needs resamples of the rows, and this fit has "
-                    "none; leave `interval` out"
+                    "none; leave `interval` out, or pass it to bootstrap() itself"
                 )
             needs_rows = name in ("auto", "bca", "restricted") or (
                 name == "studentized" and self.boot.original is None
@@ -232,12 +232,14 @@ class Intervals:
     def _bca(
         self, job: BootstrapJob, reduction: Reduction | None
     ) -> OrderStatisticInterval:
-        influence = (
-            jackknife.by_refitting(job)
-            if reduction is None
-            else jackknife.of_rows(reduction.row_influence, job.refitter.scheme)
-        )
-        boot = replace(self.boot, influence=influence, original=None)
+        counts = job.refitter.redrawn
+        if counts is not None:
+            influence = jackknife.of_cells(job.refitter)
+        elif reduction is None:
+            influence = jackknife.by_refitting(job)
+        else:
+            influence = jackknife.of_rows(reduction.row_influence, job.refitter.scheme)
+        boot = replace(self.boot, influence=influence, counts=counts, original=None)
         return OrderStatisticInterval("bca", boot)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from obstat.native import Floats, Ints, Scheme
 from obstat.resampling.job import BootstrapJob
+from obstat.resampling.refits import Refitter
 
 # A statistic with no kernel is refitted about this often, and thrice in any stratum.
 GROUPS = 200
@@ -20,6 +21,17 @@ def of_rows(influence: Floats, scheme: Scheme) -> Floats:
         starts = np.arange(0, scheme.units, math.ceil(scheme.block))
         return np.add.reduceat(influence, starts)
     return scheme.centred(scheme.by_unit(influence))
+
+
+def of_cells(refitter: Refitter) -> Floats:
+    """Return the influence of one row of each cell, centred within its stratum."""
+    counts = refitter.redrawn
+    assert counts is not None
+    influence = refitter.influence(refitter.sample, refitter.whole)
+    edges = refitter.scheme.strata
+    for cells in np.split(refitter.order, edges[1:-1]):
+        influence[cells] -= np.average(influence[cells], 0, counts[cells])
+    return influence
 
 
 def by_refitting(job: BootstrapJob) -> Floats:

@@ -12,8 +12,11 @@ from obstat.execution.work import Work
 from obstat.frames.arguments.counting import count_within
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Undefined
+from obstat.functionals.counted import counts_of
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.functionals.reductions.means import FunctionOfMeans
 from obstat.functionals.regression.least_squares import LeastSquares, linear_reduction
+from obstat.functionals.regression.linearisation import is_linearisable
 from obstat.native import Ints
 from obstat.resampling.refits import AbsentLevel, Refitter
 from obstat.resampling.schemes.support import Support, lacking
@@ -71,6 +74,16 @@ class BootstrapJob:
     def reduction(self, whole: Estimate | None = None) -> Reduction | None:
         """Return the form that C takes, if any; ``whole`` may save a second fit."""
         refitter = self.refitter
+        if refitter.redrawn is not None:
+            return None
+        if counts_of(refitter.sample) is not None and not is_linearisable(
+            refitter.statistic
+        ):
+            cells = self.arranged()
+            found = refitter.statistic.reduction(cells)
+            if not isinstance(found, FunctionOfMeans):
+                return None
+            return replace(found, counts=counts_of(cells))
         if self.fixed or type(refitter.statistic) is LeastSquares:
             return linear_reduction(refitter.sample, whole, self._order, self.fixed)
         return refitter.statistic._reduction_at(self.arranged(), refitter.whole)
@@ -115,6 +128,7 @@ class BootstrapJob:
             refitter.statistic.separable
             and not self.fixed
             and (wide or refitter.columns)
+            and counts_of(refitter.sample) is None
         ):
             return self._by_column(studentize)
         if refitter.columns:
@@ -188,7 +202,8 @@ class BootstrapJob:
         if self.fixed:
             raise ObstatError(f"the resampled {self.label} overflows; rescale the data")
         size = min(_TASK_ROWS / len(self.refitter.sample), _TASK_REFITS)
-        tasks = _split(numbers, 1 if studentize else size)
+        is_nested = studentize and self.refitter.redrawn is None
+        tasks = _split(numbers, 1 if is_nested else size)
         allowed = 0 if numbers[0] < 0 else count_within(self.max_failed, self.count)
         parts: list[Replicates] = []
         failures: list[Undefined] = []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.frames.counts import is_counted
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimator
 from obstat.functionals.fit import Fit
@@ -102,7 +103,8 @@ def set_up(
     refitter = Refitter(
         statistic, sample, whole, scheme, layout.order, factors, columns, labels
     )
-    supports = [] if fixed else support.supports(fit, scheme, layout.order)
+    has_no_units = fixed or refitter.redrawn is not None
+    supports = [] if has_no_units else support.supports(fit, scheme, layout.order)
     job = BootstrapJob(
         refitter, label, settings.count, settings.max_failed, fixed, fit.work, supports
     )
@@ -117,7 +119,7 @@ def set_up(
         batches = max(LEAST_BATCHES, int(len(data) / (BLOCKS_A_BATCH * size)))
         scheme = replace(scheme, block=size, batches=min(batches, len(data)))
         job = replace(job, refitter=replace(refitter, scheme=scheme))
-    elif scheme.clusters is None and "series" not in data.groups:
+    elif scheme.clusters is None and not ("series" in data.groups or is_counted(data)):
         dependence.note_autocorrelation(in_time(), "pass scheme='stationary'", notes)
     return Setup(job, reduction, size)
 

@@ -7,12 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from obstat.execution.work import Work
 from obstat.frames.arguments.options import listing
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
+from obstat.functionals.counted import counts_of, estimate_of, recounted
+from obstat.functionals.fit import Fit
 from obstat.functionals.numerics.moments import Moments
 from obstat.functionals.reductions.base import Replicates
 from obstat.functionals.windows import check
+from obstat.inference.spread import Spread
 from obstat.native import Floats, Ints, Scheme
 from obstat.resampling.schemes.asynchronous import ColumnBlocks
 from obstat.resampling.schemes.relabelling import LabelColumn
@@ -42,6 +47,11 @@ class Refitter:
     columns: ColumnBlocks | None = None
     labels: tuple[LabelColumn, ...] = ()
 
+    @property
+    def redrawn(self) -> Floats | None:
+        """The counts of the cells, if a resample draws the rows that they stand for."""
+        return counts_of(self.sample) if self.scheme.clusters is None else None
+
     def run(
         self, studentize: bool, numbers: Ints
     ) -> tuple[Replicates, list[Undefined]]:
@@ -54,8 +64,13 @@ class Refitter:
         for place, (number, units) in enumerate(drawn):
             try:
                 resample = self._resample(number, units)
-                values[place] = self._fit(resample)
-                if studentize:
+                estimate = self._estimate(resample)
+                values[place] = estimate.value
+                if studentize and self.redrawn is not None:
+                    errors[place], correlation[place] = self._sandwich(
+                        resample, estimate
+                    )
+                elif studentize:
                     errors[place], correlation[place] = self._errors(
                         number, units, resample
                     )
@@ -79,9 +94,46 @@ class Refitter:
         return map(_copies, self.scheme.weights(numbers))
 
     def _resample(self, number: int, units: Ints) -> Sample:
+        if (counts := self.redrawn) is not None:
+            return self._recounted(number, counts)
         if self.columns is None:
             return self._of_units(units)
         return self.columns.resample(self.sample, self.scheme, number, self.order)
+
+    def _recounted(self, number: int, counts: Floats) -> Sample:
+        """Draw the rows of each stratum, or their weights, as totals for its cells."""
+        if number < 0:
+            return self.sample
+        rng = np.random.default_rng([*self.scheme.seed, number])
+        drawn = np.empty(len(counts))
+        for cells in np.split(self.order, self.scheme.strata[1:-1]):
+            total = counts[cells].sum()
+            if self.scheme.kind == "dirichlet":
+                drawn[cells] = total * rng.dirichlet(counts[cells])
+            else:
+                drawn[cells] = rng.multinomial(round(total), counts[cells] / total)
+        return recounted(self.statistic, self.sample, drawn)
+
+    def influence(self, cells: Sample, estimate: Estimate) -> Floats:
+        """Return the influence of one row of each cell, as (cells, parameters)."""
+        counts = counts_of(cells)
+        assert counts is not None
+        data = replace(cells, extras={COUNTS: counts})
+        fit = Fit(self.statistic, data, self.statistic, cells, estimate, Work(1))
+        forms = (form for part in fit.each() for form in part.linearisations or ())
+        each = [form.bread @ form.design * form.residuals for form in forms]
+        return (np.vstack(each) / counts).T
+
+    def _sandwich(self, cells: Sample, estimate: Estimate) -> tuple[Floats, Floats]:
+        """Return the standard errors and correlations of a resample of cells."""
+        influence = self.influence(cells, estimate)
+        units = np.abs(influence).max(axis=0).clip(1e-300)
+        influence /= units
+        counts = counts_of(cells)
+        assert counts is not None
+        covariance = influence.T * counts @ influence
+        spread = Spread.of(estimate.value, covariance, units)
+        return spread.errors, spread.correlation
 
     def _of_units(self, units: Ints) -> Sample:
         rows = self.scheme.rows_of(units)
@@ -109,10 +161,13 @@ class Refitter:
         return self.sample.resampled(rows)
 
     def _fit(self, resample: Sample) -> Floats:
+        return self._estimate(resample).value
+
+    def _estimate(self, resample: Sample) -> Estimate:
         with np.errstate(all="ignore"):
-            estimate = self.statistic.estimate(resample, self.whole)
+            estimate = estimate_of(self.statistic, resample, self.whole)
         check(estimate, self.whole)
-        return estimate.value
+        return estimate
 
     def _errors(
         self, number: int, units: Ints, resample: Sample

@@ -91,6 +91,14 @@ class Reduction(ABC):
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, up to a constant; in O(n)."""
 
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return it where each row stands for so many."""
+        raise NotImplementedError("a regression takes its counts as weights")
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers that."""
+        raise NotImplementedError("a regression takes its counts as weights")
+
     @functools.cached_property
     def row_influence(self) -> Floats:
         """What `influence` returns, kept."""

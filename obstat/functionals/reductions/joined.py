@@ -39,6 +39,14 @@ class JoinedReduction(Reduction):
 
         return Kernel(run, sum(kernel.cost for kernel in kernels))
 
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return them where each row stands for so many."""
+        return np.concatenate([one.of_counts(counts) for one in self.reductions])
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers them."""
+        return np.hstack([one.influence_of_counts(counts) for one in self.reductions])
+
     def influence(self) -> Floats:
         """Return how far deleting each row lowers them, up to a constant."""
         return np.hstack([one.influence() for one in self.reductions])

@@ -12,6 +12,8 @@ from obstat.native import Floats, Ints, Scheme, Summands
 
 _STEP = 2.0**-20
 _ENTRIES = 1 << 18
+# Past so many rows, the slopes give a deletion more digits than a difference does.
+_MOST_DELETED = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +22,13 @@ class FunctionOfMeans(Reduction):
 
     The features are of about unit size. The formula takes (samples, features) means
     and the rows of each sample, and gives (samples, parameters), NaN where in doubt.
+    Where whole clusters are drawn, each row may stand for its ``counts``.
     """
 
     features: Floats
     formula: Callable[[Floats, Any], Floats]
     origin: Floats | float = 0.0
+    counts: Floats | None = None
 
     @classmethod
     def plain(cls, series: Sequence[Floats]) -> "FunctionOfMeans":
@@ -44,7 +48,10 @@ class FunctionOfMeans(Reduction):
         """Return what computes it on the scheme's resamples."""
         n, width = self.features.shape
         table = self.features
-        if scheme.clusters is not None:
+        if self.counts is not None:
+            cells = np.column_stack([table, np.ones(n)]) * self.counts[:, None]
+            table = scheme.by_unit(cells)
+        elif scheme.clusters is not None:
             table = np.column_stack([scheme.by_unit(table), np.diff(scheme.clusters)])
         summands = Summands.of(scheme, table)
 
@@ -62,8 +69,27 @@ class FunctionOfMeans(Reduction):
 
         return Kernel(run, base.cost(scheme, width, studentize, skips=True))
 
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return it where each row stands for so many."""
+        total = counts.sum()
+        means = (counts @ self.features / total)[None]
+        return np.asarray(self.origin + self.formula(means, total)[0])
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers that."""
+        total = counts.sum()
+        means = (counts @ self.features / total)[None]
+        moves = (means - self.features) / (total - 1)
+        out = -moves @ self._slopes(means, total)[0].T
+        if total < _MOST_DELETED:
+            exact = self.formula(means, total) - self.formula(means + moves, total - 1)
+            out = np.where(np.isfinite(exact).all(axis=0), exact, out)
+        return np.asarray(out - counts @ out / total)
+
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, up to a constant."""
+        if self.counts is not None:
+            return self.influence_of_counts(self.counts) * self.counts[:, None]
         n, width = self.features.shape
         means = self.features.mean(axis=0, keepdims=True)
         whole = self.formula(means, n)

@@ -67,23 +67,55 @@ class QuantileMean(Reduction):
 
         return Kernel(run, _COST_OF_SCAN * base.cost(scheme, len(unit), studentize))
 
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return it where each row stands for so many."""
+        low, high = self._places(round(counts.sum()))
+        out = []
+        for order, values in map(sorted_with_order, self.series):
+            ends = np.clip(counts[order].cumsum(), low, high)
+            shares = np.diff(ends, prepend=low) / (high - low)
+            origin = values[shares.argmax()]
+            out.append(origin + shares @ (values - origin))
+        return np.array(out)
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers that."""
+        rows = round(counts.sum())
+        out = []
+        for y in self.series:
+            order, values = sorted_with_order(y)
+            ends = counts[order].cumsum()
+            places = self._straddled(rows - 1)
+            found = values[ends.searchsorted(places, "right")]
+            out.append(self._rise(y, rows - 1, dict(zip(places, found, strict=True))))
+        return np.column_stack(out)
+
+    def _places(self, rows: int) -> tuple[float, float]:
+        """Return the two levels, as places among so many sorted rows."""
+        if self.whole:
+            return int(self.low * rows), rows - int(self.low * rows)
+        if self.low == self.high:
+            return count_below(self.low, rows), count_below(self.low, rows) + 1
+        return self.low * rows, self.high * rows
+
+    def _straddled(self, rows: int) -> list[int]:
+        """Return the whole places on either side of each of those."""
+        low, high = self._places(rows)
+        first = min(int(low), rows - 1)
+        return [first, first + 1, math.ceil(high) - 1, math.ceil(high)]
+
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, up to a constant."""
         return np.column_stack([self._influence(y) for y in self.series])
 
     def _influence(self, y: Floats) -> Floats:
-        # Deleting y leaves x[j] + x[j + 1] - clip(y, x[j], x[j + 1]) at place j.
         rows = len(y) - 1
-        low = self.low * rows
-        high = self.high * rows
-        if self.whole:
-            low, high = int(low), rows - int(low)
-        elif self.low == self.high:
-            low = count_below(self.low, rows)
-            high = low + 1
-        first = min(int(low), rows - 1)
-        stop = math.ceil(high)
-        x = np.partition(y, [first, first + 1, stop - 1, stop])
+        return self._rise(y, rows, np.partition(y, self._straddled(rows)))
+
+    def _rise(self, y: Floats, rows: int, x: Floats | dict[int, float]) -> Floats:
+        # Deleting y leaves x[j] + x[j + 1] - clip(y, x[j], x[j + 1]) at place j.
+        low, high = self._places(rows)
+        first, _, _, stop = self._straddled(rows)
 
         def rise(start: int, end: int) -> Floats:
             return np.clip(y, x[start], x[end]) - x[start]

@@ -51,16 +51,29 @@ class SpearmanReduction(Reduction):
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, to first order."""
-        series = (self.first, self.second)
-        n = len(self.first)
-        ranks = np.array([*map(centred_ranks, series)])
-        scales = np.sqrt(np.square(ranks).mean(axis=1))
-        a, b = ranks / scales[:, None]
-        rho = a @ b / n
+        return self.influence_of_counts(np.ones(len(self.first)))
+
+    def _ranks(self, shares: Floats) -> tuple[list[Ints], Floats, Floats]:
+        """Return each series' codes, its standardised mid-ranks, and their scale."""
+        codes = [factorize(y)[0] for y in (self.first, self.second)]
+        ranks = np.array([below(own, shares) - 0.5 for own in codes])
+        scales = np.sqrt(np.square(ranks) @ shares)
+        return codes, ranks / scales[:, None], scales
+
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return it where each row stands for so many."""
+        shares = counts / counts.sum()
+        return np.array([self._ranks(shares)[1].prod(axis=0) @ shares])
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers that."""
+        shares = counts / counts.sum()
+        codes, (a, b), scales = self._ranks(shares)
+        rho = (a * b) @ shares
         out = a * b - rho * (a * a + b * b) / 2
         # A row also raises the rank of each row above it.
-        for y, slopes, scale in zip(
-            series, (b - rho * a, a - rho * b), scales, strict=True
+        for own, slopes, scale in zip(
+            codes, (b - rho * a, a - rho * b), scales, strict=True
         ):
-            out -= below(factorize(y)[0], slopes) / (n * scale)
-        return np.asarray(out - out.mean())[:, None] / (n - 1)
+            out -= below(own, slopes * shares) / scale
+        return np.asarray(out - out @ shares)[:, None] / (counts.sum() - 1)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from obstat import native
-from obstat.functionals.numerics.sorting import sorted_with_order
+from obstat.functionals.numerics.sorting import factorize, sorted_with_order
 from obstat.functionals.reductions import base
 from obstat.functionals.reductions.base import Kernel, Reduction, Replicates
+from obstat.functionals.reductions.spearman import below
 from obstat.native import Floats, Ints, Scheme
 
 _COST_OF_SCAN = 8
@@ -36,6 +37,25 @@ class MannWhitneyReduction(Reduction):
             return Replicates.linear(probabilities, np.eye(1), covariance)
 
         return Kernel(run, _COST_OF_SCAN * base.cost(scheme, 1, studentize))
+
+    def _placements(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Return each side's counts, and the share of a value's pairs that 1 wins."""
+        codes = factorize(self.values)[0]
+        sides = np.array([1 - self.side, self.side]) * counts[self.rows]
+        first, second = (below(codes, own) / own.sum() for own in sides)
+        return sides, np.where(self.side == 1, first, 1 - second)
+
+    def of_counts(self, counts: Floats) -> Floats:
+        """Return it where each row stands for so many."""
+        sides, shares = self._placements(counts)
+        return np.array([sides[1] @ shares / sides[1].sum()])
+
+    def influence_of_counts(self, counts: Floats) -> Floats:
+        """Return how far deleting one of the rows that each stands for lowers that."""
+        sides, shares = self._placements(counts)
+        sizes = np.maximum(sides.sum(axis=1) - 1, 1)
+        out = (shares - sides[1] @ shares / sides[1].sum()) / sizes[self.side]
+        return np.bincount(self.rows, out)[:, None].astype(np.float64)
 
     def influence(self) -> Floats:
         """Return how far deleting each row lowers it, to first order."""

@@ -286,6 +286,20 @@ def effects_at(sums: Floats, fitted: Sequence[Ints], wanted: Sequence[Ints]) -> 
     return np.where(known, np.array(effects)[:, places].sum(axis=1), np.nan)
 
 
+def enclosing(factors: Sequence[Ints], labels: Ints) -> list[Ints]:
+    """Return the factors whose levels each hold whole clusters, of several rows."""
+    if labels.max() + 1 == len(labels):
+        return []
+    return [codes for codes in factors if not crossing([labels], codes)]
+
+
+def share_absorbed(factors: Sequence[Ints], labels: Ints) -> float:
+    """Return about the share of the variance that the effects take from these units."""
+    around = enclosing(factors, labels)
+    units = crossing(around, labels) / (labels.max() + 1)
+    return float(max(crossing(factors, labels) / len(labels), units))
+
+
 def crossing(factors: Sequence[Ints], labels: Ints) -> int:
     """Count the effects of the factors whose levels do not lie within these labels."""
     count = 0

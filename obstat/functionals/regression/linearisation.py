@@ -32,9 +32,25 @@ class Linearisation:
 
     @classmethod
     def of_influence(
-        cls, influence: Floats, factor: float = 1.0, is_linear: bool = False
+        cls,
+        influence: Floats,
+        factor: float = 1.0,
+        is_linear: bool = False,
+        counts: Floats | None = None,
     ) -> "Linearisation":
-        """Describe an estimate that errs as ``factor`` times this series' mean does."""
+        """Describe an estimate that errs as ``factor`` times this series' mean does.
+
+        Each row may stand for its ``counts``, which enter as a regression's weights do.
+        """
+        if counts is not None:
+            root = counts.sum() ** 0.5
+            residuals = influence - influence[counts.argmax()]
+            residuals -= counts @ residuals / counts.sum()
+            roots = np.sqrt(counts)
+            bread = np.array([[factor / root]])
+            return cls(
+                roots[None] / root, bread, residuals * roots, None, False, is_linear
+            )
         rows = len(influence)
         design = np.broadcast_to(rows**-0.5, (1, rows))
         bread = np.array([[factor * rows**-0.5]])
@@ -44,11 +60,13 @@ class Linearisation:
 
     @classmethod
     def of_deletions(
-        cls, deviations: Floats, is_linear: bool = False
+        cls, deviations: Floats, is_linear: bool = False, counts: Floats | None = None
     ) -> list["Linearisation"]:
         """Describe each parameter by how far deleting each row lowers it."""
-        factor = len(deviations) - 1.0
-        return [cls.of_influence(own, factor, is_linear) for own in deviations.T]
+        factor = (len(deviations) if counts is None else counts.sum()) - 1.0
+        return [
+            cls.of_influence(own, factor, is_linear, counts) for own in deviations.T
+        ]
 
     @classmethod
     def of(cls, sample: Sample, scores: Floats, information: Floats) -> "Linearisation":

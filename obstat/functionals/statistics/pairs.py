@@ -9,6 +9,7 @@ import pandas as pd
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.docstrings import with_shared_docs
 from obstat.frames.arguments.options import listing
+from obstat.frames.counts import COUNTS
 from obstat.frames.data import columns
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
@@ -17,6 +18,9 @@ from obstat.functionals.statistics.smooth import LEAST_SHARE, Smooth, Standardis
 from obstat.native import Floats
 
 _MOST_CORRELATED = 50
+# A ratio is far from normal if its base is under so many standard errors (Hayya,
+# Armstrong and Gressis 1975).
+_LEAST_ERRORS = 1 / 0.39
 
 
 def as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
@@ -35,6 +39,22 @@ def as_responses(sample: Sample, label: str, most: int = 2) -> Sample:
             "formula as 'a + b ~ 1'"
         )
     return replace(sample.with_responses(y, names), x=None, x_names=())
+
+
+def review_base(
+    subject: str, could_be_zero: bool, is_negative: bool, notes: Notes
+) -> None:
+    """Warn of a relative figure whose base, ``subject``, makes it misleading."""
+    if could_be_zero:
+        notes.warn(
+            f"The base, {subject}, cannot be told from 0, so a figure relative to it "
+            "could have any size or sign. Report the difference instead."
+        )
+    elif is_negative:
+        notes.warn(
+            f"The base, {subject}, is negative, so a rise shows as a fall in a figure "
+            "relative to it. Report the difference instead."
+        )
 
 
 def _lone_factor(sample: Sample) -> pd.Categorical | None:
@@ -106,6 +126,7 @@ class Ratio(Smooth):
         )
 
     def _review_input(self, sample: Sample, notes: Notes) -> None:
+        self._review_base(sample, notes)
         if sample.x is None or sample.factors or sample.x.shape[1] > 2:
             return
         name = sample.x_names[-1]
@@ -116,6 +137,23 @@ class Ratio(Smooth):
                 f"values. For the ratio of those two groups' means, write C({name}). "
                 f"If the division is meant, write '{sample.y_names[0]} + {name} ~ 1'."
             )
+
+    def _review_base(self, sample: Sample, notes: Notes) -> None:
+        rows = sample.extras.get(COUNTS, np.broadcast_to(1.0, len(sample)))
+        if (factor := _lone_factor(sample)) is not None:
+            name = f"{sample.y_names[0]}[{factor.categories[0]}]"
+            base = sample.y[0][factor.codes == 0]
+            rows = rows[factor.codes == 0]
+        else:
+            pair = as_responses(sample, self.label)
+            name = pair.y_names[1]
+            base = pair.y[1]
+        if base.min() < 0:
+            base = base / np.abs(base).max()
+            mean = np.average(base, weights=rows)
+            variance = np.average(np.square(base - mean), weights=rows) / rows.sum()
+            could_be_zero = mean**2 < _LEAST_ERRORS**2 * variance
+            review_base(f"the mean of `{name}`", could_be_zero, mean < 0, notes)
 
     def _names(self, sample: Sample) -> tuple[str, ...]:
         return (" / ".join(sample.y_names),)

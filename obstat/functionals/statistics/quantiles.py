@@ -10,6 +10,7 @@ from obstat.errors import Notes
 from obstat.frames.arguments import options
 from obstat.frames.arguments.counting import count_below
 from obstat.frames.arguments.docstrings import with_shared_docs
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Sliding, Windows, side_by_side
 from obstat.functionals.numerics.ranks import kth
@@ -141,13 +142,16 @@ class Quantile(_OrderStatistic):
 
     def influence(self, sample: Sample, whole: Estimate) -> list[Floats]:
         """Mark the rows above the quantile, and those at it if that is more even."""
+        counts = sample.extras.get(COUNTS)
+
+        def unevenness(marks: np.ndarray) -> float:
+            if counts is None:
+                return abs(int(np.count_nonzero(marks)) - len(marks) / 2)
+            return float(abs(counts @ marks - counts.sum() / 2))
+
         out = []
         for y, value in zip(sample.y, whole.value, strict=True):
-            marks = min(
-                y > value,
-                y >= value,
-                key=lambda m: abs(np.count_nonzero(m) - len(y) / 2),
-            )
+            marks = min(y > value, y >= value, key=unevenness)
             out.append(marks.astype(np.float64))
         return out
 

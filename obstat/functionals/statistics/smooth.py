@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from obstat import native
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Sliding, Undefined, Windows
 from obstat.functionals.numerics.refinement import refined
@@ -41,6 +42,18 @@ class StandardisedSeries:
         centre, norm = native.spread(np.ascontiguousarray(y))
         scale = norm / len(y) ** 0.5
         return cls(name, centre, scale, (y - centre) / (scale or 1), starts, size)
+
+    def counted(self, counts: Floats) -> "StandardisedSeries":
+        """Standardise it anew, as the one window of the rows that these stand for."""
+        mean = float(np.average(self.z, weights=counts))
+        scale = float(np.average(np.square(self.z - mean), weights=counts)) ** 0.5
+        return replace(
+            self,
+            centre=self.centre + self.scale * mean,
+            scale=self.scale * scale,
+            z=(self.z - mean) / (scale or 1),
+            size=round(counts.sum()),
+        )
 
     def mean(self, values: Floats, size: int | None = None) -> Floats:
         """Return the mean of ``values`` over each window, or over its first rows."""
@@ -102,17 +115,19 @@ class Smooth(Sliding):
         """Run the formula once to learn what it averages; replay it on other means."""
         n = len(sample)
         count = len(self._names(sample))
-        if n * count > _MOST_ENTRIES and count > _MOST_PARAMETERS_A_RESPONSE * len(
-            sample.y
-        ):
+        is_wide = count > _MOST_PARAMETERS_A_RESPONSE * len(sample.y)
+        if is_wide and n * count > _MOST_ENTRIES and COUNTS not in sample.extras:
             return None
         named = zip(sample.y_names, sample.y, strict=True)
         series = [StandardisedSeries.of(*pair, range(1), n) for pair in named]
+        counts = sample.extras.get(COUNTS)
+        if counts is not None:
+            series = [one.counted(counts) for one in series]
         features = []
 
         def record(values: Floats) -> Floats:
             features.append(values)
-            return values.mean(keepdims=True)
+            return np.average(values, weights=counts, keepdims=True)
 
         self._values([_Traced(**vars(one), average=record) for one in series])
         scales = [(one.name, one.centre, one.scale) for one in series]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames import outcomes
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Functional, Undefined
 from obstat.functionals.reductions.order import around
@@ -44,7 +45,8 @@ class Weighted(Functional):
         if not weights.any():
             raise ObstatError(f"`{name}` is 0 in every row; give some rows a weight")
         weights = weights / weights.max()
-        sample = replace(sample, extras={"weights": weights})
+        kept = {name: v for name, v in sample.extras.items() if name == COUNTS}
+        sample = replace(sample, extras={**kept, "weights": weights})
         is_mean = isinstance(self.statistic, Mean)
         if sample.x is not None:
             # Each loss is homogeneous, so a row's weight can go into the row.
@@ -145,10 +147,12 @@ def sparsities(statistic: Quantile | WeightedQuantile, sample: Sample) -> Floats
     The stretch over which it is taken widens until the function rises there.
     """
     q = statistic.q if isinstance(statistic, Quantile) else statistic.plain.q
-    weights = None if isinstance(statistic, Quantile) else sample.extras["weights"]
+    weights = sample.extras.get(
+        COUNTS if isinstance(statistic, Quantile) else "weights"
+    )
     slopes = []
     for y in sample.y:
-        levels = np.array(around(q, len(y)))
+        levels = np.array(around(q, sample.nobs if COUNTS in sample.extras else len(y)))
         while True:
             ends = np.quantile(y, levels, method="inverted_cdf", weights=weights)
             if np.ptp(ends) or np.ptp(levels) >= 1:

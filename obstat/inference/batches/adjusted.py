@@ -150,9 +150,6 @@ def _explained(
     text = interval.pivot.explained(shape, names, beta, tail)
     if isinstance(interval, WoodruffInterval):
         text += " The limits are Woodruff's, from the share of rows below the quantile."
-        each = zip(interval.order_statistics, *interval.limits(tail), strict=True)
-        if any(one and (a < one.values[0] or b > one.values[-1]) for one, a, b in each):
-            text += " One lies beyond all the rows, and is extrapolated."
     return text
 
 

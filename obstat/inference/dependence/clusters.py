@@ -11,8 +11,10 @@ from obstat.frames.layout import SECOND_CLUSTER
 from obstat.frames.sample import Sample
 from obstat.functionals.fit import Fit
 from obstat.functionals.tail_size import ENOUGH_TAIL_ROWS
+from obstat.inference.common_shocks import review_common_shocks
 from obstat.inference.dependence.base import Dependence, Inference
 from obstat.inference.fit_events import with_events
+from obstat.inference.influential import review_dominant
 from obstat.inference.jackknife.interval import Jackknife, JackknifeInterval
 from obstat.inference.jackknife.units import Deletions, numbered, owners
 from obstat.inference.refinements import refined
@@ -113,7 +115,9 @@ class Clusters(Dependence):
         self, interval: JackknifeInterval, fit: Fit, noun: str, notes: Notes
     ) -> None:
         """Warn of too few units: in all, in a stratum, or behind one parameter."""
-        count = min(len(measure.deviations) for measure in interval.measures)
+        count = min(
+            one.count for one in (interval.source.first, interval.source.second) if one
+        )
         if count <= _HOPELESS and not fit.trials.all():
             notes.warn(
                 f"No method can give a reliable interval from {plural(count, noun)}. "
@@ -121,22 +125,29 @@ class Clusters(Dependence):
             )
         else:
             review_lost(interval.measures[0].lost, fit.names, noun, notes)
+            self._review_design(interval, fit, noun, notes)
         if self.strata is not None:
             labels = self.labels
             strata = self.strata if labels is None else owners(self.strata, labels)
-            review_single_strata(np.bincount(strata), notes)
+            counts = fit.counts if labels is None else None
+            review_single_strata(np.bincount(strata, counts), notes)
+
+    def _review_design(
+        self, interval: JackknifeInterval, fit: Fit, noun: str, notes: Notes
+    ) -> None:
+        is_lost = interval.measures[0].lost > _MOST_LOST
+        df = np.where(is_lost, np.inf, interval.df)
+        groups = fit.data.groups
+        for kind in ("cluster", SECOND_CLUSTER)[: len(interval.measures)]:
+            if kind in groups or self.labels is None:
+                review_dominant(fit, df, groups.get(kind), noun, notes)
+        if self.labels is not None and self.second is None:
+            review_common_shocks(fit, self.labels, interval.spread.errors, notes)
 
     def reviewed(self, fit: Fit, notes: Notes, explain: bool = True) -> Inference:
         """Return the `inference`; note its warnings and, to ``explain``, its reason."""
         found = super().reviewed(fit, notes, explain)
-        said = Notes()
-        fit.statistic.review(fit.sample, len(fit.sample), said)
-        if said.lines:
-            notes.warn(
-                f"The tail on which the {fit.label} rests holds under "
-                f"{ENOUGH_TAIL_ROWS} rows, so the interval may miss too often. That "
-                "takes more data."
-            )
+        review_thin_tail(fit, notes)
         return found
 
     def _reason(self, fit: Fit) -> str:
@@ -147,7 +158,7 @@ class Clusters(Dependence):
                 f"{counts['n_second_clusters']:,} that cross them"
             )
         elif self.labels is None:
-            units = f"each of {len(fit.data):,} independent rows"
+            units = f"each of {fit.data.nobs:,} independent rows"
         else:
             units = f"each of {counts['n_clusters']:,} independent clusters"
         if self.strata is not None:
@@ -168,7 +179,7 @@ def _check_strata(sample: Sample, labels: Ints | None, strata: Ints) -> None:
                 "stratum, pass both columns, as in cluster='stratum:cluster'"
             )
     count = int(strata.max()) + 1
-    if count == (len(strata) if labels is None else labels.max() + 1):
+    if count == (sample.nobs if labels is None else labels.max() + 1):
         unit = "row" if labels is None else "cluster"
         raise ObstatError(
             f"each of the {count:,} `strata` holds one {unit}, which gives no "
@@ -176,7 +187,21 @@ def _check_strata(sample: Sample, labels: Ints | None, strata: Ints) -> None:
         )
 
 
-def review_single_strata(sizes: Ints, notes: Notes) -> None:
+def review_thin_tail(fit: Fit, notes: Notes) -> None:
+    """Warn of a tail mean or a quantile regression with few rows in its tail."""
+    for part in fit.each():
+        said = Notes()
+        if not part.quantile:  # whose limits hold, or are infinite
+            part.statistic.review(part.sample, fit.data.nobs, said)
+        if said.lines:
+            notes.warn(
+                f"The tail on which the {part.label} rests holds under "
+                f"{ENOUGH_TAIL_ROWS} rows, so the interval may miss too often. That "
+                "takes more data."
+            )
+
+
+def review_single_strata(sizes: Ints | Floats, notes: Notes) -> None:
     """Warn of strata that hold one unit."""
     if singles := int(np.count_nonzero(sizes == 1)):
         notes.warn(

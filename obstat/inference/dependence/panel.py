@@ -16,6 +16,7 @@ from obstat.inference.averaging import AveragedInterval, averaged
 from obstat.inference.dependence.base import Dependence, Inference
 from obstat.inference.dependence.clusters import review_lost
 from obstat.inference.fit_events import with_events
+from obstat.inference.influential import review_dominant
 from obstat.inference.jackknife.interval import (
     ClusterDimension,
     Jackknife,
@@ -60,6 +61,9 @@ class Panel(Dependence):
         leading = interval.leading
         assert isinstance(leading, JackknifeInterval)
         _review(leading, fit.names, notes)
+        df = np.where(leading.measures[0].lost > 0, np.inf, interval.df)
+        if (series := fit.data.groups.get("series")) is not None:
+            review_dominant(fit, df, series, "series", notes)
         cov_type = "panel" if self._time_weight else "replications"
         reason = self._reason(interval, leading.source)
         return Inference(with_events(refined(interval, fit), fit), cov_type, reason)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obstat.errors import Notes
+from obstat.frames.arguments.options import listing
 from obstat.functionals.base import Undefined
 from obstat.functionals.fit import Fit
 from obstat.functionals.partitioned.least_squares import PooledLeastSquares
@@ -15,7 +16,9 @@ from obstat.inference.averaging import AveragedInterval
 from obstat.inference.batches import adjusted, undefined
 from obstat.inference.batches.plan import BatchPlan
 from obstat.inference.dependence.base import Dependence, Inference
+from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.fit_events import with_events
+from obstat.inference.influential import review_dominant, with_few_rows
 from obstat.inference.jackknife.deviations import linearisations_of
 from obstat.inference.working import design, hac, review
 from obstat.inference.working.hac import HacFit
@@ -39,9 +42,21 @@ class Serial(Dependence):
     tail: float = 0.025
 
     def inference(self, fit: Fit, notes: Notes) -> Inference:
-        """Allow for serial dependence, and for few events."""
+        """Allow for serial dependence, and for few influential rows or events."""
         found = self._serial(fit, notes)
-        return replace(found, confidence=with_events(found.confidence, fit))
+        serial = found.confidence
+        widened = with_few_rows(serial, fit, lambda: Clusters().interval([fit]))
+        reason = found.reason
+        if isinstance(widened, AveragedInterval) and widened is not serial:
+            weights = widened.pivot.weights
+            thin = np.array(fit.names, object)[weights > 0].tolist()
+            reason += (
+                f" Few rows bear on {listing(thin)}, so the interval is widened toward "
+                "that of deleting each row."
+            )
+            df = np.where(weights > 0, widened.second.df, np.inf)
+            review_dominant(fit, df, None, "row", notes)
+        return replace(found, confidence=with_events(widened, fit), reason=reason)
 
     def _serial(self, fit: Fit, notes: Notes) -> Inference:
         """Weigh the two methods by how far the batches differ from the whole."""

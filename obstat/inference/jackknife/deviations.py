@@ -28,6 +28,9 @@ class JackknifeDeviations:
         Whether some deletion left the statistic undefined.
     strata
         Each unit's stratum, if there are any.
+    counts
+        The identical units that each stands for. The ``values`` then include the roots
+        of these, so that their squares still add up to the variance.
     """
 
     values: Floats
@@ -36,6 +39,12 @@ class JackknifeDeviations:
     is_linear: bool
     failed: bool = False
     strata: Ints | None = None
+    counts: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of units."""
+        return len(self.values) if self.counts is None else round(self.counts.sum())
 
     def measured(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each combination's deviations, whose squares add up to its variance.
@@ -43,7 +52,7 @@ class JackknifeDeviations:
         Their degrees of freedom and the shares that were lost come next.
         """
         deviations = self.values @ weights.T
-        count = len(self.values)
+        count = self.count
         directions = np.ones((1, 1))
         if self.bread is not None:
             directions = weights @ self.bread
@@ -61,14 +70,16 @@ class JackknifeDeviations:
 
     def _centred(self, deviations: Floats, directions: Floats, strata: Ints) -> Floats:
         """Centre within strata, and make up for the variance that this takes."""
-        sizes = np.bincount(strata)
-        means = np.array([np.bincount(strata, own) / sizes for own in deviations.T])
-        kept = (1 - 1 / sizes)[None] / (1 - 1 / len(strata))
+        sizes = np.bincount(strata, self.counts)
+        roots = np.ones(1) if self.counts is None else np.sqrt(self.counts)
+        sums = np.array([np.bincount(strata, own * roots) for own in deviations.T])
+        means = (sums / sizes).T[strata] * roots[:, None]
+        kept = (1 - 1 / sizes)[None] / (1 - 1 / self.count)
         if self.leverage:
             each = (self.leverage.kept_by_centring(row, strata) for row in directions)
             kept = np.array(list(each))
         factors = 1 / np.sqrt(np.where(kept > 1e-9, kept, np.inf))
-        return (deviations - means.T[strata]) * factors.T[strata]
+        return (deviations - means) * factors.T[strata]
 
     def _observed_df(self, deviations: Floats) -> Floats:
         """Return Satterthwaite's, from the strata's variances and from the kurtosis."""
@@ -78,10 +89,13 @@ class JackknifeDeviations:
         df = np.full(len(total), np.inf)
         if self.strata is not None:
             parts = np.array([np.bincount(self.strata, own) for own in squares.T])
-            each = np.maximum(np.bincount(self.strata) - 1, 1)
-            df = total**2 / np.maximum(np.square(parts) @ (1 / each), 1e-300)
+            each = np.bincount(self.strata, self.counts) - 1
+            # A variance with d degrees of freedom has a square (d + 2) / d too large.
+            unbiased = np.square(parts) @ (1 / (np.maximum(each, 1) + 2))
+            df = np.minimum(total**2 / np.maximum(unbiased, 1e-300) - 2, each.sum())
         if not self.is_linear:
-            fourth = np.maximum(np.square(squares).sum(axis=0), 1)
+            rows = 1.0 if self.counts is None else self.counts[:, None]
+            fourth = np.maximum((np.square(squares) / rows).sum(axis=0), 1e-300)
             df = np.fmin(df, 3 * total**2 / fourth - 1)
         return np.maximum(df, 1)
 
@@ -98,7 +112,8 @@ def deviations_of(fit: Fit, labels: Ints | None) -> list[JackknifeDeviations]:
     """Delete each unit in turn, or with no ``labels`` each row; one item for a run."""
     forms = linearisations_of(fit)
     if labels is None and forms and not forms[0].is_regression:
-        return [_of_rows(form) for form in forms]
+        return [_of_rows(form, fit.counts) for form in forms]
+    counts = fit.counts if labels is None else None
     count = len(fit.sample) if labels is None else int(labels.max()) + 1
     labels = np.arange(count) if labels is None else labels[fit.rows]
     if forms is None:
@@ -109,12 +124,16 @@ def deviations_of(fit: Fit, labels: Ints | None) -> list[JackknifeDeviations]:
     for plain in forms:
         form = effects.in_design(plain)
         if id(plain.design) not in leverages:
-            leverages[id(plain.design)] = effects.leverage(form, labels, count)
+            leverages[id(plain.design)] = effects.leverage(form, labels, count, counts)
         leverage = leverages[id(plain.design)]
-        sums = effects.factor * _score_sums(form, labels, count)
+        sums = effects.score_sums(form, labels, count)
+        if counts is not None:
+            sums /= np.sqrt(counts)[:, None]
         values = (leverage.deviations(sums) if leverage else sums) @ form.bread.T
         bread = form.bread if form.is_regression else None
-        out.append(JackknifeDeviations(values, leverage, bread, form.is_linear))
+        out.append(
+            JackknifeDeviations(values, leverage, bread, form.is_linear, counts=counts)
+        )
     return out
 
 
@@ -126,8 +145,10 @@ def influence_sums(fit: Fit, labels: Ints) -> Floats:
     if forms is None:
         shares = np.bincount(labels, minlength=count) / len(labels)
         return _refitted(fit, labels, count).values * (1 - shares)[:, None]
-    sums = [_score_sums(form, labels, count) @ form.bread.T for form in forms]
-    return _CrossingEffects.of(fit, labels).factor * np.hstack(sums)
+    effects = _CrossingEffects.of(fit, labels)
+    return np.hstack(
+        [effects.score_sums(form, labels, count) @ form.bread.T for form in forms]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +156,16 @@ class _CrossingEffects:
     """A fit's fixed effects whose levels cross the units, and those ``nested`` in them.
 
     If they are few they join the design, as their dummies would. Otherwise a ``factor``
-    undoes their shrinking of the residuals.
+    undoes their shrinking of the residuals. An effect whose levels each hold whole
+    clusters, as pairs hold schools, shrinks the clusters' means instead; of those
+    effects, ``enclosing`` has the one with most levels.
     """
 
     crossing: Sequence[Ints]
     nested: Sequence[Ints]
     are_few: bool
     factor: float
+    enclosing: Ints | None = None
 
     @classmethod
     def of(cls, fit: Fit, labels: Ints) -> "_CrossingEffects":
@@ -151,8 +175,27 @@ class _CrossingEffects:
         nested = [codes for codes, levels in pairs if not levels]
         if fixed_effects.are_few(crossing):
             return cls(crossing, nested, True, 1.0)
-        df = len(labels) - len(fit.sample.x_names)
-        return cls(crossing, nested, False, (df / max(df - sum(crosses), 1)) ** 0.5)
+        df = fit.data.nobs - len(fit.sample.x_names)
+        around = fixed_effects.enclosing(crossing, labels)
+        enclosing = max(around, key=np.max, default=None)
+        levels = sum(crosses) - (0 if enclosing is None else int(enclosing.max()))
+        return cls(
+            crossing, nested, False, (df / max(df - levels, 1)) ** 0.5, enclosing
+        )
+
+    def score_sums(self, form: Linearisation, labels: Ints, count: int) -> Floats:
+        if self.enclosing is not None:
+            # Bell and McCaffrey's (2002) adjustment, for this effect alone.
+            weights = (
+                np.ones(len(labels)) if form.information is None else form.information
+            )
+            sizes = np.bincount(labels, weights).take(labels)
+            shares = sizes / np.bincount(self.enclosing, weights).take(self.enclosing)
+            gains = np.where(shares < 1 - 1e-9, 1 - shares, 1) ** -0.5 - 1
+            roots = np.sqrt(weights)
+            means = np.bincount(labels, roots * form.residuals).take(labels) / sizes
+            form = replace(form, residuals=form.residuals + gains * roots * means)
+        return self.factor * _score_sums(form, labels, count)
 
     def in_design(self, form: Linearisation) -> Linearisation:
         if not (self.crossing and self.are_few):
@@ -162,18 +205,24 @@ class _CrossingEffects:
         return replace(form, design=np.vstack([form.design, more]), bread=bread)
 
     def leverage(
-        self, form: Linearisation, labels: Ints, count: int
+        self, form: Linearisation, labels: Ints, count: int, counts: Floats | None
     ) -> Leverage | None:
+        if counts is not None:
+            found = Leverage.of(form.design / np.sqrt(counts), labels, count)
+            return found and replace(found, counts=counts)
         plain = Leverage.of(form.design, labels, count)
         if plain is None or self.are_few:
             return plain
         return plain.beyond_effects(form, labels, [*self.crossing, *self.nested])
 
 
-def _of_rows(form: Linearisation) -> JackknifeDeviations:
+def _of_rows(form: Linearisation, counts: Floats | None) -> JackknifeDeviations:
     """Rows of a mean have equal leverage, so that none need be kept."""
-    values = (form.design[0] * form.residuals)[:, None] @ form.bread.T
-    return JackknifeDeviations(values, None, None, form.is_linear)
+    scores = form.design[0] * form.residuals
+    if counts is not None:
+        scores /= np.sqrt(counts)
+    values = scores[:, None] @ form.bread.T
+    return JackknifeDeviations(values, None, None, form.is_linear, counts=counts)
 
 
 def _score_sums(form: Linearisation, labels: Ints, count: int) -> Floats:

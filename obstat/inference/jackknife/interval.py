@@ -53,11 +53,11 @@ class ClusterDimension:
     @property
     def count(self) -> int:
         """The number of units."""
-        return len(self.runs[0].values)
+        return self.runs[0].count
 
     def measured(self, weights: Floats) -> Measure:
         """Measure each row of ``weights @ parameters``."""
-        deviations = np.zeros((self.count, len(weights)))
+        deviations = np.zeros((len(self.runs[0].values), len(weights)))
         lost, regressed = np.zeros((2, len(weights)))
         df = np.full(len(weights), max(self.count - 1.0, 1))
         touched = np.logical_or.reduceat(weights != 0, self._edges[:-1], axis=1)
@@ -73,8 +73,10 @@ class ClusterDimension:
             lost[rows] = np.maximum(lost[rows], own_lost)
             regressed[rows] += run.bread is not None
         unit = _in_units(deviations)
+        counts = self.runs[0].counts
+        of_one = unit if counts is None else unit / np.sqrt(counts)[:, None]
         skew = (
-            np.einsum("ij,ij,ij->j", unit, unit, unit)
+            np.einsum("ij,ij,ij->j", unit, unit, of_one)
             / np.maximum(np.square(unit).sum(axis=0), 1) ** 1.5
         )
         widening = np.ones(len(weights))

@@ -34,11 +34,13 @@ _LARGE = 0.45
 class Leverage:
     """The eigenvalues and eigenvectors of each unit's part of the information.
 
-    They are (units, rank) and (units, rank, regressors).
+    They are (units, rank) and (units, rank, regressors). Each unit may stand for its
+    ``counts`` of identical ones.
     """
 
     values: Floats
     vectors: Floats
+    counts: Floats | None = None
 
     @classmethod
     def of_shares(cls, shares: Floats) -> "Leverage":
@@ -136,6 +138,11 @@ class Leverage:
         shared = ((self.values * scaled)[:, None] @ self.vectors)[:, 0]
         return own, shared, along
 
+    def _repeated(self, own: Floats, shared: Floats) -> tuple[Floats, Floats]:
+        if self.counts is None:
+            return own, shared
+        return own * self.counts, shared * self.counts[:, None]
+
     def moments(self, direction: Floats) -> tuple[float, float, float]:
         """Describe the sum of a combination's squared deviations.
 
@@ -145,9 +152,10 @@ class Leverage:
         """
         own, shared, along = self._form(direction)
         lengths = np.square(shared).sum(axis=1)
-        mean = float(own.sum() - lengths.sum())
+        all_own, all_shared = self._repeated(own, shared)
+        mean = float(all_own.sum() - (all_shared * shared).sum())
         square = float(
-            own @ own - 2 * own @ lengths + np.square(shared.T @ shared).sum()
+            all_own @ (own - 2 * lengths) + np.square(all_shared.T @ shared).sum()
         )
         if min(mean, square) <= 1e-12:
             return 1.0, 1.0, 1.0
@@ -157,10 +165,12 @@ class Leverage:
     def kept_by_centring(self, direction: Floats, strata: Ints) -> Floats:
         """Return the share of each stratum's part of tr(M) that centring leaves."""
         own, shared, _ = self._form(direction)
-        trace = np.bincount(strata, own - np.square(shared).sum(axis=1))
-        totals = np.array([np.bincount(strata, column) for column in shared.T])
-        of_sum = np.bincount(strata, own) - np.square(totals).sum(axis=0)
-        return 1 - of_sum / np.bincount(strata) / np.where(trace > 1e-14, trace, np.inf)
+        all_own, all_shared = self._repeated(own, shared)
+        trace = np.bincount(strata, all_own - (all_shared * shared).sum(axis=1))
+        totals = np.array([np.bincount(strata, column) for column in all_shared.T])
+        of_sum = np.bincount(strata, all_own) - np.square(totals).sum(axis=0)
+        sizes = np.bincount(strata, self.counts)
+        return 1 - of_sum / sizes / np.where(trace > 1e-14, trace, np.inf)
 
 
 def runs_of(labels: Ints, count: int) -> list[slice]:

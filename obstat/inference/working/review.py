@@ -11,6 +11,7 @@ from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference import persistence
 from obstat.inference.working.equation import Equation
 from obstat.native import Floats
+from obstat.thresholds import SHARE_OF_THREE_ROWS
 
 # A coefficient rests on too few rows if this many carry most of its variance.
 _FEW_ROWS = 3
@@ -74,7 +75,9 @@ def review_leverage(
         for row in np.sort(shares)[:, ::-1][:, :_FEW_ROWS].cumsum(axis=1):
             place = next(places)
             count = int(np.sum(row < _MOST_OF_THE_VARIANCE)) + 1
-            if count <= len(row) and len(fit.residuals) > 4 * _FEW_ROWS:
+            # Where more rows bear on it, the jackknife over rows measures their spread.
+            is_unseen = len(row) and SHARE_OF_THREE_ROWS.weight(row[-1]) < 0.5
+            if is_unseen and len(fit.residuals) > 4 * _FEW_ROWS:
                 found.setdefault(_ONE_ROW if count == 1 else _FEW, []).append(
                     names[place]
                 )

@@ -8,7 +8,7 @@ from obstat import thresholds
 from obstat.errors import Notes
 from obstat.functionals.fit import Fit
 from obstat.functionals.reductions.base import Reduction
-from obstat.functionals.regression.fixed_effects import crossing
+from obstat.functionals.regression.fixed_effects import share_absorbed
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.functionals.statistics.pairs import Ratio
 from obstat.inference.dependence.base import Dependence, Inference
@@ -22,6 +22,8 @@ from obstat.resampling.refits import Refitter
 
 # BCa cannot see a unit that holds even this share of a variance alone.
 _MOST_LOST = 0.01
+# Small samples keep their resamples with so many strata beyond the first.
+_FEW_STRATA = 3
 
 
 def is_sound(interval: PivotInterval) -> np.ndarray:
@@ -66,6 +68,11 @@ class Choice:
     ) -> "Choice":
         """Choose, where drawing the scheme's units keeps all the dependence."""
         scheme = refitter.scheme
+        # A resample of a stratum of m units has (m - 1) / m of its variance.
+        if len(scheme.strata) - 2 > max(
+            thresholds.MOST_STRATA_TO_RESAMPLE * scheme.units, _FEW_STRATA
+        ):
+            return cls(dependence.inference(fit, notes))
         is_linear = fit.statistic.averaged(fit.sample) is not None
         studentizes = (
             (is_linear or fit.is_mean or isinstance(fit.statistic, Ratio))
@@ -94,9 +101,11 @@ class Choice:
             source = found.confidence.source
             source = replace(source, first=replace(source.first, skewed=False))
             found = replace(found, confidence=source.interval())
-        shrunk = fit.absorbed and crossing(
-            [codes[refitter.order] for codes in fit.absorbed], scheme.unit_of_rows()
-        ) > thresholds.MOST_EFFECTS_FOR_BCA * len(fit.data)
+        effects = [codes[refitter.order] for codes in fit.absorbed]
+        shrunk = effects and (
+            share_absorbed(effects, scheme.unit_of_rows())
+            > thresholds.MOST_EFFECTS_FOR_BCA
+        )
         return cls(found, _partner(fit, studentizes, found.confidence), not shrunk)
 
     @property

@@ -1,0 +1,117 @@
+"""Regressors that take the same course in every cluster, while clusters share shocks.
+
+Deleting a cluster leaves such a shock in all the others, so no clustered error sees it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from obstat.errors import Notes
+from obstat.frames.arguments.options import listing
+from obstat.functionals.fit import Fit
+from obstat.inference.influential import row_weights
+from obstat.inference.jackknife.deviations import linearisations_of
+from obstat.inference.jackknife.units import crossed
+from obstat.native import Floats, Ints
+from obstat.thresholds import COMMON_SHOCK_P_VALUE, COMMON_SHOCK_SHARE
+
+# The clusters whose values are compared first, and the regressors that are tested.
+_PROBED = 6
+_MOST_TESTED = 3
+_MOST_PROBED = 30
+# A period is a cell that this share of the clusters has, on average.
+_SHARED = 0.5
+_LEAST_SPARE_PERIODS = 2
+
+
+def review_common_shocks(
+    fit: Fit, clusters: Ints, errors: Floats, notes: Notes
+) -> None:
+    """Warn of coefficients for which shared shocks add much to the clustered errors."""
+    x = (fit.unabsorbed or fit.data).x
+    forms = linearisations_of(fit) if fit.is_regression and fit.counts is None else None
+    if x is None or not forms or len(x) < 3 * (clusters.max() + 1):
+        return
+    flagged = np.zeros(len(errors), bool)
+    for column in _repeated_columns(x, clusters):
+        if (periods := _periods(column, clusters)) is None:
+            continue
+        first = 0
+        for form in forms:
+            share = _shared_variance(form.residuals, periods, clusters, x.shape[1])
+            for place in range(first, first + len(form.bread)) if share else ():
+                row = (np.arange(len(errors)) == place) * 1.0
+                weights, residuals = row_weights(forms, row)
+                sums = np.bincount(periods, weights)
+                unit = np.abs(residuals).max()
+                spread = unit * np.sqrt(share * np.square(residuals / unit).mean())
+                hidden = spread * np.sqrt(max(float(sums @ sums) - 1, 0))
+                hidden *= np.hypot.reduce(form.bread[place - first])
+                flagged[place] |= hidden > COMMON_SHOCK_SHARE**0.5 * errors[place]
+            first += len(form.bread)
+    names = [
+        name for name, is_flagged in zip(fit.names, flagged, strict=True) if is_flagged
+    ]
+    if slopes := [name for name in names if not name.endswith("Intercept")]:
+        notes.warn(
+            f"The course of {listing(slopes)} is the same in most clusters, and their "
+            "residuals move together along it, as when sites share dates. Clustered "
+            "errors cannot see that, so the interval may be far too narrow. In a "
+            "panel, pass `series` and `time` in place of `cluster`. If the shared "
+            "pattern is a fixed curve, add it to the formula."
+        )
+
+
+def _repeated_columns(x: Floats, clusters: Ints) -> list[Floats]:
+    """Return columns whose values vary within the first clusters, and recur in each."""
+    rows = np.flatnonzero(clusters < _PROBED)
+    own = clusters[rows]
+    count = int(own.max()) + 1
+    found = []
+    for j in range(min(x.shape[1], _MOST_PROBED)):
+        values, distinct = pd.factorize(x[rows, j])
+        pairs = len(pd.unique(values * count + own))
+        if pairs >= max(_SHARED * count * len(distinct), (1 + _SHARED) * count):
+            found.append((len(distinct), j))
+    return [x[:, j] for _, j in sorted(found, reverse=True)[:_MOST_TESTED]]
+
+
+def _periods(column: Floats, clusters: Ints) -> Ints | None:
+    """Number the first, second and later rows of a cluster that have each value."""
+    values = pd.factorize(column)[0]
+    turns = pd.Series(values).groupby(crossed(clusters, values), sort=False).cumcount()
+    periods = crossed(values, turns.to_numpy())
+    held = np.bincount(periods).take(periods).mean()
+    return periods if held >= _SHARED * (clusters.max() + 1) else None
+
+
+def _shared_variance(
+    residuals: Floats, periods: Ints, clusters: Ints, terms: int
+) -> float:
+    """Return the periods' share of the residual variance, if their F test finds one."""
+    from scipy import special
+
+    sizes = np.bincount(periods)
+    between_df = len(sizes) - terms
+    within_df = len(residuals) - len(sizes) - clusters.max()
+    if between_df < _LEAST_SPARE_PERIODS or within_df < 1 or not residuals.any():
+        return 0.0
+    residuals = residuals / np.abs(residuals).max()
+    total = residuals @ residuals
+    within = (
+        residuals - (np.bincount(clusters, residuals) / np.bincount(clusters))[clusters]
+    )
+    between = np.square(np.bincount(periods, within)) @ (1 / sizes)
+    noise = max(within @ within - between, 1e-300) / within_df
+    # Errors that persist within clusters leave fewer independent periods.
+    gaps = within - (np.bincount(periods, within) / sizes)[periods]
+    order = np.argsort(clusters, kind="stable")
+    r = min(abs(gaps[order][1:] @ gaps[order][:-1]) / max(gaps @ gaps, 1e-300), 0.99)
+    kept = (1 - r * r) / (1 + r * r)
+    ratio = between / between_df / noise
+    if (
+        special.fdtrc(max(kept * between_df, 1), kept * within_df, ratio)
+        > COMMON_SHOCK_P_VALUE
+    ):
+        return 0.0
+    return float((ratio - 1) * noise / sizes.mean() / (total / len(residuals)))
