@@ -14,6 +14,7 @@ from benchmarks.calibration import (
     panels,
     resampling,
     series,
+    thin,
 )
 
 TABLES = [
@@ -35,6 +36,9 @@ TABLES = [
     panels.best,
     clusters.clusters,
     clusters.further_clusters,
+    thin.thin,
+    thin.further_thin,
+    thin.surveys,
     figure.figure,
     effects.effects,
     effects.clustered,

@@ -123,12 +123,13 @@ def ci(
     %(q)s
     family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
         Fit a generalised linear model, with a log or a logit link. By default "poisson"
-        if there is an ``exposure``, else "gaussian". The intervals never rely on the
-        family's variance.
+        if there is an ``exposure``, else "gaussian". The intervals allow for
+        overdispersion, and with few events are no narrower than the likelihood's.
     exposure : str or array, optional
         Each row's people or time at risk, or its binomial trials.
     weights : str or array, optional
         Each row's weight in a mean, a quantile or a regression, such as its duration.
+        Only their ratios matter.
     %(counts)s
     %(by)s
     %(series)s

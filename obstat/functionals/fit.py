@@ -250,10 +250,11 @@ class Fit:
         reduction = statistic._reduction_at(self.sample, self.whole)
         if reduction is None:
             return None
+        is_linear = isinstance(statistic, Ratio) and bool(self.trials.all())
         if counts is None:
-            return Linearisation.of_deletions(reduction.influence())
+            return Linearisation.of_deletions(reduction.influence(), is_linear)
         deviations = reduction.influence_of_counts(counts)
-        return Linearisation.of_deletions(deviations, counts=counts)
+        return Linearisation.of_deletions(deviations, is_linear, counts)
 
     @functools.cached_property
     def influence(self) -> Sequence[Floats] | None:

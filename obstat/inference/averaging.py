@@ -156,6 +156,11 @@ class AveragedInterval(PivotInterval):
         """The one method that weighs most."""
         return (self.second if self.pivot.weights.mean() >= 0.5 else self.first).leading
 
+    @functools.cached_property
+    def if_normal(self) -> "AveragedInterval":
+        """The same with no allowance for skew or kurtosis, if that can be taken out."""
+        return self.of(self.first.if_normal, self.second.if_normal, self.evidence)
+
     def combined(self, weights: Floats) -> "AveragedInterval":
         """Return the confidence for ``weights @ parameters``."""
         evidence = self.evidence

@@ -122,6 +122,10 @@ class EventInterval(RefinedInterval):
         if tail > 0.5:
             return self.limits(1 - tail)[::-1]
         limits = np.array(self.plain.limits(tail))
+        # The likelihood has the skew and the kurtosis of few events in it already.
+        normal = (
+            np.array(self.plain.if_normal.limits(tail)) if self.thin.any() else limits
+        )
         signs = np.array([[-1.0], [1.0]])
         for block in self.blocks:
             is_thin = block.weights > 0
@@ -131,10 +135,13 @@ class EventInterval(RefinedInterval):
             events = _picked(block.events, is_thin)
             centre = self.spread.centre[places]
             plain = np.maximum(signs * (limits[:, places] - centre), 0)
-            own = events.distances(tail, block.dispersion[is_thin], plain)
+            least = np.maximum(signs * (normal[:, places] - centre), 0)
+            own = events.distances(tail, block.dispersion[is_thin], least)
             weights = block.weights[is_thin]
             with np.errstate(invalid="ignore"):
-                mixed = np.where(own == plain, own, plain + weights * (own - plain))
+                mixed = np.where(
+                    weights < 1, (1 - weights) * plain + weights * own, own
+                )
             limits[:, places] = centre + signs * np.minimum(mixed, events.room())
         return limits[0], limits[1]
 

@@ -52,6 +52,11 @@ class PivotInterval(Confidence):
         """The weight of the events' own likelihood, in each parameter's limits."""
         return np.zeros(len(self.spread.centre))
 
+    @property
+    def if_normal(self) -> "PivotInterval":
+        """The same with no allowance for skew or kurtosis, if that can be taken out."""
+        return self
+
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""
         return self._at(self.pivot.points(tail))

@@ -78,6 +78,11 @@ class RefinedInterval(PivotInterval):
         """The one method that weighs most, before it was refined."""
         return self.plain.leading
 
+    @property
+    def if_normal(self) -> PivotInterval:
+        """The interval before it was refined, with no allowance for skew or kurtosis."""
+        return self.plain.if_normal
+
     def wald(
         self, null: Floats | float, n_sims: int | None
     ) -> tuple[float, NullDistribution]:

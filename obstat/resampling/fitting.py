@@ -83,7 +83,9 @@ class Resampler:
             notes,
         )
         review_tails(fit, notes)
-        _review(setup, intervals, fit, self.spec, notes)
+        _review(
+            setup, intervals, fit, self.spec, self.settings.interval == "auto", notes
+        )
         name = intervals.name
         bounds = fit.bounds if name == "auto" else fit.statistic.bounds
         spec = self.spec.fitted(fit.names, fit.whole.value, bounds, notes)
@@ -132,7 +134,12 @@ class Resampler:
 
 
 def _review(
-    setup: Setup, intervals: Intervals, fit: Fit, spec: IntervalSpec, notes: Notes
+    setup: Setup,
+    intervals: Intervals,
+    fit: Fit,
+    spec: IntervalSpec,
+    is_default: bool,
+    notes: Notes,
 ) -> None:
     job = setup.job
     name = intervals.name
@@ -178,6 +185,8 @@ def _review(
             review.review_interval(chosen.bca, names, spec, notes)
     else:
         review.review_interval(chosen, names, spec, notes)
+        if is_default:
+            review.review_few_events(fit, boot.spread, notes)
     if not intervals.drawn:
         why = (
             "No resample of the rows suits this design"

@@ -8,14 +8,19 @@ import numpy as np
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.counting import count_within
 from obstat.frames.arguments.options import listing, plural
+from obstat.functionals.fit import Fit
 from obstat.functionals.reductions.base import Reduction
 from obstat.functionals.reductions.linear import LinearReduction
 from obstat.functionals.reductions.order import QuantileMean
 from obstat.functionals.tail_size import ENOUGH_TAIL_ROWS
 from obstat.inference.bootstrap_distribution import BootstrapDistribution
 from obstat.inference.dependence.clusters import review_single_strata
+from obstat.inference.fit_events import with_events
 from obstat.inference.order_statistics import OrderStatisticInterval
+from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
+from obstat.inference.spread import Spread
+from obstat.laws.student import StudentPivot
 from obstat.native import Scheme
 
 _FEW_CLUSTERS = 30
@@ -116,6 +121,17 @@ def review_replicates(
             f"The bias of {_some(names, biased & ~piled)} is more than its standard "
             "error: resamples differ from the data in a way that the statistic feels, "
             "so the interval may be misplaced."
+        )
+
+
+def review_few_events(fit: Fit, spread: Spread, notes: Notes) -> None:
+    """Warn of parameters that rest on few events, under a scheme that ignores that."""
+    thin = with_events(PivotInterval(spread, StudentPivot()), fit).thin == 1
+    if thin.any():
+        notes.warn(
+            f"Few events bear on {_some(fit.names, thin)}, and resamples can only repeat "
+            "them, so the interval may miss often. Leave out `scheme` or, for a "
+            "series, call ci(); both allow for few events."
         )
 
 

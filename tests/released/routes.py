@@ -138,6 +138,7 @@ _WINDOW = "Geyer's window ends in part at a pair of lags whose sum is near zero.
 _DUMMIES = "Absorbed effects get the interval that their dummies get."
 _CLUSTERS = "Clusters get the one adjusted jackknife."
 #: The routes whose limits differ from the release's, and why.
+_STRATA = "Satterthwaite's rule for the strata no longer understates the degrees."
 CORRECTED = {
     "mean": _WINDOW,
     "proportion": _WINDOW,
@@ -154,7 +155,8 @@ CORRECTED = {
     "panel with effects": _DUMMIES,
     "crossed effects": _DUMMIES,
     "small function": "The jackknife of a function is that of `ci`.",
-    "clusters in strata": "Centring within strata allows for leverage.",
+    "strata": _STRATA,
+    "clusters in strata": f"Centring within strata allows for leverage. {_STRATA}",
     "two-way clusters": "Skewness gains its weight between 20 and 25 degrees.",
     "honest clusters": _CLUSTERS,
     "segmented clusters": _CLUSTERS,

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -187,6 +187,20 @@ class JackknifeInterval(PivotInterval):
     measures: Sequence[Measure]
 
     remeasures = True
+
+    @functools.cached_property
+    def if_normal(self) -> "JackknifeInterval":
+        """The same with no allowance for skew or kurtosis."""
+
+        def normal(dimension: ClusterDimension) -> ClusterDimension:
+            runs = [replace(run, is_linear=True) for run in dimension.runs]
+            return replace(dimension, runs=runs, skewed=False)
+
+        source = self.source
+        second = source.second and normal(source.second)
+        return replace(source, first=normal(source.first), second=second).interval(
+            self.weights
+        )
 
     def joint_limits(self, alpha: float, sides: int) -> Limits:
         """Return `limits` that hold for all parameters at once."""
