@@ -6,6 +6,9 @@
 # share who are seen to buy is too low.
 
 # %%
+import textwrap
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -70,3 +73,27 @@ print(fit.value(reward=reward, discount=1, start="home").conf_int().round(2))
 plans = ["free", "basic", "premium"]
 counts = pd.DataFrame([[900, 80, 20], [60, 400, 40], [10, 30, 160]], plans, plans)
 print(obstat.markov(counts, rng=0).stationary())
+
+# %% [markdown]
+# ## Customers who differ
+#
+# The default method takes every episode to come from one chain. These 200 simulated
+# customers each have their own level of spending, over 40 weeks. The default notices,
+# and names the remedy. The true value is 10.
+
+# %%
+customers = pd.DataFrame(
+    {
+        "customer": np.arange(200).repeat(40),
+        "plan": rng.choice(plans, 8000),
+        "spend": rng.poisson(rng.gamma(2, 0.5, 200).repeat(40)),
+    }
+)
+warnings.simplefilter("ignore", obstat.ObstatWarning)  # the notes repeat them
+for method in ("model", "episodic"):
+    fit = obstat.markov("~ plan", customers, episode="customer", method=method, rng=0)
+    worth = fit.value(reward="spend", discount=0.9, start="observed")
+    print(method, worth.conf_int().round(2).to_numpy())
+    for note in worth.notes:
+        if note.startswith("Warning"):
+            print(textwrap.fill(note, 80))

@@ -1,12 +1,13 @@
 """obstat.markov, on RiverSwim and on chains that end."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import obstat
-from benchmarks.calibration.runs import FEWER, means, rates
+from benchmarks.calibration.runs import FEWER, holds, means, rates
 from benchmarks.pages import print_head, print_row
 
 FORMULA, LABELS = (
@@ -47,7 +48,7 @@ def covered(result: object, truth: dict, names: list[str], **kind: str) -> list[
     return list((limits[:, 0] <= true) & (true <= limits[:, 1]))
 
 
-def one_log(n: int, unvisited: str, rng: np.random.Generator) -> list:
+def one_log(n: int, unvisited: str | None, rng: np.random.Generator) -> list:
     log = obstat.datasets.river_swim(n, rng=rng)
     truth, out = log.attrs["truth"], []
     fit = partial(obstat.markov, FORMULA, log, episode="episode", rng=rng, **LABELS)
@@ -68,7 +69,7 @@ def one_log(n: int, unvisited: str, rng: np.random.Generator) -> list:
     return out
 
 
-def study(unvisited: str) -> dict:
+def study(unvisited: str | None) -> dict:
     found = {
         n: means(partial(one_log, n, unvisited), FEWER).reshape(3, 8)
         for n in (100, 500, 1000)
@@ -77,14 +78,14 @@ def study(unvisited: str) -> dict:
 
 
 def river() -> None:
-    beside_the_paper("fitted")
+    beside_the_paper(None)
 
 
 def river_as_published() -> None:
     beside_the_paper("stay")
 
 
-def beside_the_paper(unvisited: str) -> None:
+def beside_the_paper(unvisited: str | None) -> None:
     print_head("policy", "n", *(f"{k}: V({s})" for k in KINDS for s in (0, 5)))
     for (name, n), ours in study(unvisited).items():
         theirs = np.array(PUBLISHED[name, n])
@@ -211,3 +212,77 @@ def chain_ends() -> None:
         print_row(
             [f"`{name}`", log, *(f"{r.min():.3f} to {r.max():.3f}" for r in found)]
         )
+
+
+# A log, the options of its fit, the result to ask for, and its last true value.
+Design = tuple[dict, dict, Callable, float]
+
+
+def as_log(states: np.ndarray, **columns: np.ndarray) -> dict:
+    """Lay out arrays that have a row for each episode."""
+    episode = np.indices(states[:, 1:].shape)[0]
+    columns |= {"episode": episode, "state": states[:, :-1], "to": states[:, 1:]}
+    return {name: values.ravel() for name, values in columns.items()}
+
+
+def machines(count: int, spread: float, rng: np.random.Generator) -> Design:
+    """Each machine's output has its own level, on top of a noise of 1."""
+    states = rng.integers(2, size=(count, 31))
+    output = rng.normal(states[:, :-1] + spread * rng.normal(size=(count, 1)))
+    log = as_log(states, output=output)
+    return log, {}, lambda fit: fit.value(reward="output", discount=0.8), 3.0
+
+
+def patients(count: int, spread: float, rng: np.random.Generator) -> Design:
+    """The effect of a drug is 1 on average, and each patient has their own."""
+    drug = rng.integers(2, size=(count, 20))
+    relief = rng.normal(drug * rng.normal(1, spread, (count, 1)))
+    log = as_log(rng.integers(2, size=(count, 21)), action=drug, relief=relief)
+    task = {"reward": "relief", "discount": 0.5, "start": 0}
+    return log, {}, lambda fit: fit.difference(1, 0, **task), 2.0
+
+
+def workers(count: int, spread: float, rng: np.random.Generator) -> Design:
+    """Each worker keeps a state or draws it anew, with their own odds of a job."""
+    employed = 0.6 + spread * rng.uniform(-1, 1, (count, 1))
+    states = 1 * (rng.random((count, 25)) < employed)
+    for t in range(1, 25):
+        states[:, t] = np.where(rng.random(count) < 0.5, states[:, t - 1], states[:, t])
+    return as_log(states), {}, lambda fit: fit.stationary(), 0.6
+
+
+def subscribers(count: int, spread: float, rng: np.random.Generator) -> Design:
+    """Half of them leave at a rate of 0.25 less the spread, and half at more."""
+    rates = 0.25 + spread * np.array([-1, 1])
+    lengths = rng.geometric(rng.choice(rates, count))
+    to = np.zeros(lengths.sum(), int)
+    to[lengths.cumsum() - 1] = 1
+    log = {"episode": np.arange(count).repeat(lengths), "state": 0 * to, "to": to}
+    return log, {"terminal": 1}, lambda fit: fit.absorption(), np.mean(1 / rates)
+
+
+def one_population(design: Callable, rng: np.random.Generator) -> list:
+    log, options, ask, truth = design(rng)
+    formula = "to ~ state" + " + action" * ("action" in log)
+    options |= {"episode": "episode", "n_resamples": 199, "rng": rng, "n_jobs": 1}
+    fit = obstat.markov(formula, log, **options)
+    model = ask(fit)
+    episodic = ask(obstat.markov(formula, log, method="episodic", **options))
+    warned = any(note.startswith("Warning") for note in fit.notes + model.notes)
+    held = holds(truth, model).item()
+    return [held, warned, not (held or warned), holds(truth, episodic).item()]
+
+
+def unlike_episodes() -> None:
+    print_head("episodes", "differ", "covers", "warns", "misses in silence", "episodic")
+    for design, count, spreads in [
+        (machines, 10, (0, 0.2)),
+        (machines, 60, (0, 0.12, 0.5)),
+        (patients, 100, (0, 0.7)),
+        (workers, 80, (0, 0.35)),
+        (subscribers, 300, (0, 0.18)),
+    ]:
+        for spread in spreads:
+            run = partial(one_population, partial(design, count, spread))
+            names = [f"{count} {design.__name__}", f"by {spread}" if spread else "no"]
+            rates(names, run, 400)

@@ -14,6 +14,7 @@ from obstat.chains.reading.transitions import read_log
 from obstat.chains.results.base import INTERVALS
 from obstat.chains.results.transitions import MarkovResult
 from obstat.chains.uncertainty.delta import DeltaProbabilities
+from obstat.chains.uncertainty.dispersion import LEVEL_OF_FIT, CheckedSteps, comparable
 from obstat.chains.uncertainty.lazy_estimates import (
     OTHERWISE,
     LazyEstimates,
@@ -51,7 +52,7 @@ def markov(
     episode: NamesOrLabels | None = None,
     weights: NameOrValues | None = None,
     method: str = "model",
-    unvisited: str = "fitted",
+    unvisited: str | None = None,
     interval: str | None = None,
     n_resamples: int = 999,
     terminal: Hashable | Sequence[Hashable] | None = None,
@@ -88,9 +89,10 @@ def markov(
     method : {"model", "episodic", "clt"}
         Simulate the episodes from the fitted chain, resample whole episodes, or use
         the delta method.
-    unvisited : {"fitted", "stay"}
+    unvisited : {"fitted", "stay"}, optional
         A state and action that a resample never visits keeps its fitted probabilities,
-        or stays where it is, as in the paper.
+        or stays where it is, as in the paper. By default it keeps them, except in a
+        discounted value: there it stays, but may move the value only so far.
     interval : {"percentile", "basic"}, optional
         For the first two methods; by default "percentile".
     n_resamples : int
@@ -134,7 +136,8 @@ def markov(
     -----
     Each probability is the share of the visits to a state and action that led to a next
     state. The next state must depend on the past only through the state and the action,
-    though the actions may depend on it in any way.
+    though the actions may depend on it in any way. A result warns if the episodes
+    differ from each other more than that allows, as users may in what they spend.
 
     References
     ----------
@@ -169,7 +172,8 @@ def markov(
             "interval", INTERVALS[0] if interval is None else interval, INTERVALS
         )
         check_count(interval, count, spec.tail(None), OTHERWISE)
-    stay = options.choice("unvisited", unvisited, ("fitted", "stay")) == "stay"
+    if unvisited is not None:
+        unvisited = options.choice("unvisited", unvisited, ("fitted", "stay"))
     if counted.is_table(formula, data):
         for name, value in ("weights", weights), ("episode", episode), ("time", time):
             if value is not None:
@@ -210,10 +214,17 @@ def markov(
         ]
         model = ModelBasedResamples if log.counts is None else MultinomialResamples
         resamples = (model if method == "model" else EpisodeResamples)(
-            log, graph, edge, count, seeds, work, stay
+            log, graph, edge, count, seeds, work, unvisited
         )
         source = ResampledProbabilities(resamples)
     review.review_log(log, graph, notes)
+    names = naming.transition_names(log, graph)
+    unlike = None
+    if comparable(log):
+        steps = CheckedSteps(log, graph, edge)
+        unlike = steps.excess(steps.of_probabilities(), LEVEL_OF_FIT)
+    if method != "episodic":
+        review.review_dispersion(log, unlike, names, notes)
     notes.issue()
     return MarkovResult(
         nobs=int(graph.counts.sum()),
@@ -222,7 +233,7 @@ def markov(
         interval=interval,
         n_resamples=None if resamples is None else count,
         seed=None if resamples is None else seed,
-        _names=naming.transition_names(log, graph),
+        _names=names,
         _spread=source,
         _confidence=source.confidence(interval),
         _spec=spec,
@@ -232,4 +243,5 @@ def markov(
         _edge=edge,
         _resamples=resamples,
         _inherited=inherited,
+        _unlike=unlike,
     )

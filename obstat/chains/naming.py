@@ -19,6 +19,17 @@ def state_labels(log: TransitionLog) -> list[Any]:
     return [*log.states.places, END][: len(log.terminal)]
 
 
+def end_labels(log: TransitionLog, ends: list[np.ndarray]) -> list[Any]:
+    """Return the label of each absorbing state, and "{a, b}" for a closed cycle."""
+    labels = state_labels(log)
+    return [
+        labels[states[0]]
+        if len(states) == 1
+        else f"{{{joined([str(labels[s]) for s in states], len(states))}}}"
+        for states in ends
+    ]
+
+
 def pair_names(log: TransitionLog, pairs: Any) -> list[str]:
     """Return "state, action" for each pair's number, or the state alone."""
     states = list(map(str, state_labels(log)))

@@ -8,6 +8,7 @@ from obstat.chains.model.long_run import Absorption, Stationary
 from obstat.chains.model.valuation import OptimalActions, Valuation
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.results.base import MOST_SHOWN
+from obstat.chains.uncertainty.dispersion import Excess
 from obstat.errors import Notes
 from obstat.frames.arguments.options import plural
 
@@ -26,8 +27,37 @@ def review_method(log: TransitionLog, method: str, notes: Notes) -> None:
     if method == "episodic" and log.n_episodes < FEW_EPISODES:
         notes.warn(
             f"Resampling only {log.n_episodes} episodes gives intervals that are too "
-            "narrow; pass method='model'."
+            "narrow; pass method='model', which warns if the episodes are unlike."
         )
+
+
+def review_dispersion(
+    log: TransitionLog, excess: Excess | None, names: tuple[str, ...], notes: Notes
+) -> None:
+    """Warn that episodes vary more than the chain behind the intervals allows."""
+    if excess is None:
+        return
+    remedy = "Pass method='episodic', which resamples whole episodes."
+    if log.n_episodes < FEW_EPISODES:
+        remedy = (
+            f"The {log.n_episodes} episodes are too few for method='episodic', so fit "
+            "each alone, and pass their estimates to obstat.bootstrap()."
+        )
+    notes.warn(
+        "The episodes differ from each other more than one chain allows, so the "
+        f"intervals are too narrow: the standard error of {names[excess.place]} is "
+        f"about {excess.effect**0.5:.1f} times that shown. {remedy}"
+    )
+
+
+def review_pooling(name: str, notes: Notes) -> None:
+    """Warn that a chain pooled over unlike episodes is not the chain of any."""
+    notes.warn(
+        f"The episodes differ in their transitions, most clearly in {name}. These "
+        "estimates are those of one chain pooled over all steps, and may be far from "
+        "the average over episodes; no `method` allows for that. Put what tells the "
+        "episodes apart, or more of their past, into the state, or fit each kind alone."
+    )
 
 
 def review_log(log: TransitionLog, graph: Graph, notes: Notes) -> None:
@@ -114,7 +144,8 @@ def review_stationary(log: TransitionLog, found: Stationary, notes: Notes) -> No
 def review_absorption(log: TransitionLog, found: Absorption, notes: Notes) -> None:
     """Name the ends that were not declared, and warn of those that may be none."""
     graph = found.model.graph
-    taken = found.targets[~graph.terminal[found.targets]]
+    firsts = np.array([states[0] for states in found.targets])
+    taken = firsts[graph.absorbing[firsts] & ~graph.terminal[firsts]]
     entered = np.bincount(graph.target, graph.counts, len(graph.terminal))[taken]
     if len(taken):
         (notes.warn if entered.min() < RARE_VISITS else notes.add)(
@@ -122,6 +153,29 @@ def review_absorption(log: TransitionLog, found: Absorption, notes: Notes) -> No
             "taken to end there. Pass `terminal` to confirm that, or drop the steps "
             "into a state that the log merely stopped in."
         )
+    cycles = [states for states in found.targets if not graph.absorbing[states[0]]]
+    if not cycles:
+        return
+    sets = [f"{{{naming.some_states(log, states)}}}" for states in cycles]
+    text = (
+        f"No step{' of this policy' * (found.requested is not None)} was seen to leave "
+        f"{naming.joined(sets, len(sets))}, so a path is taken to end on entering "
+        f"{'that set' if len(sets) == 1 else 'such a set'}."
+    )
+    inside = np.isin(np.arange(len(graph.terminal)), np.concatenate(cycles))
+    policy = found.policy(found.model).reshape(graph.shape)
+    visits = graph.visits
+    if found.requested is None:
+        visits = visits.sum(axis=1, keepdims=True)
+    thin = inside[:, None] & (policy > 0) & (visits < RARE_VISITS)
+    if thin.any():
+        notes.warn(
+            f"{text} Fewer than {RARE_VISITS} steps were seen from "
+            f"{naming.listing(log, thin)}, and the intervals do not allow for a way "
+            "out that was not seen."
+        )
+    else:
+        notes.add(text)
 
 
 def review_values(

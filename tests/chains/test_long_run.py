@@ -1,6 +1,7 @@
 """Stationary distributions, absorption, undiscounted values and counted steps."""
 
 import pickle
+from itertools import permutations
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -170,6 +171,76 @@ def test_chains_with_no_one_long_run():
     assert found.params.to_dict() == {"a": 0.5, "b": 0.5, "y": 0, "z": 0}
     with pytest.warns(ObstatWarning, match="never returns to 'a', 'b'"):
         obstat.markov("~ s", {"s": [*"ab" * 20, "z", "z"]}).stationary()
+
+
+CYCLE = pd.DataFrame(
+    {
+        "s": ["start", "start", "start", "a", "b"],
+        "to": ["start", "a", "out", "b", "a"],
+        "n": [100, 70, 30, 50, 50],
+    }
+)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["model", "clt"])
+def test_a_closed_cycle_is_one_end(method):
+    fit = obstat.markov(
+        "to ~ s", CYCLE, weights="n", terminal="out", method=method, rng=0
+    )
+    ends = fit.absorption()
+    assert list(ends.params.index) == [
+        "P({a, b} | start)",
+        "P(out | start)",
+        "steps(start)",
+    ]
+    assert_allclose(ends.params, [0.7, 0.3, 2])
+    assert_allclose(ends.bse, [0.0021**0.5, 0.0021**0.5, 0.02**0.5], rtol=0.08)
+    assert "was seen to leave {'a', 'b'}" in ends.notes[-1]
+    assert_allclose(fit.absorption(start="b").params, [1, 0, 0])
+    assert ends.plot().get_legend_handles_labels()[1] == ["{a, b}", "out"]
+    value = fit.value(reward={"out": 1}, discount=1, start="start")
+    assert_allclose(value.conf_int(), ends.conf_int().iloc[[1]])
+    with pytest.raises(ObstatError, match="pass a discount under 1"):
+        fit.value(reward={"a": 1}, discount=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cycle_that_was_barely_seen_earns_a_warning():
+    fit = obstat.markov("to ~ s", CYCLE.assign(n=[100, 70, 30, 2, 1]), weights="n")
+    with pytest.warns(ObstatWarning, match="Fewer than 10 steps were seen from a, b"):
+        fit.absorption()
+
+
+def test_a_set_that_only_the_policy_never_leaves():
+    steps = pd.concat([CYCLE.assign(u=0), CYCLE.assign(u=1, to="out")])
+    fit = obstat.markov("to ~ s + u", steps, weights="n", method="clt")
+    assert list(fit.absorption().probabilities.columns) == ["out"]
+    assert_allclose(fit.absorption(0).params, [0.7, 0.3, 2])
+
+
+def test_no_refusal_of_the_long_run_names_a_call_that_is_refused(rng):
+    refused = 0
+    for _ in range(60):
+        counts = 20 * (rng.random((2, 4, 4)) < 0.2)
+        counts[:, 3] *= rng.integers(2)
+        counts[0, 0, rng.integers(4)] = 20
+        action, state, target = np.nonzero(counts)
+        log = {"state": state, "action": action, "next": target, "n": 0 * state + 20}
+        terminal = [3] if 3 in target and 3 not in state else None
+        fit = obstat.markov(FORMULA, log, weights="n", terminal=terminal, method="clt")
+        for policy in ("behaviour", 0):
+            advised = {}
+            for name, other in permutations(["stationary", "absorption"]):
+                try:
+                    getattr(fit, name)(policy)
+                except ObstatError as error:
+                    advised[name] = (
+                        f"call {other}()" in str(error).split("alone and")[0]
+                    )
+            refused += len(advised)
+            assert len(advised) < 2 or not any(advised.values()), (log, policy)
+    assert refused > 30
 
 
 @pytest.mark.parametrize("method", METHODS)

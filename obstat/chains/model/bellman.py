@@ -101,6 +101,27 @@ class TabularModels:
             rewards=np.where(pairs, fitted.rewards, self.rewards),
         )
 
+    def with_staying(self, pairs: np.ndarray) -> "TabularModels":
+        """Make some pairs stay where they are, as those with no visits do."""
+        return replace(
+            self,
+            probabilities=np.where(self.graph.on_edges(pairs), 0, self.probabilities),
+            visits=self.visits * ~pairs,
+        )
+
+    def with_rewards(self, rewards: Floats) -> "TabularModels":
+        """Give the pairs other rewards."""
+        return replace(self, rewards=rewards)
+
+    def some(self, chosen: np.ndarray) -> "TabularModels":
+        """Return the chosen models of the stack."""
+        return replace(
+            self,
+            probabilities=self.probabilities[chosen],
+            visits=self.visits[chosen],
+            rewards=self.rewards[chosen],
+        )
+
     def behaviour_policy(self) -> Floats:
         """Return the logged policy, which is uniform in a state that was never seen."""
         visits = self.visits + ~self.visits.any(axis=-1, keepdims=True)
@@ -192,17 +213,14 @@ class TabularModels:
                 improved[:, None] & (advantage > 0), best, actions[active]
             )
             active = active[improved]
-            models = replace(
-                models,
-                probabilities=models.probabilities[improved],
-                visits=models.visits[improved],
-                rewards=models.rewards[improved],
-            )
+            models = models.some(improved)
         return actions, v
 
-    def advantages(self, v: Floats, actions: Ints) -> tuple[Ints, Floats]:
+    def advantages(
+        self, v: Floats, actions: Ints, q: Floats | None = None
+    ) -> tuple[Ints, Floats]:
         """Return each state's greedy action and its advantage in Q, 0 if tied."""
-        q = np.where(self.allowed, self.action_values(v), -np.inf)
+        q = np.where(self.allowed, self.action_values(v) if q is None else q, -np.inf)
         chosen = np.broadcast_to(actions, v.shape)[..., None]
         advantage = q.max(axis=-1) - np.take_along_axis(q, chosen, -1)[..., 0]
         return q.argmax(axis=-1), advantage * (

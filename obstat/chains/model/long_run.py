@@ -1,6 +1,7 @@
 """Where a chain settles: its stationary distribution, or the states that absorb it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,10 @@ from obstat.chains.uncertainty.delta import DeltaFunctions
 from obstat.chains.uncertainty.lazy_estimates import LazyEstimates, StoredReplicates
 from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import ObstatError
-from obstat.native import Floats
+from obstat.native import Floats, Ints
+
+# Factors of a large chain may fill in, which only many right sides make worthwhile.
+_MOST_UNFACTORED = 16
 
 
 class LongRun(ABC):
@@ -91,8 +95,14 @@ class LongRun(ABC):
     def _visited(self) -> np.ndarray:
         """Tell which states the chain may pass through."""
 
-    def _lu_factor(self) -> Any:
-        return linalg.splu(self.model.bellman_matrix(self.policy(self.model)).tocsc())
+    def _solver(self, columns: int, transposed: bool) -> Callable[[Floats], Floats]:
+        """Return what solves the fitted chain's equations for so many columns."""
+        model = self.model
+        policy = self.policy(model)
+        if columns <= _MOST_UNFACTORED:
+            return lambda right: model.solve(policy, right[None], transposed)[0]
+        factor = linalg.splu(model.bellman_matrix(policy).tocsc())
+        return lambda right: factor.solve(right, "T" if transposed else "N")
 
 
 class Stationary(LongRun):
@@ -104,7 +114,8 @@ class Stationary(LongRun):
     """
 
     def __init__(self, log: TransitionLog, graph: Graph, policy: Floats | None) -> None:
-        if graph.terminal[graph.target].any():
+        taken = True if policy is None else graph.on_edges(policy) > 0
+        if (graph.terminal[graph.target] & taken).any():
             raise ObstatError(
                 "episodes end in a terminal state, where all of the long run is spent; "
                 "call absorption() for where they end and when"
@@ -125,10 +136,13 @@ class Stationary(LongRun):
         classes = closed_classes(self.model, self.policy(self.model))
         if len(classes) > 1:
             sets = (f"{{{naming.some_states(log, places)}}}" for places in classes[:3])
+            transient = sum(map(len, classes)) < int(has_exit.sum())
             raise ObstatError(
                 f"the chain has {len(classes):,} sets of states that it never leaves, "
                 f"such as {' and '.join(sets)}, so the long run depends on the start; "
-                "fit each set alone, or call absorption()"
+                "fit each set alone"
+                + ", or call absorption() for the probability of each"
+                * transient
             )
         (self.recurrent,) = classes
         visits = self.model.visits[0].sum(axis=1)
@@ -165,7 +179,7 @@ class Stationary(LongRun):
         shares = self.values(self.model)[0]
         centred_rewards = np.zeros((len(graph.terminal), weights.shape[0]))
         centred_rewards[: self._count] = weights.toarray().T - weights @ shares
-        next_values = self._lu_factor().solve(
+        next_values = self._solver(weights.shape[0], transposed=False)(
             centred_rewards * ~self.model.ends[:, None]
         )
         return shares[graph.state] * next_values[graph.target].T, np.zeros(
@@ -176,8 +190,10 @@ class Stationary(LongRun):
 class Absorption(LongRun):
     """Absorption probabilities and times, from each transient state or a ``start``.
 
-    Both come from the fundamental matrix (Kemeny and Snell 1960, section 3.3). A state
-    that no step was seen to leave is absorbing, as a terminal one is.
+    Both come from the fundamental matrix (Kemeny and Snell 1960, section 3.3). The
+    ``targets`` are the ends, each as its states. Beside the terminal states, they are
+    the closed communicating classes: single states or cycles that the policy was never
+    seen to leave.
     """
 
     def __init__(
@@ -188,7 +204,14 @@ class Absorption(LongRun):
         start: Floats | str | None,
     ) -> None:
         super().__init__(graph, policy, np.ones(len(graph), bool))
+        classes = closed_classes(self.model, self.policy(self.model))
         ends = graph.terminal | graph.absorbing
+        cycles = [states for states in classes if not ends[states[0]]]
+        singles = ends.copy()
+        for states in cycles:
+            ends[states] = True
+        if ends.all():
+            raise _nothing_transient(log, classes, bool(cycles))
         self.model = replace(self.model, ends=ends)
         check_ends(log, self.model, self.policy(self.model), ("absorption()", ""))
         self.n_sampled_starts = log.n_episodes if isinstance(start, str) else 0
@@ -197,10 +220,10 @@ class Absorption(LongRun):
         reached |= (
             graph.terminal if self.start is None else graph.terminal | (self.start > 0)
         )
-        self.targets = np.flatnonzero(ends & reached)
+        self.targets = sorted(
+            [*np.flatnonzero(singles & reached)[:, None], *cycles], key=min
+        )
         self.sources = np.flatnonzero(~ends)
-        if not len(self.sources):
-            raise ObstatError("no step leaves any state, so there is no path to follow")
 
     def values(self, models: TabularModels, start: Floats | None = None) -> Floats:
         """Return each state's absorption probabilities, and then its expected steps."""
@@ -214,8 +237,8 @@ class Absorption(LongRun):
         """Weigh the value of each edge's target by the expected visits to its state."""
         graph = self.model.graph
         (next_values,) = self._solutions(self.model)
-        factor = self._lu_factor()
         count = weights.shape[0]
+        solve = self._solver(count, transposed=True)
         width = next_values.shape[1]
         gradients = np.zeros((count, len(graph)))
         at_start = np.zeros((count, len(next_values)))
@@ -231,7 +254,7 @@ class Absorption(LongRun):
                     * np.sqrt(self.start)
                     * (next_values[:, k] - self.start @ next_values[:, k])
                 )
-            visits = factor.solve(first.T, "T").T * ~self.model.ends
+            visits = solve(first.T).T * ~self.model.ends
             gradients += visits[:, graph.state] * next_values[graph.target, k]
         return gradients, at_start * (
             self.n_sampled_starts and self.n_sampled_starts**-0.5
@@ -246,7 +269,8 @@ class Absorption(LongRun):
 
     def _solutions(self, models: TabularModels) -> Floats:
         right_side = np.zeros((*models.visits.shape[:2], len(self.targets) + 1))
-        right_side[:, self.targets, np.arange(len(self.targets))] = 1
+        for column, states in enumerate(self.targets):
+            right_side[:, states, column] = 1
         right_side[:, self.sources, -1] = 1
         found = models.solve(self.policy(models), right_side)
         # So that a certain or an impossible end has no noise from rounding.
@@ -254,3 +278,22 @@ class Absorption(LongRun):
         shares[shares < 1e-13] = 0
         shares[shares > 1 - 1e-13] = 1
         return found
+
+
+def _nothing_transient(
+    log: TransitionLog, classes: list[Ints], moves: bool
+) -> ObstatError:
+    """Say why no path leads to an end, and name a call that does work."""
+    if not moves:
+        return ObstatError("no step leaves any state, so there is no path to follow")
+    remedy = "call stationary() for the share of its time that it spends in each"
+    if len(classes) > 1:
+        remedy = (
+            f"the chain has {len(classes):,} sets of states that it never leaves, so "
+            "fit each set alone and call stationary()"
+        )
+    return ObstatError(
+        "absorption() needs a state that is left for good, but no path seen leads to "
+        f"an end from {naming.some_states(log, np.sort(np.concatenate(classes)))}; "
+        f"{remedy}"
+    )

@@ -62,5 +62,7 @@ def closed_classes(model: TabularModels, policy: Floats) -> list[Ints]:
     labels = csgraph.connected_components(links, connection="strong")[1]
     left = labels[heads[labels[heads] != labels[tails]]]
     places = np.flatnonzero(~np.isin(labels, left) & model.visits[0].any(axis=1))
+    if not len(places):
+        return []
     places = places[np.argsort(labels[places], kind="stable")]
     return np.split(places, np.flatnonzero(np.diff(labels[places])) + 1)

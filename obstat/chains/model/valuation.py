@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from obstat.chains.model.bellman import (
     solve_sparse,
 )
 from obstat.chains.model.graph import Graph
-from obstat.chains.model.reach import trapped, without_traps
+from obstat.chains.model.missed_pairs import BoundedStay, staying_weights
+from obstat.chains.model.reach import closed_classes, trapped, without_traps
 from obstat.chains.reading.decisions import BEHAVIOUR, OPTIMAL, Reward
 from obstat.chains.reading.transitions import TransitionLog
 from obstat.chains.uncertainty.delta import DeltaValues, EvaluatedPolicy
@@ -104,7 +106,11 @@ class Valuation:
             graph, discount, allowed, graph.counts[None], self.known_rewards, totals
         )
         if discount == 1:
-            idle = graph.absorbing & ~self.model.rewards[0].any(axis=1)
+            # Nothing more is earned in a closed class that has no rewards.
+            earning = self.model.rewards[0].any(axis=1)
+            idle = graph.absorbing & ~earning
+            for states in closed_classes(self.model, np.ones(graph.shape)):
+                idle[states] = not earning[states].any()
             self.model = replace(self.model, ends=graph.terminal | idle)
             for requested in policies:
                 check_ends(
@@ -130,7 +136,7 @@ class Valuation:
             np.abs(each.q).max() for each in self.evaluated
         )
         estimate = self._parameters(
-            self.model, [each.v[None] for each in self.evaluated], self.start
+            [(each.v[None], each.q[None]) for each in self.evaluated], self.start
         )[0]
         self.estimate = estimate * (np.abs(estimate) > 1e-3 * self.rounding)
 
@@ -151,11 +157,30 @@ class Valuation:
             return models.deterministic_policy(choices), v
         return policy, models.state_values(policy)
 
-    def _parameters(
-        self, models: TabularModels, values: list[Floats], start: Any
-    ) -> Floats:
-        if self.kind == "q":
-            values = [models.action_values(v) for v in values]
+    def _solved(
+        self, models: TabularModels, staying: Floats | None
+    ) -> list[tuple[Floats, Any]]:
+        """Return each policy's V on some resamples, and its Q if that is needed.
+
+        ``staying`` weighs the missed pairs that stay put within a bound.
+        """
+        if staying is None:
+            needs_q = self.kind == "q" or self.optimal
+            values = (self._evaluate(models, policy)[1] for policy in self.policies)
+            return [(v, models.action_values(v) if needs_q else None) for v in values]
+        rule = BoundedStay(self.model, models, staying)
+        return [
+            rule.solved(
+                partial(self._evaluate, requested=requested),
+                each.v,
+                each.q,
+                each.estimated,
+            )
+            for requested, each in zip(self.policies, self.evaluated, strict=True)
+        ]
+
+    def _parameters(self, solved: list[tuple[Floats, Any]], start: Any) -> Floats:
+        values = [q if self.kind == "q" else v for v, q in solved]
         out = values[0] - values[1] if len(values) > 1 else values[0]
         if start is not None:
             return np.asarray((out * start).sum(axis=1, keepdims=True))
@@ -168,19 +193,21 @@ class Valuation:
         graph = self.graph
         model = self.model
         totals = None if self.by_step is None else resamples.totals(self.by_step)
+        # With no discount, a pair that stayed put would never reach an end.
+        bounded = resamples.unvisited is None and model.discount < 1
+        staying = staying_weights(graph) if bounded else None
 
         def run(numbers: range) -> tuple[Floats, Any]:
             counts = resamples.counts(numbers)
             sums = None if totals is None else totals(numbers, counts)
             models = model.resampled(counts, self.known_rewards, sums, resamples.stay)
-            values = [self._evaluate(models, policy)[1] for policy in self.policies]
+            solved = self._solved(models, staying)
             start = resamples.starts(numbers) if self.n_sampled_starts else self.start
             agree = 0
             if self.optimal:
-                agree = (
-                    models.advantages(values[self._optimum], self.best)[1] == 0
-                ).sum(axis=0)
-            return self._parameters(models, values, start), agree
+                v, q = solved[self._optimum]
+                agree = (models.advantages(v, self.best, q)[1] == 0).sum(axis=0)
+            return self._parameters(solved, start), agree
 
         states, actions = graph.shape
         entries = max(
@@ -196,15 +223,22 @@ class Valuation:
         choices = self._choices(agreed / resamples.count) if self.optimal else None
         return StoredReplicates(self.estimate * self.unit, values), choices
 
+    def selection(self) -> Any:
+        """Return the sparse matrix that maps V, or Q, to the parameters."""
+        if self.start is not None:
+            return sparse.csr_array(np.atleast_2d(self.start))
+        states, actions = self.graph.shape
+        width = states * (actions if self.kind == "q" else 1)
+        return sparse.eye_array(len(self.estimate), width, format="csr")
+
     def linearised(self) -> tuple[LazyEstimates, OptimalActions | None]:
         """Apply the delta method; the optimal actions are taken as known."""
         states, actions = self.graph.shape
-        width = states * (actions if self.kind == "q" else 1)
-        selection = sparse.eye_array(len(self.estimate), width, format="csr")
-        if self.start is not None:
-            selection = sparse.csr_array(np.atleast_2d(self.start))
         source = self._delta_method(
-            self.estimate * self.unit, self.evaluated, selection, self.n_sampled_starts
+            self.estimate * self.unit,
+            self.evaluated,
+            self.selection(),
+            self.n_sampled_starts,
         )
         if not self.optimal:
             return source, None

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from obstat.chains import naming, review
+from obstat.chains.model import influence
 from obstat.chains.model.long_run import Absorption, LongRun, Stationary
 from obstat.chains.model.valuation import Valuation
 from obstat.chains.reading import decisions
 from obstat.chains.results.base import ChainResult
 from obstat.chains.results.long_run import AbsorptionResult, StationaryDistribution
 from obstat.chains.results.values import ValueResult
+from obstat.chains.uncertainty.dispersion import (
+    CheckedSteps,
+    Excess,
+    Influence,
+    comparable,
+)
 from obstat.chains.uncertainty.lazy_estimates import LazyEstimates
 from obstat.chains.uncertainty.resamples import Resamples
 from obstat.errors import Notes, ObstatError
@@ -49,6 +58,8 @@ class MarkovResult(ChainResult):
     _edge: Ints
     _resamples: Resamples | None
     _inherited: tuple[str, ...]
+    # The probability in which the episodes most clearly differ, if any.
+    _unlike: Excess | None
 
     @property
     def behaviour(self) -> pd.DataFrame:
@@ -174,6 +185,7 @@ class MarkovResult(ChainResult):
         """Estimate where the chain ends, and the expected steps until it does.
 
         The ends are the ``terminal`` states, and any that no step was seen to leave.
+        A set of states that is never left, such as a cycle, is one end: ``{a, b}``.
 
         Parameters
         ----------
@@ -197,7 +209,9 @@ class MarkovResult(ChainResult):
             naming.state_labels(log), name=log.names[0], tupleize_cols=False
         )
         sources = labels[found.sources] if start is None else pd.Index(["start"])
-        targets = labels[found.targets].rename("end")
+        targets = pd.Index(
+            naming.end_labels(log, found.targets), name="end", tupleize_cols=False
+        )
         resample_count(
             self.n_resamples or 1, len(labels) * (len(targets) + 1), "values"
         )
@@ -292,7 +306,35 @@ class MarkovResult(ChainResult):
         self._check_size(names)
         source = found.estimated(self._resamples)
         review.review_pairs(self._log, self._graph, found.relied_on(), "", notes)
+        influences = partial(influence.on_long_run, found, source.centre)
+        # The share of its time that the log spent in a state needs no model.
+        plain = found.requested is None and (
+            isinstance(found, Stationary) or self._is_mean(found.n_sampled_starts)
+        )
+        self._review_episodes(influences, names, plain, notes)
         return self._fields(names, source, title, notes)
+
+    def _is_mean(self, n_sampled_starts: int) -> bool:
+        """Tell whether a total under the log's policy is the episodes' mean total."""
+        log = self._log
+        lasts = log.target[log.runs[1:] - 1]
+        return bool(n_sampled_starts and self._graph.absorbing[lasts].all())
+
+    def _review_episodes(
+        self,
+        influences: Callable[[CheckedSteps], Iterable[Influence]],
+        names: tuple[str, ...],
+        plain: bool,
+        notes: Notes,
+    ) -> None:
+        """Warn of unlike episodes; pooling them leaves a ``plain`` mean unbiased."""
+        log = self._log
+        if self.method != "episodic" and comparable(log):
+            steps = CheckedSteps(log, self._graph, self._edge)
+            review.review_dispersion(log, steps.excess(influences(steps)), names, notes)
+        # The fit has warned on less. A bias from pooling needs a large difference.
+        if self._unlike is not None and self._unlike.strong and not plain:
+            review.review_pooling(self._names[self._unlike.place], notes)
 
     def _check_size(self, names: tuple[str, ...]) -> None:
         states = len(self._log.states)
@@ -350,6 +392,13 @@ class MarkovResult(ChainResult):
         else:
             source, choices = valuation.resampled(self._resamples)
         review.review_values(valuation, choices, notes)
+        plain = discount == 0 or (
+            discount == 1
+            and all(each.estimated for each in valuation.evaluated)
+            and self._is_mean(valuation.n_sampled_starts)
+        )
+        influences = partial(influence.on_values, valuation)
+        self._review_episodes(influences, names, plain, notes)
         return ValueResult(
             **self._fields(
                 names, source, naming.subject(log, policies, discount), notes

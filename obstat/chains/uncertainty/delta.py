@@ -202,7 +202,7 @@ class DeltaValues(DeltaMethod):
         on_v = rows
         if rows.shape[1] != len(graph.terminal):
             direct = rows.toarray()
-            on_v = model.discount * rows @ _transition_matrix(model)
+            on_v = model.discount * rows @ transition_matrix(model)
         on_v = on_v.toarray()
         steps = np.maximum(model.visits[0].sum(axis=-1), 1)
         pairs = np.zeros((len(on_v), *self._roots.shape[1:]))
@@ -230,7 +230,7 @@ class DeltaValues(DeltaMethod):
         return np.asarray(out * (np.abs(out).max(axis=1, keepdims=True) > self._floor))
 
 
-def _transition_matrix(model: TabularModels) -> Any:
+def transition_matrix(model: TabularModels) -> Any:
     """Return the probability of each next state, with a row for each pair."""
     graph = model.graph
     states, actions = model.graph.shape

@@ -25,7 +25,7 @@ Totals = Callable[[range, Ints], Floats]
 class Resamples(ABC):
     """``count`` resamples, each of which depends on the seed and its number alone.
 
-    A pair that one of them misses keeps its fitted row, unless it is to ``stay`` put.
+    ``unvisited`` is the rule for a pair that one of them misses; None is the default.
     """
 
     def __init__(
@@ -36,9 +36,10 @@ class Resamples(ABC):
         count: int,
         seeds: Any,
         work: Work,
-        stay: bool,
+        unvisited: str | None,
     ) -> None:
-        self.stay = stay
+        self.unvisited = unvisited
+        self.stay = unvisited == "stay"
         self.log = log
         self.graph = graph
         self.edge = edge
