@@ -128,6 +128,31 @@ def further_cutoffs() -> None:
     )
 
 
+def one_score(
+    values: int, per_cluster: int, shock: float, options: dict, rng: Rng
+) -> list[float]:
+    x = rng.integers(-values, values, 4000)
+    g = (x + values) // per_cluster
+    y = shock * rng.normal(size=g.max() + 1)[g] + rng.normal(size=4000)
+    fit = partial(obstat.rdd, "y ~ x", {"x": x, "y": y}, cutoff=0, cluster=g, **options)
+    default = fit()
+    return [covers(0, default), default.df.item(), covers(0, fit(method="local"))]
+
+
+def running_clusters() -> None:
+    print_head("clusters", "obstat", "median df", '`method="local"`')
+    for name, case in {
+        "80 values, bandwidth 22": (40, 1, 0, {"bandwidth": 22}),
+        "80 values that have shocks": (40, 1, 0.3, {}),
+        "24 values": (12, 1, 0.1, {}),
+        "50 bins of 4 values": (100, 4, 0.2, {}),
+        "400 values that have shocks": (200, 1, 0.5, {}),
+    }.items():
+        covered, df, named = outcomes(partial(one_score, *case), FEWER).T
+        cells = f"{covered.mean():.3f}", f"{np.median(df):.1f}", f"{named.mean():.3f}"
+        print_row([name, *cells])
+
+
 def is_flagged(rng: Rng) -> list[bool]:
     g = np.repeat(np.arange(400), 10)
     x = rng.normal(0.3, 1, 400)[g]

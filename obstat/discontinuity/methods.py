@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from obstat.discontinuity import few_events
 from obstat.discontinuity.local.fit import CrowdedWindow, LocalFitted, fit_local
 from obstat.discontinuity.preparation import (
     AS_DATES,
@@ -19,6 +20,7 @@ from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.inference.bounded_bias import BiasedPivot, BiasedRatio
+from obstat.inference.events import EventInterval
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.native import Floats
 
@@ -88,28 +90,47 @@ def fit(
     """Fit the study; if asked, ``compare`` its own effect with the honest one."""
     # Overflow shows in the estimates, which are checked.
     with np.errstate(all="ignore"):
-        if settings.honest:
-            try:
-                return _with_honest(study, settings, notes)
-            except ObstatError as problem:
-                return _instead(problem, study, settings, notes)
-        own = Notes()
-        try:
-            fitted = _own(study, settings, own)
-        except CrowdedWindow:
-            notes.add(
-                "The window cannot tell so many covariates from the treatment, so the "
-                "effect is the honest estimate, whose covariates are fitted to all "
-                "rows."
+        fitted = _plain(study, settings, notes, compare)
+        if fitted.events is None or settings.linear:
+            return fitted
+        if settings.is_named:
+            few_events.review_named(
+                fitted.confidence, fitted.place, fitted.events, study.y_name, notes
             )
-            return _with_honest(study, replace(settings, honest=1.0), notes)
-        notes.gather({"": own})
-        is_plain = not (settings.linear or settings.shape.derivative)
-        in_doubt = settings.time_weight or settings.may_be_time
-        if compare and is_plain and (in_doubt or settings.method == "gam"):
-            with contextlib.suppress(ObstatError):  # too few values for a comparison
-                _compare(fitted, settings, notes)
+            return replace(fitted, events=None)
+        if isinstance(fitted.refined, EventInterval):
+            fitted.refined.review(fitted.names, notes)
         return fitted
+
+
+def _plain(
+    study: DiscontinuityData,
+    settings: DiscontinuitySettings,
+    notes: Notes,
+    compare: bool,
+) -> DiscontinuityFit:
+    if settings.honest:
+        try:
+            return _with_honest(study, settings, notes)
+        except ObstatError as problem:
+            return _instead(problem, study, settings, notes)
+    own = Notes()
+    try:
+        fitted = _own(study, settings, own)
+    except CrowdedWindow:
+        notes.add(
+            "The window cannot tell so many covariates from the treatment, so the "
+            "effect is the honest estimate, whose covariates are fitted to all "
+            "rows."
+        )
+        return _with_honest(study, replace(settings, honest=1.0), notes)
+    notes.gather({"": own})
+    is_plain = not (settings.linear or settings.shape.derivative)
+    in_doubt = settings.time_weight or settings.may_be_time
+    if compare and is_plain and (in_doubt or settings.method == "gam"):
+        with contextlib.suppress(ObstatError):  # too few values for a comparison
+            _compare(fitted, settings, notes)
+    return fitted
 
 
 def _instead(
@@ -164,7 +185,9 @@ def _honest(
         family = gam.fit.family
         information = np.maximum(family.information(gam.fit.eta), 1e-12)
         scores = family.derivatives(gam.fit.eta)[0]
-        working = WorkingResponse(gam.fit.eta + scores / information, information)
+        working = WorkingResponse(
+            gam.fit.eta + scores / information, information, gam.fit.dispersion[0]
+        )
     return fit_honest(study, settings, working, notes)
 
 
@@ -191,12 +214,13 @@ def _alone(
         return HonestFitted(
             study=study,
             settings=settings,
-            rows=int(np.count_nonzero(~study.in_donut(settings.donut))),
+            rows=study.count(~study.in_donut(settings.donut)),
             names=(study.treatment_name,),
             place=0,
             spread=spread,
             confidence=PivotInterval(spread, pivot),
             honest=honest,
+            events=honest.events,
         )
 
     first = fitted(_honest(None, study, settings, notes))
@@ -239,6 +263,7 @@ def _beside_a_gam(
         confidence=PivotInterval(spread, BiasedPivot(ratios, settings.sides)),
         honest=honest,
         own=own,
+        events=honest.events,
     )
 
 

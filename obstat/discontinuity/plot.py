@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.discontinuity.preparation import Curve, DiscontinuityFit
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.segmented import SegmentedFitted
 from obstat.native import Floats
@@ -126,16 +127,16 @@ def _honest_lines(fitted: DiscontinuityFit) -> list[Curve]:
     study = fitted.study.take(~fitted.study.in_donut(fitted.settings.donut))
     near = (study.x >= curves[0].x[-1]) & (study.x <= curves[1].x[-1])
     x = study.x[near]
-    size = 1 if study.exposure is None else study.exposure[near]
+    size = np.ones(len(study)) if study.exposure is None else study.exposure
+    size = cells.times(size, study.counts)[near]
+    events = cells.times(study.y, study.counts)[near].sum()
     linear = np.where(
         study.above[near],
         *(np.interp(np.abs(x), np.abs(c.x), c.middle) for c in curves[::-1]),
     )
     shift = 0.0
     for _ in range(20):
-        shift += math.log(
-            max(study.y[near].sum(), 0.5) / np.sum(size * mean(linear + shift))
-        )
+        shift += math.log(max(events, 0.5) / np.sum(size * mean(linear + shift)))
     return [replace(c, middle=mean(c.middle + shift)) for c in curves]
 
 
@@ -156,13 +157,14 @@ def binned(study: DiscontinuityData, donut: float) -> tuple[Floats, Floats, np.n
     values, bins = np.unique(study.x, return_inverse=True)
     if len(values) > _MOST_VALUES:
         # Bins of one width; the farthest rows, which may be outliers, share the last.
-        low, high = np.quantile(study.x, [0.005, 0.995])
+        low, high = cells.quantiles(study.x, study.counts, [0.005, 0.995])
         width = (high - low or np.ptp(study.x)) / _BINS
         bins = np.floor(np.clip(study.x, low, high) / width).astype(np.int64)
     kinds, place = np.unique(
         4 * bins + 2 * study.above + study.in_donut(donut), return_inverse=True
     )
     weights = np.ones(len(study)) if study.weights is None else study.weights
+    weights = cells.times(weights, study.counts)
     size = weights * (1 if study.exposure is None else study.exposure)
     totals = np.bincount(place, size)
     return (
@@ -203,18 +205,19 @@ def plot_checks(
 
 def plot_density(study: DiscontinuityData, ax: "Axes") -> None:
     """Draw how many rows, or how much exposure, lie in bins that spare the cutoff."""
-    low, high = np.quantile(study.x, [0.005, 0.995])
+    low, high = cells.quantiles(study.x, study.counts, [0.005, 0.995])
     values = np.unique(study.x)
     step = float(np.median(np.diff(values)))
     width = max((high - low) / _BINS, step)
     shift = 0.0
-    if len(values) < len(study) / 2 or study.exposure is not None:
+    if len(values) < study.nobs / 2 or study.exposure is not None:
         width = step * round(width / step)
         shift = step / 2
     edges = (
         np.arange(math.ceil(low / width), math.floor(high / width) + 1) * width - shift
     )
-    totals = np.histogram(study.x, edges, weights=study.exposure)[0]
+    sizes = np.ones(len(study)) if study.exposure is None else study.exposure
+    totals = np.histogram(study.x, edges, weights=cells.times(sizes, study.counts))[0]
     at = study.axis.places(edges)
     ax.fill_between(
         at, np.append(totals, totals[-1]), step="post", color=plots.DATA, lw=0

@@ -1,5 +1,6 @@
 """What both methods do first: drop the donut, check each side, standardise."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from obstat import native
+from obstat.discontinuity import few_events
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData, IndexedMatrix
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.functionals.regression.basis import independent
 from obstat.inference.bounded_bias import BiasedRatio
+from obstat.inference.events import Events
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.native import Floats, Ints
 
@@ -23,6 +27,10 @@ FEW_CLUSTERS = 20
 AS_DATES = (
     "If those values are times, pass them as dates or periods, and the default allows "
     "for that."
+)
+_IF_MEANS = (
+    " `counts` says that a cell's rows are identical. If the outcome is their mean, "
+    "pass their number as `weights` instead."
 )
 _CARRIED = (
     " The trends are carried across it, so a bend within it would pass for part of the "
@@ -61,6 +69,7 @@ class HonestEffect:
     centres: Floats
     curves: list[Curve]
     stages: dict[str, tuple[float, float, BiasedRatio]]
+    events: Events | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +77,8 @@ class DiscontinuityFit(ABC):
     """One method's fit to one study; the effect is the parameter at ``place``.
 
     If there is an ``honest`` effect, it takes that place, and ``own`` has the method's
-    estimate, error and ratio, unless it has none of that effect.
+    estimate, error and ratio, unless it has none of that effect. If the effect rests on
+    ``events``, they are not yet allowed for in ``confidence``.
     """
 
     study: DiscontinuityData
@@ -81,6 +91,12 @@ class DiscontinuityFit(ABC):
     df: float = math.inf
     honest: HonestEffect | None = None
     own: tuple[float, float, BiasedRatio] | None = None
+    events: Events | None = None
+
+    @functools.cached_property
+    def refined(self) -> PivotInterval:
+        """The confidence that is reported, which allows for few events."""
+        return few_events.refined(self.confidence, {self.place: self.events})
 
     @property
     def ratio(self) -> BiasedRatio:
@@ -151,7 +167,7 @@ def outside_donut(
     used = study.take(~inside)
     if settings.donut:
         notes.add(
-            f"The donut leaves out {options.plural(int(inside.sum()), 'row')} within "
+            f"The donut leaves out {options.plural(study.count(inside), 'row')} within "
             f"{settings.donut:g} of the cutoff.{'' if settings.honest else _CARRIED}"
         )
     for name, side in zip(SIDES, (~used.above, used.above), strict=True):
@@ -178,7 +194,7 @@ def outside_donut(
     )
     if not (np.ptp(rates) or varies):
         raise ObstatError(
-            f"`{study.y_name}` is constant: it is {rates[0]:g} in all {len(used):,} "
+            f"`{study.y_name}` is constant: it is {rates[0]:g} in all {used.nobs:,} "
             "rows used, so it has no jump to estimate; check the outcome"
         )
     return used
@@ -190,13 +206,20 @@ def _count_distinct(x: Floats, side: np.ndarray, enough: int) -> int:
     return found if found >= enough else len(np.unique(x[side]))
 
 
-def standardised(values: Floats, name: str) -> tuple[Floats, float, float]:
+def standardised(
+    values: Floats, name: str, counts: Floats | None
+) -> tuple[Floats, float, float]:
     """Return ``(values - centre) / scale``, with the two; a constant gets zeros."""
     centre, norm = native.spread(np.ascontiguousarray(values))
     if not np.isfinite([centre, norm]).all():
         raise ObstatError(f"the spread of `{name}` overflows a float; rescale it")
     scale = norm / len(values) ** 0.5 or 1.0
-    return (values - centre) / scale, centre, scale
+    scaled = (values - centre) / scale
+    if counts is None:
+        return scaled, centre, scale
+    mean = float(np.average(scaled, weights=counts))
+    deviation = cells.deviation(scaled, counts) or 1.0
+    return (scaled - mean) / deviation, centre + scale * mean, scale * deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,10 +242,10 @@ class Covariates:
             )
         if not names:
             return cls(study.covariates, (), np.empty(0), np.empty(0))
-        counts = study.covariates.totals()
+        counts = study.covariates.totals(study.counts)
         index = (np.cumsum(counts > 0) - 1).take(study.covariates.index)
         table = study.covariates.table[counts > 0]
-        shares = counts[counts > 0] / len(study)
+        shares = counts[counts > 0] / study.nobs
         # About one of its values and in units of its range, so no digit is lost.
         origins = table[0].copy()
         table -= origins
@@ -242,12 +265,15 @@ class Covariates:
             study.x,
             *([study.x * study.above] if separate else []),
         ]
-        design = np.array([standardised(line, study.axis.name)[0] for line in lines])
+        design = np.array(
+            [standardised(line, study.axis.name, study.counts)[0] for line in lines]
+        )
+        totals = cells.times(design, study.counts)
         cross = (
-            np.array([np.bincount(index, line) for line in design]) @ table / len(study)
+            np.array([np.bincount(index, line) for line in totals]) @ table / study.nobs
         )
         gram = [
-            [design @ design.T / len(study), cross],
+            [totals @ design.T / study.nobs, cross],
             [cross.T, table.T * shares @ table],
         ]
         kept = independent(np.block(gram), 0) - len(design)
@@ -263,6 +289,17 @@ class Covariates:
             tuple(names[j] for j in kept),
             (origins + means * largest)[kept],
             (deviations * largest)[kept],
+        )
+
+
+def review_no_noise(
+    used: DiscontinuityData, events: Events | None, effect: str, notes: Notes
+) -> None:
+    """Warn of an outcome with no noise, unless the limits of its events stand in."""
+    if events is None or events.errors.any():
+        notes.warn(
+            f"The outcome has no noise near the cutoff, so the interval {effect}."
+            + ("" if used.counts is None else _IF_MEANS)
         )
 
 

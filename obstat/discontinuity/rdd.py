@@ -69,6 +69,7 @@ def rdd(
     degree: int | None = None,
     kink: bool = False,
     weights: NameOrValues | None = None,
+    counts: NameOrValues | None = None,
     treated: Hashable | None = None,
     alpha: float = 0.05,
     alternative: str = "two-sided",
@@ -135,6 +136,7 @@ def rdd(
         For "local": estimate a change in slope, not in level.
     weights : str or array, optional
         For "local" and "honest": each row's weight.
+    %(counts)s
     treated : optional
         Which of the treatment's two values is treated. By default the larger, or the
         second label unless a word such as "control" or "after" says otherwise.
@@ -203,6 +205,7 @@ def rdd(
         "running": running,
         "exposure": exposure,
         "weights": weights,
+        "counts": counts,
         "by": by,
         "cluster": cluster,
     }
@@ -287,6 +290,7 @@ def _one(
     notes: Notes,
 ) -> Discontinuity:
     fitted = methods.fit(study, settings, notes, compare=True)
+    confidence = fitted.refined
     kind = (
         SegmentedResult
         if settings.linear
@@ -299,11 +303,9 @@ def _one(
         method=settings.method,
         notes=tuple(notes.lines),
         _names=fitted.names,
-        _spread=_shown(fitted.spread, fitted.confidence.spread, settings),
-        _tested=fitted.confidence.spread
-        if fitted.confidence.spread is not fitted.spread
-        else None,
-        _confidence=fitted.confidence,
+        _spread=_shown(fitted.spread, confidence.spread, settings),
+        _tested=confidence.spread if confidence.spread is not fitted.spread else None,
+        _confidence=confidence,
         _cov_type=fitted.cov_type,
         _spec=spec,
         _fits={None: fitted},

@@ -11,6 +11,7 @@ from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.execution.work import Work
+from obstat.frames import counts
 from obstat.frames.sample import Sample
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression.glm import GeneralisedLinear
@@ -18,6 +19,7 @@ from obstat.functionals.statistics.mean import Mean
 from obstat.inference.dependence.base import Dependence
 from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.dependence.serial import Serial
+from obstat.inference.events import EventInterval
 from obstat.inference.jackknife.units import numbered
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
@@ -35,6 +37,12 @@ class SegmentedFitted(DiscontinuityFit):
 
     typical: Floats
     errors: str
+    whole: PivotInterval
+
+    @property
+    def refined(self) -> PivotInterval:
+        """The reported confidence, in which all parameters have their events."""
+        return self.whole
 
     @property
     def cov_type(self) -> str:
@@ -53,7 +61,7 @@ class SegmentedFitted(DiscontinuityFit):
 
     def coefficient_confidence(self) -> PivotInterval:
         """Return that of the parameters."""
-        return self.confidence
+        return self.whole
 
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
@@ -94,11 +102,20 @@ def fit_segmented(
     order = np.argsort(used.x, kind="stable")
     kept = Covariates.of(used, True, notes).names
     places = [used.covariate_names.index(name) for name in kept]
+    if used.counts is not None:
+        order = order[
+            counts.places_of(
+                used.counts[order],
+                len(kept) + 5,
+                "an interrupted time series, which reads the rows in order,",
+                "make one row for each running value, or leave out `smooth`",
+            )
+        ]
     covariates = used.covariates.table[:, places][used.covariates.index[order]]
     treatment = study.treatment_name
     running = study.axis.name
     names = ("Intercept", treatment, running, f"{treatment}:{running}", *kept)
-    size = np.ones(len(used)) if used.exposure is None else used.exposure[order]
+    size = np.ones(len(order)) if used.exposure is None else used.exposure[order]
     x = _design(used.x[order], used.treatment[order], covariates)
     if len(x) < len(names) + 4:
         raise ObstatError(
@@ -109,7 +126,7 @@ def fit_segmented(
     extras = {} if is_gaussian else {"exposure": size}
     sample = Sample.of_arrays(used.y[order], study.y_name, x, names, **extras)
     model = Mean() if is_gaussian else GeneralisedLinear(settings.family)
-    fit = Fit.of(model, sample, Work(1), notes)
+    fit = Fit.of(model, sample, Work(1), notes, finite=True)
     dependence: Dependence = Serial()
     allowed = f"correlation along `{running}`"
     if used.clusters is not None:
@@ -123,15 +140,22 @@ def fit_segmented(
         "side. Leave out `smooth` for one that may bend."
     )
     found = dependence.reviewed(fit, notes, explain=False)
+    plain = whole = found.confidence
+    events = None
+    if isinstance(whole, EventInterval):
+        plain = whole.plain
+        events = whole.blocks[0].events.combined(np.eye(len(names))[1:2])
     return SegmentedFitted(
         study=study,
         settings=settings,
-        rows=len(used),
+        rows=used.nobs,
         names=names,
         place=1,
-        spread=found.confidence.spread,
-        confidence=found.confidence,
-        df=float(np.asarray(found.confidence.df)[1]),
+        spread=whole.spread,
+        confidence=plain,
+        df=float(np.asarray(plain.df)[1]),
+        events=events,
+        whole=whole,
         typical=np.average(covariates, 0, size) if kept else np.zeros(0),
         errors=found.cov_type,
     )

@@ -178,9 +178,7 @@ class DiscontinuitySettings:
         """
         time_weight = 1.0
         if study.axis.is_number and study.exposure is None:
-            time_weight = float(
-                EVEN_STEPS.weight(spacing.share_of_single_steps(study.x))
-            )
+            time_weight = float(EVEN_STEPS.weight(_share_of_single_steps(study)))
         holds_years = study.axis.is_number and spacing.holds_years(values.to_numpy())
         honest = self.honest
         if self.interval_is_default and not honest:
@@ -227,6 +225,14 @@ class DiscontinuitySettings:
                 "distance as `bandwidth`; pass both, or neither"
             )
         return replace(self, donut=axis.distance("donut", donut), h=h, b=b or h)
+
+
+def _share_of_single_steps(study: DiscontinuityData) -> float:
+    if study.counts is None:
+        return spacing.share_of_single_steps(study.x)
+    if (most := len(study) / study.nobs) <= EVEN_STEPS.start:
+        return most  # a cell takes one step at most
+    return spacing.share_of_single_steps(study.x.repeat(study.counts.astype(int)))
 
 
 def _not_honest(interval: Any, given: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The honest interval: its peer, its definition, and when it is the default."""
 
+import importlib.resources
 import itertools
 
 import numpy as np
@@ -51,6 +52,24 @@ def test_it_matches_rdhonest(kernel, curvature, bandwidth, expected):
     fit = obstat.rdd("vote ~ won", SENATE, running="margin", **options)
     assert_allclose(numbers(fit), expected, atol=1e-6)
     assert (fit.interval, fit.curvature) == ("honest", pytest.approx(curvature))
+
+
+def test_a_uniform_kernel_gets_rdhonests_bandwidth():
+    """Its output for the shortest interval, on British school leavers."""
+    data = pd.read_csv(importlib.resources.files("rdhonest") / "data/cghs.csv")
+    fit = obstat.rdd(
+        "log(earnings) ~ yearat14", data, cutoff=1947, curvature=0.04, kernel="uniform"
+    )
+    assert fit.bandwidth.tolist() == [2, 2]
+    assert_allclose(numbers(fit)[2:], [-0.0806, 0.2388], atol=1e-4)
+
+
+def test_closing_in_finds_the_best_of_many_steps(monkeypatch, rng):
+    data = scores(rng)
+    options = {"running": "x", "curvature": 4, "kernel": "uniform"}
+    quick = obstat.rdd("y ~ on", data, **options)
+    monkeypatch.setattr("obstat.discontinuity.honest.jump._MOST_STEPS", len(data))
+    assert_allclose(quick.bandwidth, obstat.rdd("y ~ on", data, **options).bandwidth)
 
 
 def test_the_estimated_curvature_is_a_quartics():

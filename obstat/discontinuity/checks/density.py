@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from obstat.discontinuity.reading import cells
 from obstat.native import Floats
 
 _MOST_BINS = 2000
@@ -11,16 +12,19 @@ _MOST_BINS = 2000
 _MASS_POINTS = 0.2
 
 
-def bin_width(x: Floats) -> float:
+def bin_width(x: Floats, counts: Floats | None) -> float:
     """Return McCrary's width, with a spread that outliers do not inflate."""
-    low, high = np.quantile(x, [0.25, 0.75])
+    low, high = cells.quantiles(x, counts, [0.25, 0.75])
     # McCrary's (2008) 2 sd / sqrt(n), with the quartiles' sd if that is less.
-    return 2 * float(min(x.std(), (high - low) / 1.349 or math.inf)) / math.sqrt(len(x))
+    spread = min(cells.deviation(x, counts), (high - low) / 1.349 or math.inf)
+    return 2 * float(spread) / math.sqrt(cells.total(counts, len(x)))
 
 
-def histogram(x: Floats, above: np.ndarray) -> tuple[Floats, Floats, np.ndarray]:
+def histogram(
+    x: Floats, above: np.ndarray, counts: Floats | None
+) -> tuple[Floats, Floats, np.ndarray]:
     """Return bins of one width that do not cross 0: middles, counts and sides."""
-    values, counts = np.unique(x, return_counts=True)
+    values, rows = cells.tally(x, counts)
     gaps = np.diff(values)
     step = float(gaps.min())
     if (
@@ -28,19 +32,21 @@ def histogram(x: Floats, above: np.ndarray) -> tuple[Floats, Floats, np.ndarray]
         or np.ptp(x) > 1e9 * step
     ):
         step = 0.0
-        if len(values) <= _MASS_POINTS * len(x):
-            return values, counts.astype(np.float64), values >= x[above].min()
-    width = bin_width(x)
+        if len(values) <= _MASS_POINTS * rows.sum():
+            return values, rows, values >= x[above].min()
+    width = bin_width(x, counts)
     if step:
         # A bin must hold a whole number of the values that rounding allows.
         width = step * math.ceil(width / step)
     parts = []
-    for sign, distance in ((-1, -x[~above]), (1, x[above])):
+    for sign, side in ((-1, ~above), (1, above)):
+        distance = sign * x[side]
+        own = None if counts is None else counts[side]
         nearest = distance.min()
         start = nearest - step / 2 if step or nearest > 5 * width else 0.0
         whole = min(int((distance.max() + step / 2 - start) / width + 1e-9), _MOST_BINS)
         tally = np.histogram(
-            distance, whole or 1, (start, start + (whole or 1) * width)
+            distance, whole or 1, (start, start + (whole or 1) * width), weights=own
         )[0]
         middles = start + (np.arange(len(tally)) + 0.5) * width
         parts.append(

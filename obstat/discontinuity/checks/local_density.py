@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import hermite_e
 
+from obstat.discontinuity.reading import cells
 from obstat.errors import ObstatError
 from obstat.inference.pivot_interval import Spread
 from obstat.native import Floats
@@ -64,25 +65,24 @@ class _Distribution:
         return np.array([side[min(count, len(side)) - 1] for side in sides])
 
 
-def jump(x: Floats, above: np.ndarray, name: str) -> DensityJump:
+def jump(
+    x: Floats, above: np.ndarray, name: str, counts: Floats | None = None
+) -> DensityJump:
     """Estimate both densities; ``x`` is measured from the cutoff."""
     unit = float(np.abs(x).max())
-    values, first, counts = np.unique(x / unit, return_index=True, return_counts=True)
-    data = _Distribution(
-        values,
-        counts.astype(np.float64),
-        (counts.cumsum() - 1) / (len(x) - 1),
-        above[first],
-    )
+    values, first, place = np.unique(x / unit, return_index=True, return_inverse=True)
+    rows = np.bincount(place, counts).astype(np.float64)
+    shares = (rows.cumsum() - 1) / (rows.sum() - 1)
+    data = _Distribution(values, rows, shares, above[first])
     steps = np.diff(values)
     if min(data.above.sum(), (~data.above).sum()) < 2 * _ORDER + 4 or (
-        not np.ptp(counts) and np.ptp(steps) < 0.2 * steps.min()
+        not np.ptp(rows) and np.ptp(steps) < 0.2 * steps.min()
     ):
         raise ObstatError(
             f"`{name}` has too few distinct values, or as many rows at each by design, "
             "so it has no density to test"
         )
-    h = _bandwidths(data, x / unit)
+    h = _bandwidths(data)
     coefficients, covariance = data.fit(_ORDER + 1, h)
     return DensityJump(
         Spread.of(coefficients[:, 1] / unit, covariance, np.full(2, 1 / unit)),
@@ -90,16 +90,16 @@ def jump(x: Floats, above: np.ndarray, name: str) -> DensityJump:
     )
 
 
-def _bandwidths(data: _Distribution, x: Floats) -> tuple[float, float]:
+def _bandwidths(data: _Distribution) -> tuple[float, float]:
     """Take the median of those best for a side, for the sum and for the difference."""
     p = _ORDER
-    n = len(x)
+    n = data.counts.sum()
     widest = np.array([-data.x[0], data.x[-1]])
     for_bias, for_variance = (
         float(
             min(
                 max(
-                    _normal_reference(x, order, derivative),
+                    _normal_reference(data, order, derivative),
                     *data.nearest(_SPARE + order + 1),
                 ),
                 widest.max(),
@@ -126,10 +126,10 @@ def _bandwidths(data: _Distribution, x: Floats) -> tuple[float, float]:
     return float(np.median(best[[0, 2, 3]])), float(np.median(best[1:]))
 
 
-def _normal_reference(x: Floats, order: int, derivative: int) -> float:
+def _normal_reference(data: _Distribution, order: int, derivative: int) -> float:
     """Return the best bandwidth for a derivative of a normal distribution function."""
-    scale = float(x.std(ddof=1))
-    z = x.mean() / scale
+    scale = cells.deviation(data.x, data.counts, 1)
+    z = np.average(data.x, weights=data.counts) / scale
     variance, bias = _constants(order, derivative, False)
     curve = (
         hermite_e.hermeval(z, np.eye(order + 1)[order])
@@ -139,7 +139,7 @@ def _normal_reference(x: Floats, order: int, derivative: int) -> float:
     balance = (2 * derivative - 1) / (2 * (order + 1 - derivative))
     with np.errstate(divide="ignore", over="ignore"):
         ratio = variance / (curve**2 * np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-    return float(scale * (balance * ratio / len(x)) ** (1 / (2 * order + 1)))
+    return float(scale * (balance * ratio / data.counts.sum()) ** (1 / (2 * order + 1)))
 
 
 def _constants(order: int, derivative: int, triangular: bool) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from obstat.discontinuity import methods
 from obstat.discontinuity.checks import density, local_density
 from obstat.discontinuity.local.fit import LocalFitted, fit_local
 from obstat.discontinuity.preparation import DiscontinuityFit
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import DiscontinuityData, IndexedMatrix
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.discontinuity.settings import MAX_K, DiscontinuitySettings
@@ -50,7 +51,7 @@ class Refit:
     ) -> "Refit":
         """Take the effect of a fit, in some unit."""
         j = fitted.place
-        confidence = fitted.confidence
+        confidence = fitted.refined
         low, high = (float(limit[j]) / unit for limit in confidence.limits(alpha / 2))
         estimate = float(fitted.spread.centre[j]) / unit
         p_value = 2 * min(float(tail[j]) for tail in confidence.tails(0.0))
@@ -206,9 +207,8 @@ def _totals(
 ) -> tuple[DiscontinuityData, Floats]:
     """Return a study with a row for each running value, and the sums of ``amounts``."""
     x, first, place = np.unique(study.x, return_index=True, return_inverse=True)
-    return _series(study, x, study.above[first]), np.bincount(place, amounts).astype(
-        np.float64
-    )
+    sums = np.bincount(place, cells.times(amounts, study.counts))
+    return _series(study, x, study.above[first]), sums.astype(np.float64)
 
 
 def _series(
@@ -228,14 +228,19 @@ def _balance(used: DiscontinuityData, j: int, alpha: float) -> Refit:
     x, first, place = np.unique(used.x, return_index=True, return_inverse=True)
     if not column.any():
         raise ObstatError("it is constant")
-    is_calendar = 2 * len(x) <= len(used) or (
+    is_calendar = 2 * len(x) <= used.nobs or (
         _is_regular(x) and len(np.unique(column)) == 2
     )
     if is_calendar and (column == column[first][place]).all():
         raise ObstatError(f"`{used.axis.name}` determines it")
     column = column / np.abs(column).max()
-    mean = np.average(column, weights=used.exposure)
-    deviation = math.sqrt(np.average((column - mean) ** 2, weights=used.exposure))
+    sizes = (
+        used.counts
+        if used.exposure is None
+        else cells.times(used.exposure, used.counts)
+    )
+    mean = np.average(column, weights=sizes)
+    deviation = math.sqrt(np.average((column - mean) ** 2, weights=sizes))
     study = used.of(column, name)
     if used.exposure is not None:
         # A row of a table is a group of people, so compare each day's mean.
@@ -253,18 +258,17 @@ def _density(study: DiscontinuityData, alpha: float) -> Refit:
         noise = None
         least = 0.0
     else:
-        if not np.ptp(np.unique(study.x, return_counts=True)[1]) and _is_regular(
-            study.x
-        ):
+        rows = cells.tally(study.x, study.counts)[1]
+        if not np.ptp(rows) and _is_regular(study.x):
             raise ObstatError(
                 f"every value of `{study.axis.name}` has as many rows, by design"
             )
-        if len(np.unique(study.x)) > _MOSTLY_DISTINCT * len(study):
+        if len(rows) > _MOSTLY_DISTINCT * study.nobs:
             return _local_density(study, alpha)
-        x, counts, above = density.histogram(study.x, study.above)
+        x, counts, above = density.histogram(study.x, study.above, study.counts)
         series = _series(study, x, above)
         noise = np.sqrt(counts)
-        least = _LEAST_BINS * density.bin_width(study.x)
+        least = _LEAST_BINS * density.bin_width(study.x, study.counts)
     series = series.of(counts, "the density")
     with np.errstate(all="ignore"):
         fitted = fit_local(series, _PLAIN, Notes(), noise)
@@ -277,7 +281,9 @@ def _density(study: DiscontinuityData, alpha: float) -> Refit:
 
 
 def _local_density(study: DiscontinuityData, alpha: float) -> Refit:
-    spread = local_density.jump(study.x, study.above, study.axis.name).spread
+    spread = local_density.jump(
+        study.x, study.above, study.axis.name, study.counts
+    ).spread
     level = np.abs(spread.centre).mean() or 1.0
     jump = PivotInterval(spread, StudentPivot()).combined(np.array([[-1.0, 1]]) / level)
     estimate = jump.spread.centre.item()

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.discontinuity.gam import reml
+from obstat.discontinuity.gam import counted, reml
 from obstat.discontinuity.gam.design import Design
 from obstat.discontinuity.gam.irls import inverse_root
 from obstat.discontinuity.gam.splines import Spline
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import IndexedMatrix
 from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
 from obstat.native import Floats, Ints
@@ -52,6 +53,7 @@ class Trend:
 class GamFit:
     """The coefficients of an intercept, the treatment, the trend and the covariates.
 
+    ``family`` is that of single rows, also where they are counted in cells.
     ``model_errors`` assume a scale of 1 and no clusters.
     ``df`` are those of the t distribution, and ``typical`` is the covariates' mean
     by information. ``dispersion`` is Fletcher's, and its standard error if it were 1.
@@ -62,6 +64,7 @@ class GamFit:
     beta: Floats
     covariance: Floats
     model_errors: Floats
+    penalty: Floats
     edf: Floats
     df: float
     eta: Floats
@@ -82,36 +85,41 @@ def fit(
     covariates: IndexedMatrix,
     trend: Trend,
     clusters: Ints | None,
+    counts: Floats | None,
 ) -> GamFit:
     """Fit the named family; ``base`` holds the columns of `Trend.beside`."""
     family = family_of(name, y, size)
+    nobs = cells.total(counts, len(y))
     design = Design(base, covariates)
     owners = trend.owners
     members = np.zeros((1 + trend.separate, design.width))
     curves = np.flatnonzero(np.diff(owners, prepend=-1) == 0)
     members[owners[curves], 2 + curves] = 1
-    freedom = len(y) - design.width + len(curves) if name in FREE_SCALE else None
-    best = reml.fit(reml.Problem(design, members, freedom), family)
+    freedom = nobs - design.width + len(curves) if name in FREE_SCALE else None
+    best = reml.fit(
+        reml.Problem(design, members, freedom, counts),
+        counted.of_cells(name, y, size, counts),
+    )
 
     point = best.point
     root = best.root
     information = best.point.information
-    if name == "negbin":
-        family = point.family
-        information = design.gram(family.information(point.eta))
+    if isinstance(point.family, NegativeBinomial):
+        family = NegativeBinomial(y, size, point.family.theta)
+        information = design.gram(point.family.information(point.eta))
         root = inverse_root(information + np.diag(best.penalty))
     inverse = root.T @ root
     edf = 1 - np.diag(inverse) * best.penalty
-    left = len(y) - edf.sum()
-    dispersion = _dispersion(family, point.eta, left)
+    left = nobs - edf.sum()
+    dispersion = _dispersion(family, point.eta, left, counts)
     scale, df = (dispersion[0], left) if name in FREE_SCALE else (1.0, math.inf)
     covariance = scale * inverse
     if clusters is not None:
         sums = design.sums_by(
-            pd.factorize(clusters)[0], family.derivatives(point.eta)[0]
+            pd.factorize(clusters)[0], point.family.derivatives(point.eta)[0]
         )
         df = len(sums) - 1
-        meat = sums.T @ sums * (len(sums) / df * (len(y) - 1) / left)
+        meat = sums.T @ sums * (len(sums) / df * (nobs - 1) / left)
         # The penalty's part of the covariance stands for smoothing bias, and stays.
         covariance = inverse @ (meat + scale * np.diag(best.penalty)) @ inverse
     return GamFit(
@@ -120,6 +128,7 @@ def fit(
         beta=point.beta,
         covariance=covariance,
         model_errors=np.sqrt(np.diag(inverse)),
+        penalty=best.penalty,
         edf=edf,
         df=df,
         eta=point.eta,
@@ -128,14 +137,16 @@ def fit(
     )
 
 
-def _dispersion(family: Family, eta: Floats, freedom: float) -> tuple[float, float]:
+def _dispersion(
+    family: Family, eta: Floats, freedom: float, counts: Floats | None
+) -> tuple[float, float]:
     """Return Pearson's estimate as Fletcher (2012) corrects it, and its error."""
     mean = family.size * family.rate(eta)
     variance, slope = family.variance(mean)
-    variance = np.maximum(variance, 1e-12 * variance.mean())
+    variance = np.maximum(variance, 1e-12 * np.average(variance, weights=counts))
     residuals = family.y - mean
     skew = slope / variance
-    estimate = (residuals**2 / variance).sum() / freedom
-    estimate /= 1 + max(float(np.mean(skew * residuals)), -0.9)
+    estimate = cells.times(residuals**2 / variance, counts).sum() / freedom
+    estimate /= 1 + max(float(np.average(skew * residuals, weights=counts)), -0.9)
     # The correction takes out the skewness that dominates sparse counts' squares.
     return float(estimate), math.sqrt(2 / freedom)

@@ -1,24 +1,28 @@
 """The additive model of a study: its checks, its parameters and its warnings."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from obstat.discontinuity import preparation
+from obstat.discontinuity import clustering, few_events, preparation
 from obstat.discontinuity.gam import additive_model
-from obstat.discontinuity.gam.irls import NoConvergence
+from obstat.discontinuity.gam.irls import NoConvergence, inverse_root
 from obstat.discontinuity.gam.splines import Spline
 from obstat.discontinuity.preparation import Covariates, Curve, DiscontinuityFit
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData, IndexedMatrix
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.functionals.numerics.sorting import factorize
+from obstat.inference.jackknife.leverage import Leverage
+from obstat.inference.jackknife.units import crossed, numbered, owners
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import StudentPivot
-from obstat.native import Floats
+from obstat.native import Floats, Ints
 
 _LEAST_VALUES = 3
 _FEW_EVENTS = 10
@@ -42,8 +46,8 @@ class GamFitted(DiscontinuityFit):
     @property
     def smooth_edf(self) -> dict[str, float]:
         """The effective degrees of freedom of each smooth."""
-        owners = self.fit.trend.owners
-        sums = np.bincount(owners, self.fit.edf[2 : 2 + len(owners)]).tolist()
+        smooths = self.fit.trend.owners
+        sums = np.bincount(smooths, self.fit.edf[2 : 2 + len(smooths)]).tolist()
         return dict(
             zip(SIDES if self.settings.separate else ["common"], sums, strict=True)
         )
@@ -104,10 +108,11 @@ class GamFitted(DiscontinuityFit):
 
         x, first, place = np.unique(study.x, return_index=True, return_inverse=True)
         eta = design(x, (study.above == (study.direction >= 0))[first]) @ fit.beta
-        size = np.bincount(place, family.size)
+        size = np.bincount(place, cells.times(family.size, study.counts))
+        total = cells.times(family.y, study.counts).sum()
         span = 1 + np.ptp(eta) + np.ptp(fit.eta)
         shift = optimize.brentq(
-            lambda s: size @ family.rate(eta + s) - family.y.sum(),
+            lambda s: size @ family.rate(eta + s) - total,
             -2 * span,
             2 * span,
         )
@@ -137,7 +142,7 @@ def fit_gam(
     origin = 0.0
     unit = 1.0
     if family == "gaussian":
-        y, origin, unit = preparation.standardised(y, study.y_name)
+        y, origin, unit = preparation.standardised(y, study.y_name, used.counts)
     else:
         _check_events(used, size, family, notes)
     covariates = Covariates.of(used, settings.separate, notes)
@@ -153,7 +158,7 @@ def fit_gam(
     base = IndexedMatrix(trend.beside(distinct, treated), place)
     try:
         fit = additive_model.fit(
-            family, y, size, base, covariates.values, trend, used.clusters
+            family, y, size, base, covariates.values, trend, used.clusters, used.counts
         )
     except NoConvergence:
         raise ObstatError(
@@ -170,15 +175,27 @@ def fit_gam(
     centre[0] += origin / unit
     units = unit / np.append([1, 1], covariates.scales)
     spread = Spread.of(centre * units, back @ fit.covariance @ back.T, units)
+    events = None
+    if family != "gaussian":
+        events = few_events.of_log_ratio(
+            used,
+            family,
+            fit.eta,
+            np.ones(len(used)),
+            study.direction,
+            fit.dispersion[0],
+            settings.separate,
+        )
     fitted = GamFitted(
         study=study,
         settings=settings,
-        rows=len(used),
+        rows=used.nobs,
         names=names,
         place=1,
         spread=spread,
         confidence=PivotInterval(spread, StudentPivot(fit.df)),
         df=fit.df,
+        events=events,
         fit=fit,
         covariates=replace(covariates, values=IndexedMatrix.empty(0)),
         origin=origin,
@@ -196,12 +213,12 @@ def _check_events(
     )
     for name, side in zip(SIDES, (~used.above, used.above), strict=True):
         for kind, counts in kinds.items():
-            total = counts[side].sum()
+            total = cells.times(counts, used.counts)[side].sum()
             if total == 0:
                 raise ObstatError(
                     f"`{used.y_name}` has no {kind} {name} the cutoff, so the ratio "
-                    "is 0 or infinite; add data, or pass method='local' for a "
-                    "difference"
+                    "is 0 or infinite; pass smooth='linear' for its one finite limit, "
+                    "or family='gaussian' for a difference"
                 )
             if total < _FEW_EVENTS and family != "quasipoisson":
                 notes.warn(
@@ -211,9 +228,9 @@ def _check_events(
 
 
 def _check_size(used: DiscontinuityData, unpenalised: int) -> None:
-    if len(used) <= unpenalised + 1:
+    if used.nobs <= unpenalised + 1:
         raise ObstatError(
-            f"{len(used):,} rows cannot determine {unpenalised:,} coefficients and a "
+            f"{used.nobs:,} rows cannot determine {unpenalised:,} coefficients and a "
             "trend; drop covariates, or add data"
         )
     if used.clusters is not None:
@@ -241,6 +258,24 @@ def _review(
             )
 
 
+def _jackknife_df(fitted: GamFitted, used: DiscontinuityData, clusters: Ints) -> float:
+    """Return the degrees of freedom of the jump's variance, if clusters follow x."""
+    fit = fitted.fit
+    information = cells.times(fit.family.information(fit.eta), used.counts)
+    if not clustering.aligned_weight(used.x, used.above, clusters, information):
+        return math.inf
+    # The rows of one cluster at one running value have one row of the design.
+    place, distinct = factorize(used.x)
+    pairs = crossed(clusters, place)
+    x = distinct[owners(place, pairs)]
+    design = fit.trend.beside(x, owners(used.above * 1, pairs)).T
+    design *= np.sqrt(np.bincount(pairs, information))
+    root = inverse_root(design @ design.T + np.diag(fit.penalty[: len(design)]))
+    labels = numbered(owners(clusters, pairs))
+    leverage = Leverage.of(root @ design, labels, int(labels.max()) + 1)
+    return leverage.moments(root[:, 1])[1] if leverage else math.inf
+
+
 def review_effect(fitted: GamFitted, notes: Notes) -> None:
     """Warn where the GAM's own interval for the jump is in doubt."""
     fit = fitted.fit
@@ -248,7 +283,12 @@ def review_effect(fitted: GamFitted, notes: Notes) -> None:
     used = fitted.study.take(~fitted.study.in_donut(settings.donut))
     if used.clusters is not None:
         counts = preparation.clusters_by_side(used.clusters, used.above)
-        preparation.review_clusters(counts, notes)
+        df = _jackknife_df(fitted, used, used.clusters)
+        if df < clustering.LEAST_DF_FOR_CR1:
+            remedy = "pass interval='honest', which allows for it"
+            notes.warn(clustering.too_narrow(used.axis.name, df, remedy))
+        else:
+            preparation.review_clusters(counts, notes)
     if settings.family == "gaussian":
         if fit.dispersion[0] < 1e-14:
             notes.warn(

@@ -31,12 +31,14 @@ _STEP = 1e-4
 class Problem:
     """A design, and a row of ``members`` marking the penalised columns of each smooth.
 
-    With an unknown scale, ``freedom`` is the rows less the unpenalised columns.
+    With an unknown scale, ``freedom`` is the rows less the unpenalised columns. If
+    the rows are cells, ``counts`` has the rows in each.
     """
 
     x: Design
     members: Floats
     freedom: int | None = None
+    counts: Floats | None = None
 
     def fit_term(self, penalised_deviance: Floats) -> Floats:
         """Return what the fit adds to the criterion."""
@@ -183,7 +185,9 @@ def _improve(problem: Problem, now: Solution, limits: Floats) -> Solution | None
     rho, fall = _StandIn(problem, point).descend(now.rho, near, tilt)
     move = 0.0
     if isinstance(family, NegativeBinomial):
-        move, more = _theta_step(family, point.eta, leverages, x.times(pull))
+        move, more = _theta_step(
+            family, point.eta, leverages, x.times(pull), problem.counts
+        )
         fall += more
     for share in 0.5 ** np.arange(_MOST_HALVINGS if fall > _TOLERANCE else 0):
         start = point
@@ -197,7 +201,11 @@ def _improve(problem: Problem, now: Solution, limits: Floats) -> Solution | None
 
 
 def _theta_step(
-    family: NegativeBinomial, eta: Floats, leverages: Floats, pull: Floats
+    family: NegativeBinomial,
+    eta: Floats,
+    leverages: Floats,
+    pull: Floats,
+    counts: Floats | None,
 ) -> tuple[float, float]:
     """Return a Newton step in log theta, and the fall that it promises."""
 
@@ -212,5 +220,6 @@ def _theta_step(
     bend = (up - 2 * here + down) / width**2
     move = -slope / max(bend, abs(slope) / 2, 1e-12)
     # Past this the variance is Poisson's to a hundredth of a per cent.
-    move = min(move, math.log(1e4 * max(family.y.mean(), 1) / family.theta))
+    most = 1e4 * max(np.average(family.y, weights=counts), 1)
+    move = min(move, math.log(most / family.theta))
     return move, -slope * move / 2

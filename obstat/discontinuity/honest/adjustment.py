@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from obstat.discontinuity.gam.design import Design
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import IndexedMatrix
 from obstat.functionals.regression.basis import independent
 from obstat.native import Floats, Ints
@@ -30,6 +31,8 @@ class Adjustment:
         The distinct running values, each row's place among them, and their sides.
     precision, totals
         Each row's weight, and the sum of those at each running value.
+    counts
+        If the rows are cells, their counts, which ``precision`` includes.
     bends
         Rows that take the coefficients to second derivatives along both sides.
     models
@@ -47,6 +50,7 @@ class Adjustment:
     bends: Floats
     rank: int
     models: list[tuple[float, np.ndarray]]
+    counts: Floats | None
 
     @classmethod
     def of(
@@ -56,10 +60,12 @@ class Adjustment:
         above: np.ndarray,
         precision: Floats,
         covariates: IndexedMatrix,
+        counts: Floats | None,
     ) -> "Adjustment":
-        """Set up the fit."""
+        """Set up the fit; ``precision`` is that of one of a cell's rows."""
         from scipy import linalg
 
+        precision = cells.times(precision, counts)
         tables = []
         bends = []
         # The weight at which each column joins; squared, as a quartic bends far more.
@@ -102,7 +108,18 @@ class Adjustment:
             linalg.block_diag(*bends),
             max(ranks),
             models,
+            counts,
         )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, or of those that the cells stand for."""
+        return cells.total(self.counts, len(self.place))
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of those at each running value."""
+        return np.bincount(self.place, self.counts).astype(np.int64)
 
     def fit(self, y: Floats) -> tuple[Floats, Floats, float]:
         """Return ``y`` less its covariates' part, the residuals, and the curvature."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from obstat.discontinuity import preparation
+from obstat.discontinuity import few_events, preparation
 from obstat.discontinuity.honest import noise
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.jump import HonestJump, JumpProblem
@@ -30,6 +30,7 @@ class WorkingResponse:
 
     values: Floats
     information: Floats
+    dispersion: float
 
 
 def fit_honest(
@@ -48,7 +49,7 @@ def fit_honest(
     precision = (
         np.ones(len(used))
         if used.weights is None
-        else used.weights / used.weights.mean()
+        else used.weights / np.average(used.weights, weights=used.counts)
     )
     if working is not None:
         y = working.values
@@ -56,10 +57,14 @@ def fit_honest(
         unit = 1.0
         precision = precision * working.information
     elif used.exposure is None:
-        y, origin, unit = preparation.standardised(used.y, study.y_name)
+        y, origin, unit = preparation.standardised(used.y, study.y_name, used.counts)
     else:
-        y, origin, unit = preparation.standardised(used.y / used.exposure, study.y_name)
-        precision = precision * used.exposure / used.exposure.mean()
+        y, origin, unit = preparation.standardised(
+            used.y / used.exposure, study.y_name, used.counts
+        )
+        precision = (
+            precision * used.exposure / np.average(used.exposure, weights=used.counts)
+        )
     covariates = Covariates.of(used, True, notes)
     x_unit = binary_unit(used.x)
     place, x = factorize(used.x / x_unit)
@@ -71,10 +76,11 @@ def fit_honest(
         above,
         np.maximum(precision, 1e-12 * precision.max()),
         covariates.values,
+        used.counts,
     )
-    if len(used) < fit.rank + 2:
+    if used.nobs < fit.rank + 2:
         raise ObstatError(
-            f"{plural(len(used), 'row')} cannot determine {fit.rank:,} coefficients of "
+            f"{plural(used.nobs, 'row')} cannot determine {fit.rank:,} coefficients of "
             "the trend and the covariates; drop covariates, or add data"
         )
     given = [
@@ -163,18 +169,30 @@ def fit_honest(
         raise ObstatError(
             f"the fit of `{study.y_name}` overflows a float; rescale the data"
         )
-    if jump.error < 1e-12:
-        notes.warn(
-            "The outcome has no noise near the cutoff, so the interval allows only for "
-            "the trend's curvature."
+    events = None
+    if working is not None:
+        kernel = reduced.lines.kernel.take(place)
+        events = few_events.of_log_ratio(
+            used,
+            settings.family,
+            _with_lines(fit, reduced, working),
+            kernel if used.weights is None else kernel * used.weights,
+            factor,
+            working.dispersion,
         )
+    elif counted_outcome := few_events.outcome_of(used):
+        influence = fit.by_row(reduced.lines.jump) * factor / unit
+        events = few_events.of_difference(used, counted_outcome, influence)
+    if jump.error < 1e-12:
+        effect = "allows only for the trend's curvature"
+        preparation.review_no_noise(used, events, effect, notes)
     return HonestEffect(
         estimate,
         error,
         ratio_of,
         outcome.curvature * (unit / x_unit) / x_unit,
         (h[0] * x_unit, h[1] * x_unit),
-        (int(sides[0].sum()), int(sides[1].sum())),
+        (used.count(sides[0]), used.count(sides[1])),
         bool(outcome.serial),
         is_correlated,
         dict(
@@ -187,7 +205,14 @@ def fit_honest(
         covariates.centres,
         _curves(reduced, x_unit, origin, unit),
         stages,
+        events,
     )
+
+
+def _with_lines(fit: Adjustment, jump: HonestJump, working: WorkingResponse) -> Floats:
+    """Return the linear predictor of the two lines and the covariates, for each row."""
+    covariates = working.values - fit.fit(working.values)[0]
+    return covariates + jump.lines.fitted(jump.means).take(fit.place)
 
 
 def _row(jump: HonestJump, factor: float) -> tuple[float, float, BiasedRatio]:

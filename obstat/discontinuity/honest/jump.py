@@ -5,22 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from obstat.discontinuity.clustering import LEAST_CLUSTERS
 from obstat.discontinuity.honest import lines, noise
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.lines import Lines
 from obstat.discontinuity.honest.noise import SerialNoise
 from obstat.discontinuity.local.bias_correction import Pair
+from obstat.discontinuity.reading import cells
 from obstat.inference.bounded_bias import BiasedRatio
 from obstat.native import Floats, Ints
 from obstat.thresholds import CLUSTERED_OVER_SERIAL
 
 # The bandwidth is chosen for this level, so that the estimate does not depend on alpha.
 _ALPHA = 0.05
-# A side of the window has this many rows, or clusters, to estimate its variance from.
+# A side of the window has this many rows to estimate its variance from.
 _LEAST_ROWS = 15
-_LEAST_CLUSTERS = 10
 _NEAR_SHARE = 0.25
 _NEAR_ROWS = 100
+# Up to this many of a uniform kernel's bandwidths are all tried,
+_MOST_STEPS = 100
+# and of more, so many at a time.
+_TRIED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +102,25 @@ class JumpProblem:
     def bandwidth(self) -> Pair:
         """Return the bandwidth that makes the interval shortest."""
         fit = self.fit
-        least = _LEAST_ROWS if self.clusters is None else _LEAST_CLUSTERS
-        widths = lines.candidates(
-            fit.x, fit.above, self._new_units(), round(least * self._independent_weight)
-        )
+        least = _LEAST_ROWS if self.clusters is None else LEAST_CLUSTERS
+        least = round(least * self._independent_weight)
+        if self.kernel != "uniform":
+            widths = lines.candidates(fit.x, fit.above, self._new_units(), least)
+            return (float(widths[self._shortest(widths)]),) * 2
+        # The length is a step function. Where its steps are many, close in on the best.
+        widths = lines.steps(fit.x, fit.above, self._new_units(), least)
+        first = 1
+        while len(widths) > _MOST_STEPS:
+            ranks = np.geomspace(first, first + len(widths) - 1, _TRIED).round()
+            places = np.unique(ranks).astype(np.int64) - first
+            best = self._shortest(widths[places])
+            near = places[max(best - 2, 0) : best + 3]
+            widths = widths[near[0] : near[-1] + 1]
+            first += int(near[0])
+        return (float(widths[self._shortest(widths)]),) * 2
+
+    def _shortest(self, widths: Floats) -> int:
+        """Return the place of the bandwidth whose interval is shortest."""
         each = [self.lines((width, width)) for width in widths.tolist()]
         biases = self.curvature * np.array([found.bias for found in each])
         jumps = np.array([found.jump for found in each]) if self.serial else np.empty(0)
@@ -112,13 +132,13 @@ class JumpProblem:
             models.append((np.array([weight]), self._rough_variances(each)[:, None]))
         probabilities, variances = map(np.hstack, zip(*models, strict=True))
         halves = _half_widths(biases, np.sqrt(variances), probabilities)
-        return (float(widths[np.argmin(halves)]),) * 2
+        return int(np.argmin(halves))
 
     def _new_units(self) -> Ints:
         """Count the rows, or the clusters not met nearer the cutoff, at each value."""
         fit = self.fit
         if self.clusters is None:
-            return np.bincount(fit.place)
+            return fit.sizes
         outward = np.argsort(np.abs(fit.x).take(fit.place))
         keys = 2 * self.clusters[outward] + fit.above[fit.place[outward]]
         first = outward[np.unique(keys, return_index=True)[1]]
@@ -129,20 +149,22 @@ class JumpProblem:
         fit = self.fit
         scaled = np.sqrt(self.fit.precision) * self.residuals
         side = fit.above.take(fit.place).astype(np.int64)
-        counts = np.bincount(fit.place)
         # The spread may change along the running variable, and that nearby counts.
-        near = lines.nearest(fit.above, counts, _NEAR_SHARE, _NEAR_ROWS).take(fit.place)
-        sides = np.bincount(side, near * scaled**2) / np.bincount(side, near)
+        near = lines.nearest(fit.above, fit.sizes, _NEAR_SHARE, _NEAR_ROWS).take(
+            fit.place
+        )
+        rows = np.bincount(side, cells.times(near, fit.counts))
+        sides = np.bincount(side, near * scaled**2) / rows
         means = sides.take(fit.above.astype(np.int64)) / fit.totals
         variances = np.array([np.square(found.jump) @ means for found in each])
         if self.clusters is None:
             return variances
-        spreads = np.sqrt(sides.take(side) / fit.precision)
+        spreads = np.sqrt(sides.take(side) / cells.per_row(fit.precision, fit.counts))
         shared = [
             np.square(np.bincount(self.clusters, fit.by_row(f.jump) * spreads)).sum()
             for f in each
         ]
-        correlation = noise.cluster_correlation(scaled, self.clusters)
+        correlation = noise.cluster_correlation(scaled, self.clusters, fit.counts)
         return (1 - correlation) * variances + correlation * np.array(shared)
 
     def solve(self, h: Pair) -> HonestJump:
@@ -187,7 +209,9 @@ class JumpProblem:
         if self.clusters is None:
             if rest:
                 squares = noise.neighbour_squares(fit, self.adjusted, found.level != 0)
-                independent = np.array([np.square(weights) @ squares])
+                independent = np.array(
+                    [cells.per_row(weights**2, fit.counts) @ squares]
+                )
                 models.append((np.array([rest]), independent, math.inf))
             return models
         inside = (found.level != 0).take(fit.place)

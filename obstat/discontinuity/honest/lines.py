@@ -10,6 +10,7 @@ from obstat.native import Floats, Ints
 
 _CANDIDATES = 24
 _LEAST_VALUES = 3
+_TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +81,29 @@ def nearest(above: np.ndarray, counts: Ints, share: float, least: int) -> np.nda
     return np.concatenate([sides[0][::-1], sides[1]])
 
 
+def steps(x: Floats, above: np.ndarray, counts: Ints, least: int) -> Floats:
+    """Return each bandwidth at which a uniform kernel's window gains a value.
+
+    The narrowest has a line's two values, and ``least`` counts, on each side.
+    """
+    narrowest = 0.0
+    for distance, rows in _outward(x, above, counts):
+        place = max(int(np.searchsorted(rows.cumsum(), least)), 1)
+        narrowest = max(narrowest, distance[min(place, len(distance) - 1)])
+    widths = np.unique(np.abs(x))
+    # Rounding must not part the two sides' values that are equally far.
+    is_last = np.append(widths[1:] > widths[:-1] * (1 + _TIE), True)
+    return widths[is_last & (widths >= narrowest)]
+
+
+def _outward(x: Floats, above: np.ndarray, counts: Ints) -> list[tuple[Floats, Ints]]:
+    return [(-x[~above][::-1], counts[~above][::-1]), (x[above], counts[above])]
+
+
 def candidates(x: Floats, above: np.ndarray, counts: Ints, least: int) -> Floats:
     """Return the bandwidths to choose from, each with ``least`` counts on a side."""
     narrowest = 0.0
-    for distance, rows in (
-        (-x[~above][::-1], counts[~above][::-1]),
-        (x[above], counts[above]),
-    ):
+    for distance, rows in _outward(x, above, counts):
         place = max(int(np.searchsorted(rows.cumsum(), least)), _LEAST_VALUES)
         narrowest = max(
             narrowest, distance[place] if place < len(distance) else 1.01 * distance[-1]

@@ -4,14 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat import native
+from obstat.discontinuity import clustering
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.lines import Lines
-from obstat.discontinuity.local.windows import NEIGHBOURS
-from obstat.functionals.fit import Fit
+from obstat.discontinuity.local.neighbours import neighbour_residuals
 from obstat.functionals.regression.linearisation import Linearisation
-from obstat.inference.dependence.clusters import Clusters
-from obstat.inference.jackknife.units import numbered
 from obstat.inference.seasons import Seasons
 from obstat.inference.working.equation import Equation
 from obstat.native import Floats, Ints
@@ -50,7 +47,7 @@ class SerialNoise:
         means = fit.means(residuals)
         count = len(fit.x)
         rest = fit.precision @ np.square(residuals - means.take(fit.place))
-        left = len(residuals) - count - (fit.rank - fit.design.split)
+        left = fit.nobs - count - (fit.rank - fit.design.split)
         within = float(rest / left) if left > 0 else 0.0
         # What all the rows of a day share does not shrink with their number.
         own = max(within, float(is_counted)) / fit.totals
@@ -134,20 +131,28 @@ def neighbour_squares(fit: Adjustment, adjusted: Floats, inside: np.ndarray) -> 
     for part in (True, inside) if fit.design.width > fit.design.split else (inside,):
         for side in (~fit.above & part, fit.above & part):
             rows = order[side[fit.place[order]]]
-            out[rows] = native.neighbour_residuals(
-                fit.x[fit.place[rows]], adjusted[rows], NEIGHBOURS
+            out[rows] = neighbour_residuals(
+                fit.x[fit.place[rows]],
+                adjusted[rows],
+                None if fit.counts is None else fit.counts[rows],
             )
     # The covariates were fitted to these very rows.
-    return np.square(out) * len(out) / max(len(out) - fit.rank + fit.design.split, 1)
+    return np.square(out) * fit.nobs / max(fit.nobs - fit.rank + fit.design.split, 1)
 
 
-def cluster_correlation(residuals: Floats, clusters: Ints) -> float:
-    """Estimate the correlation of two rows of one cluster, from scaled residuals."""
-    sizes = np.bincount(clusters)
+def cluster_correlation(
+    residuals: Floats, clusters: Ints, counts: Floats | None
+) -> float:
+    """Estimate the correlation of two rows of one cluster, from scaled residuals.
+
+    That of a cell is its rows' times the root of its count.
+    """
+    sizes = np.bincount(clusters, counts)
     squares = float(residuals @ residuals)
     pairs = float(sizes @ (sizes - 1.0))
-    products = np.square(np.bincount(clusters, residuals)).sum() - squares
-    return float(np.clip(products * len(clusters) / (pairs * squares or np.inf), 0, 1))
+    totals = residuals if counts is None else residuals * np.sqrt(counts)
+    products = np.square(np.bincount(clusters, totals)).sum() - squares
+    return float(np.clip(products * sizes.sum() / (pairs * squares or np.inf), 0, 1))
 
 
 def shared_shocks(fit: Adjustment, residuals: Floats) -> float:
@@ -156,7 +161,7 @@ def shared_shocks(fit: Adjustment, residuals: Floats) -> float:
 
     means = fit.means(residuals)
     between_df = len(fit.x) - fit.design.split
-    within_df = len(residuals) - len(fit.x) - (fit.rank - fit.design.split)
+    within_df = fit.nobs - len(fit.x) - (fit.rank - fit.design.split)
     if min(between_df, within_df) < 1:
         return 0.0
     total = float(fit.precision @ np.square(residuals))
@@ -181,8 +186,16 @@ def clustered(
     forms = [Linearisation(design.T, np.linalg.inv(triangle)[1:2], roots * residuals)]
     rest = fit.before_adjustment(lines.jump) - fit.by_row(lines.jump)
     if rest.any():
-        forms.append(Linearisation.of_influence(rest * residuals, len(x), True))
-    parts = Fit.of_linearisations(np.zeros(len(forms)), forms)
-    interval = Clusters(numbered(clusters)).interval([parts], skewed=False)
-    jump = interval.combined(np.ones((1, len(forms))))
-    return float(jump.spread.errors[0] ** 2), float(jump.pivot.df[0])
+        forms.append(_sum_of(rest * residuals, fit.counts))
+    return clustering.jackknife(forms, clusters)
+
+
+def _sum_of(terms: Floats, counts: Floats | None) -> Linearisation:
+    """Describe an estimate that errs by the sum of these rows', or cells', terms."""
+    if counts is None:
+        return Linearisation.of_influence(terms, len(terms), True)
+    nobs = counts.sum()
+    roots = np.sqrt(counts)
+    residuals = roots * (terms / counts - terms.sum() / nobs)
+    bread = np.full((1, 1), nobs**0.5)
+    return Linearisation(roots[None] / nobs**0.5, bread, residuals, is_regression=False)

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from obstat.discontinuity.clustering import LEAST_CLUSTERS
 from obstat.discontinuity.local.bias_correction import LocalPolynomial, Sides
 from obstat.discontinuity.local.windows import Side, Window, adjusted
+from obstat.discontinuity.reading import cells
 
 # Silverman's (1986) rule of thumb for each kernel K: the bandwidth that suits a normal
 # density is (8 sqrt(pi) int(K^2) / (3 int(u^2 K)^2))^(1/5) sd n^(-1/5).
@@ -19,7 +21,7 @@ _JUST_PAST = 1 + 1e-8
 
 def has_mass_points(sides: Sides) -> bool:
     """Tell whether many rows on a side share their running value."""
-    return any(1 - len(s.distinct) / len(s.distance) >= _MASS for s in sides)
+    return any(1 - len(s.distinct) / s.nobs >= _MASS for s in sides)
 
 
 def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, float]:
@@ -32,8 +34,13 @@ def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, floa
         )
         sides = below, above
     x = np.concatenate([-sides[0].distance[::-1], sides[1].distance])
+    counts = None
+    if sides[0].counts is not None and sides[1].counts is not None:
+        counts = np.concatenate([sides[0].counts[::-1], sides[1].counts])
+    nobs = cells.total(counts, len(x))
     # They are in order, so a quartile is one row or the mean of two.
-    low, high = ((x[(j * len(x) - 1) // 4] + x[j * len(x) // 4]) / 2 for j in (1, 3))
+    ranks = np.array([[(j * nobs - 1) // 4, j * nobs // 4] for j in (1, 3)])
+    low, high = cells.at_ranks(x, counts, ranks).mean(axis=1)
     distinct = [side.distinct for side in sides]
     widest = max(values[-1] for values in distinct)
     p = shape.order
@@ -42,7 +49,7 @@ def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, floa
         return max(v[min(count, len(v)) - 1] for v in distinct) * _JUST_PAST
 
     # A normal distribution's quartiles are 1.349 standard deviations apart.
-    spread = min(x.std(ddof=1), (high - low) / 1.349)
+    spread = min(cells.deviation(x, counts, 1), (high - low) / 1.349)
     pilot = _PILOT[shape.kernel] * spread * sum(map(len, distinct)) ** -0.2
     least = spanning(max(_LEAST_VALUES * has_mass_points(sides), p + 3))
     pilot = max(min(pilot, widest), least)
@@ -68,11 +75,32 @@ def select(sides: Sides, shape: LocalPolynomial, rule: str) -> tuple[float, floa
     h = step(p, shape.derivative, (b, b), True)
     if rule == "coverage":
         count = sum(
-            len(s.distance if s.clusters is None else np.unique(s.clusters))
-            for s in sides
+            s.nobs if s.clusters is None else len(np.unique(s.clusters)) for s in sides
         )
         h *= count ** (-p / ((3 + p) * (3 + 2 * p)))
     return max(h, spanning(p + 1)), b
+
+
+def select_for_jackknife(
+    sides: Sides, shape: LocalPolynomial, rule: str
+) -> tuple[float, float]:
+    """Return h and b where the clusters follow the running variable.
+
+    CR1 understates the variance, the more so the narrower the window, so it would
+    choose one that holds next to no clusters.
+    """
+    below, above = (replace(side, jackknife=True) for side in sides)
+    least = max(_reach(side, LEAST_CLUSTERS) for side in sides)
+    h, b = select((below, above), shape, rule)
+    return max(h, least), max(b, least)
+
+
+def _reach(side: Side, count: int) -> float:
+    """Return the distance within which there are so many clusters, or all."""
+    assert side.clusters is not None
+    firsts = np.sort(np.unique(side.clusters, return_index=True)[1])
+    last = firsts[count] if count < len(firsts) else -1
+    return float(side.distance[last]) * (1 if last > 0 else _JUST_PAST)
 
 
 def _terms(

@@ -1,12 +1,15 @@
 """Local polynomials, with the bias correction of Calonico, Cattaneo and Titiunik."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
+from obstat.discontinuity import clustering
+from obstat.discontinuity.local import deletion
 from obstat.discontinuity.local.windows import Side, Window, adjusted
+from obstat.discontinuity.reading import cells
 from obstat.native import Floats
 
 Pair: TypeAlias = tuple[float, float]
@@ -30,15 +33,18 @@ class Jump:
     error: float
     corrected: float
     robust_error: float
+    df: float = math.inf
+    robust_df: float = math.inf
 
     def times(self, factor: float) -> "Jump":
         """Return the jump in other units."""
         size = abs(factor)
-        return Jump(
-            self.estimate * factor,
-            self.error * size,
-            self.corrected * factor,
-            self.robust_error * size,
+        return replace(
+            self,
+            estimate=self.estimate * factor,
+            error=self.error * size,
+            corrected=self.corrected * factor,
+            robust_error=self.robust_error * size,
         )
 
 
@@ -48,7 +54,9 @@ class LocalFit:
 
     In a fuzzy design it is the ratio of the ``outcome``'s jump to the ``treatment``'s.
     ``inflation`` is the factor by which fitting covariates raises the true variance
-    over the estimated one.
+    over the estimated one. ``influence`` has each side's nearest rows' weights in the
+    bias-corrected jump. Where the clusters follow the running variable, their
+    jackknife has ``jackknife_df``, and ``jackknife_weight`` in the errors.
     """
 
     jump: Jump
@@ -59,6 +67,9 @@ class LocalFit:
     rows: tuple[int, ...]
     clusters: tuple[int, ...]
     inflation: float
+    influence: tuple[Floats, ...]
+    jackknife_df: float
+    jackknife_weight: float
 
 
 class _Corrected:
@@ -70,6 +81,7 @@ class _Corrected:
         rows = side.within(max(h, b), shape.kernel)
         self.main = Window(side, p, h, shape.kernel, rows)
         self.pilot = Window(side, p + 1, b, shape.kernel, rows)
+        self.wider = self.pilot if b >= h else self.main
         plain = self.main.influence(v)
         corrected = plain - self.main.bias_constants[v] * self.pilot.influence(p + 1)
         self.weights = side.sign * math.factorial(v) * np.array([plain, corrected])
@@ -86,7 +98,9 @@ class _Corrected:
         return influence @ series, main.covariance(influence, main.residuals(series))
 
 
-def fit(sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair) -> LocalFit:
+def fit(
+    sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair, may_jackknife: bool
+) -> LocalFit:
     """Estimate the jump at bandwidths ``h``, and its bias at bandwidths ``b``."""
     parts = [
         _Corrected(side, shape, *pair) for side, *pair in zip(sides, h, b, strict=True)
@@ -94,10 +108,27 @@ def fit(sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair) -> LocalFit:
     mixtures = adjusted([part.main for part in parts])
     jumps = sum(part.weights @ part.main.values.T for part in parts)
 
+    def deleted(mixture: Floats, robust: bool) -> tuple[float, float]:
+        windows = [part.wider if robust else part.main for part in parts]
+        influences = [part.weights[int(robust)] for part in parts]
+        return deletion.jackknife(windows, shape.order + robust, influences, mixture)
+
+    df = math.inf
+    weight = 0.0
+    if sides[0].clusters is not None:
+        if weight := deletion.aligned_weight(sides, shape.kernel, h):
+            df = deleted(mixtures[0], True)[1]
+        weight *= may_jackknife * float(clustering.DF_FOR_CR1.weight(df))
+
     def jump(mixture: Floats, offset: float = 0.0) -> Jump:
         plain, corrected = (offset + jumps @ mixture).tolist()
         errors = np.sqrt(sum(part.variances(mixture) for part in parts)).tolist()
-        return Jump(plain, errors[0], corrected, errors[1])
+        dfs = [math.inf, math.inf]
+        for j in range(2 if weight else 0):
+            variance, own = deleted(mixture, bool(j))
+            errors[j] = errors[j] ** (1 - weight) * variance ** (weight / 2)
+            dfs[j] = own / weight
+        return Jump(plain, errors[0], corrected, errors[1], *dfs)
 
     effect = outcome = jump(mixtures[0])
     treatment = jump(mixtures[1]) if sides[0].fuzzy else None
@@ -111,9 +142,12 @@ def fit(sides: Sides, shape: LocalPolynomial, h: Pair, b: Pair) -> LocalFit:
         treatment,
         mixtures[0],
         tuple(part.polynomial(mixtures[0]) for part in parts),
-        tuple(part.main.inside for part in parts),
+        tuple(cells.total(part.main.counts, part.main.inside) for part in parts),
         tuple(part.main.groups for part in parts if sides[0].clusters is not None),
         _inflation(parts, mixtures[0]),
+        tuple(part.weights[1] for part in parts),
+        df,
+        weight,
     )
 
 
@@ -139,7 +173,11 @@ def _inflation(parts: list[_Corrected], mixture: Floats) -> float:
     moved = (
         (vectors[:, new] @ (along[new] / values[new])) @ rest * weights / weights.sum()
     )
-    rows = weights.sum() ** 2 / (weights @ weights)
-    return float(
-        np.square(own - moved).sum() / (own @ own) / max(1 - new.sum() / rows, 0.05)
-    )
+    counted = [p.main.counts for p in parts if p.main.counts is not None]
+    counts = np.concatenate(counted) if counted else None
+
+    def squares(totals: Floats) -> float:
+        return float(cells.per_row(totals, counts) @ totals)
+
+    rows = weights.sum() ** 2 / squares(weights)
+    return float(squares(own - moved) / squares(own) / max(1 - new.sum() / rows, 0.05))

@@ -1,13 +1,12 @@
 """The local fit of a study: its bandwidths, its units and its warnings."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from obstat.discontinuity import preparation
-from obstat.discontinuity.local import bandwidths, bias_correction
+from obstat.discontinuity import clustering, few_events, preparation
+from obstat.discontinuity.local import bandwidths, bias_correction, deletion
 from obstat.discontinuity.local.bias_correction import Jump, LocalFit, Pair, Sides
 from obstat.discontinuity.local.windows import Side, TooFew
 from obstat.discontinuity.preparation import Covariates, Curve, DiscontinuityFit
@@ -23,6 +22,8 @@ from obstat.native import Floats
 
 _FEW_ROWS = 20
 _FEW_VALUES = 5
+# The jackknife's regression has this many terms a side beyond the polynomial's degree.
+_SPARE_CLUSTERS = 3
 # The rule of thumb for a first stage's F statistic (Staiger and Stock 1997).
 _WEAK = 10
 # Past this, the variance that fitting the covariates adds costs about 2.5% of coverage.
@@ -46,6 +47,11 @@ class LocalFitted(DiscontinuityFit):
     x_unit: float
     origin: float
     unit: float
+
+    @property
+    def cov_type(self) -> str:
+        """A short name for how the effect's interval was made."""
+        return "cluster" if self.fit.jackknife_weight >= 0.5 else super().cov_type
 
     def details(self) -> dict[str, Any]:
         """Return what `glance` shows."""
@@ -113,15 +119,17 @@ def fit_local(
     if used.exposure is not None:
         y = y / used.exposure
         weights = used.exposure * (1 if weights is None else weights)
-    y, origin, unit = preparation.standardised(y, study.y_name)
+    if used.counts is not None:
+        weights = used.counts * (1 if weights is None else weights)
+    y, origin, unit = preparation.standardised(y, study.y_name, used.counts)
     dose, dose_origin, dose_unit = (
-        preparation.standardised(used.treatment, study.treatment_name)
+        preparation.standardised(used.treatment, study.treatment_name, used.counts)
         if fuzzy
         else (y, 0, 1.0)
     )
     covariates = Covariates.of(used, True, notes)
     x_unit = binary_unit(used.x)
-    if settings.interval_is_default and len(covariates.names) > len(used) * (
+    if settings.interval_is_default and len(covariates.names) > used.nobs * (
         1 - 1 / _MOST_INFLATION
     ):
         raise CrowdedWindow  # even if it held every row
@@ -130,10 +138,13 @@ def fit_local(
     origins += list(covariates.centres / covariates.scales)
     offsets = used.x / x_unit
 
+    places = []
+
     def side(sign: int) -> Side:
         rows = np.flatnonzero(used.above == (sign > 0))
         order, distance = sorted_with_order(np.abs(offsets.take(rows)))
         rows = rows.take(order)
+        places.append(rows)
         return Side(
             sign,
             distance,
@@ -144,6 +155,7 @@ def fit_local(
             None if noise is None else noise[rows] / unit,
             np.array(origins),
             settings.jackknife,
+            None if used.counts is None else used.counts[rows],
         )
 
     sides = side(-1), side(1)
@@ -161,9 +173,24 @@ def fit_local(
             "outcome": fit.outcome.times(unit * per),
             "treatment": fit.treatment.times(dose_unit * per),
         }
+    events = None
+    if outcome := few_events.outcome_of(used):
+        influence = np.zeros(len(used))
+        for rows, own in zip(places, fit.influence, strict=True):
+            influence[rows[: len(own)]] = own
+        if fit.treatment is None:
+            influence *= per * study.direction
+        else:
+            influence /= fit.treatment.estimate * dose_unit
+        events = few_events.of_difference(used, outcome, influence)
+    if fit.outcome.robust_error < 1e-12:
+        preparation.review_no_noise(used, events, "has next to zero width", notes)
+    if fit.clusters:
+        _review_clusters(fit, settings, study.axis.name, notes)
     _review(sides, fit, settings, h, x_unit, covariates.names, notes)
     effect = jumps["effect"]
-    if not np.isfinite(list(vars(effect).values())).all():
+    numbers = [effect.estimate, effect.error, effect.corrected, effect.robust_error]
+    if not np.isfinite(numbers).all():
         raise ObstatError(
             f"the fit of `{study.y_name}` overflows a float; rescale the data"
         )
@@ -175,20 +202,19 @@ def fit_local(
         )
     )
     slopes = -fit.mixture[1 + fuzzy :] * unit / covariates.scales
-    df = (
-        max(min(fit.clusters) - 1, 1)
-        if settings.jackknife and fit.clusters
-        else math.inf
-    )
+    df = effect.robust_df
+    if settings.jackknife and fit.clusters:
+        df = min(df, max(min(fit.clusters) - 1, 1))
     return LocalFitted(
         study=study,
         settings=settings,
-        rows=len(used),
+        rows=used.nobs,
         names=(study.treatment_name,),
         place=0,
         spread=plain,
         confidence=PivotInterval(robust, StudentPivot(df)),
         df=df,
+        events=events,
         covariates=dict(zip(covariates.names, slopes.tolist(), strict=True)),
         centres=covariates.centres,
         fit=fit,
@@ -207,15 +233,39 @@ def _solve(
     x_unit: float,
     study: DiscontinuityData,
 ) -> tuple[Pair, Pair, LocalFit]:
-    h = settings.h
-    b = settings.b
+    shape = settings.shape
+    may_jackknife = settings.jackknife or not settings.is_named
+
+    def at(h: Pair, b: Pair) -> tuple[Pair, Pair, LocalFit]:
+        near, far = ((pair[0] / x_unit, pair[1] / x_unit) for pair in (h, b))
+        return h, b, bias_correction.fit(sides, shape, near, far, may_jackknife)
+
+    def at_chosen(widths: Floats) -> tuple[Pair, Pair, LocalFit]:
+        h, b = (widths * x_unit).tolist()
+        return at((h, h), (b, b))
+
+    def chosen(weight: float) -> Floats:
+        widths = np.ones(2)
+        for share, select in (
+            (1 - weight, bandwidths.select),
+            (weight, bandwidths.select_for_jackknife),
+        ):
+            if share:
+                widths *= np.array(select(sides, shape, settings.rule)) ** share
+        return widths
+
     try:
-        if h is None or b is None:
-            main, bias = bandwidths.select(sides, settings.shape, settings.rule)
-            h = (main * x_unit,) * 2
-            b = (bias * x_unit,) * 2
-        scaled = ((pair[0] / x_unit, pair[1] / x_unit) for pair in (h, b))
-        return h, b, bias_correction.fit(sides, settings.shape, *scaled)
+        if settings.h is not None and settings.b is not None:
+            return at(settings.h, settings.b)
+        weight = 0.0
+        if may_jackknife and sides[0].clusters is not None:
+            weight = deletion.aligned_weight(sides, shape.kernel, (np.inf, np.inf))
+        if weight:
+            found = at_chosen(chosen(1.0))
+            weight = found[2].jackknife_weight
+            if weight == 1:
+                return found
+        return at_chosen(chosen(weight))
     except TooFew as problem:
         what = (
             f"distinct values of `{study.axis.name}`"
@@ -271,6 +321,26 @@ def _review_first_stage(jump: Jump, name: str, notes: Notes) -> None:
         )
 
 
+def _review_clusters(
+    fit: LocalFit, settings: DiscontinuitySettings, name: str, notes: Notes
+) -> None:
+    preparation.check_clusters(fit.clusters)
+    weight = fit.jackknife_weight
+    df = fit.jackknife_df
+    if settings.is_named and df < clustering.LEAST_DF_FOR_CR1:
+        remedy = "leave out `method` and `interval`, and the default allows for it"
+        notes.warn(clustering.too_narrow(name, df, remedy))
+    elif weight < 1 or min(fit.clusters) <= settings.shape.order + _SPARE_CLUSTERS:
+        preparation.review_clusters(fit.clusters, notes)
+    if weight:
+        share = "" if weight == 1 else f", averaged with CR1 errors ({1 - weight:.0%})"
+        notes.add(
+            f"The clusters are values or stretches of `{name}`, so the few beside the "
+            "cutoff carry the jump. The errors come from deleting each, with Student's "
+            f"t on {df:.1f} degrees of freedom{share}."
+        )
+
+
 def _review(
     sides: Sides,
     fit: LocalFit,
@@ -280,8 +350,6 @@ def _review(
     covariates: tuple[str, ...],
     notes: Notes,
 ) -> None:
-    if fit.clusters:
-        preparation.review_clusters(fit.clusters, notes)
     slopes = fit.mixture[len(fit.mixture) - len(covariates) :]
     idle = [name for name, slope in zip(covariates, slopes, strict=True) if slope == 0]
     if idle:
@@ -304,11 +372,6 @@ def _review(
         notes.warn(
             f"The window holds only {fewest} rows {side} the cutoff, so the interval "
             "may miss too often."
-        )
-    if fit.outcome.robust_error < 1e-12:
-        notes.warn(
-            "The outcome has no noise near the cutoff, so the interval has next to "
-            "zero width."
         )
     if settings.donut > min(h) / 2:
         notes.warn(

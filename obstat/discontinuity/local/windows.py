@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 
 from obstat import native
+from obstat.discontinuity.local.neighbours import neighbour_residuals
+from obstat.discontinuity.reading import cells
 from obstat.functionals.regression.basis import independent
 from obstat.native import Floats, Ints
 
 KERNELS = ("triangular", "epanechnikov", "uniform")
-# As Calonico, Cattaneo and Titiunik (2014) take for the variance of a row.
-NEIGHBOURS = 3
 # A covariate of unit size adds nothing if less than this of it is new.
 _LEAST_NEW = 1e-7
 
@@ -37,7 +37,8 @@ class Side:
     ``values`` holds, as rows, the outcome, the treatment if ``fuzzy``, and then the
     covariates. ``noise`` is the outcome's standard deviation, where that is known, and
     ``origins`` are what was taken from the values to centre them. With ``jackknife``,
-    each cluster's residuals are scaled up by its leverage.
+    each cluster's residuals are scaled up by its leverage. With ``counts`` the rows are
+    cells, and their ``weights`` are those of all their rows together.
     """
 
     sign: int
@@ -49,6 +50,12 @@ class Side:
     noise: Floats | None = None
     origins: Floats | float = 0.0
     jackknife: bool = False
+    counts: Floats | None = None
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, or of those that the cells stand for."""
+        return cells.total(self.counts, len(self.distance))
 
     @functools.cached_property
     def distinct(self) -> Floats:
@@ -81,6 +88,7 @@ class Window:
         self.order = order
         self.inside = inside
         self.rows = max(rows, inside)
+        self.counts = None if side.counts is None else side.counts[: self.rows]
         distance = side.distance[: self.rows]
         self.weights = kernel_weights(distance, bandwidth, kernel)
         self.weights[inside:] = 0
@@ -88,7 +96,8 @@ class Window:
             self.weights *= side.weights[: self.rows]
 
         # Powers about the middle row keep their digits beside a donut or a long tail.
-        middle = float(distance[inside // 2])
+        rank = np.array(cells.total(self.counts, inside) // 2)
+        middle = float(cells.at_ranks(distance, self.counts, rank))
         self._t = distance - middle
         sums = native.power_sums(self._t, self.weights, 2 * order + 2)
         j = np.arange(order + 1)
@@ -150,27 +159,33 @@ class Window:
         if side.noise is not None:
             return side.noise[:rows]
         if side.clusters is None:
-            return native.neighbour_residuals(side.distance[:rows], series, NEIGHBOURS)
+            return neighbour_residuals(side.distance[:rows], series, self.counts)
         k = self.order + 1
         groups = self.groups
         if groups < 2:
             raise TooFew(side.sign, "clusters", groups, 2)
-        if rows <= k:
-            raise TooFew(side.sign, "rows", rows, k + 1)
+        nobs = cells.total(self.counts, rows)
+        if nobs <= k:
+            raise TooFew(side.sign, "rows", nobs, k + 1)
         if side.jackknife:
             powers = np.vander(self._t, k, increasing=True)
             leverage = (powers @ self._inverse * powers).sum(axis=1) * self.weights
             kept = np.maximum(1 - np.bincount(side.clusters[:rows], leverage), 0.1)
             return self.rest(series) / kept[side.clusters[:rows]]
         return (
-            self.rest(series) * ((rows - 1) / (rows - k) * groups / (groups - 1)) ** 0.5
+            self.rest(series) * ((nobs - 1) / (nobs - k) * groups / (groups - 1)) ** 0.5
         )
+
+    @property
+    def clusters(self) -> Ints:
+        """The cluster of each of these rows."""
+        assert self.side.clusters is not None
+        return self.side.clusters[: self.rows]
 
     @property
     def groups(self) -> int:
         """The number of clusters among these rows."""
-        assert self.side.clusters is not None
-        return int(np.count_nonzero(np.bincount(self.side.clusters[: self.rows])))
+        return int(np.count_nonzero(np.bincount(self.clusters)))
 
     def covariance(self, influence: Floats, residuals: Floats) -> Floats:
         """Return the covariance of the sums that the rows of ``influence`` take."""
@@ -178,6 +193,8 @@ class Window:
         if self.side.clusters is not None:
             clusters = self.side.clusters[: self.rows]
             scores = np.array([np.bincount(clusters, row) for row in scores])
+        elif self.counts is not None:
+            scores /= np.sqrt(self.counts)
         return scores @ scores.T
 
 

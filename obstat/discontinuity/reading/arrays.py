@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.functionals.numerics.sorting import is_mostly_distinct
 from obstat.native import Floats, Ints
@@ -23,6 +24,7 @@ _BY_ROW = (
     "clusters",
     "index",
     "offset",
+    "counts",
 )
 
 
@@ -72,7 +74,8 @@ class DiscontinuityData:
 
     ``direction`` is 1 if the rows above the cutoff are the treated ones, -1 if those
     below are, and 0 in a fuzzy design. Predictions take the rows' ``index``, the
-    ``offset`` that was taken from ``y``, and the covariates' `FittedDesign`.
+    ``offset`` that was taken from ``y``, and the covariates' `FittedDesign`. With
+    ``counts``, each row is a cell that stands for so many identical ones.
     """
 
     y: Floats
@@ -92,9 +95,19 @@ class DiscontinuityData:
     index: pd.Index | None = None
     offset: Floats | None = None
     design: Any = None
+    counts: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, or of those that the cells stand for."""
+        return cells.total(self.counts, len(self))
+
+    def count(self, marks: np.ndarray) -> int:
+        """Return the number of those rows that a mask picks."""
+        return round(cells.times(marks, self.counts).sum())
 
     def take(self, rows: np.ndarray) -> "DiscontinuityData":
         """Return the rows that a mask picks."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obstat.discontinuity.reading import running
+from obstat.discontinuity.reading import cells, running
 from obstat.discontinuity.reading.arrays import (
     DiscontinuityData,
     IndexedMatrix,
@@ -16,7 +16,7 @@ from obstat.discontinuity.reading.arrays import (
 )
 from obstat.discontinuity.reading.running import RunningAxis
 from obstat.errors import Notes, ObstatError
-from obstat.frames import outcomes, treatment
+from obstat.frames import counts, outcomes, treatment
 from obstat.frames.arguments import options
 from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
@@ -26,6 +26,7 @@ from obstat.frames.formula.parsing import Formula, names_in, quote, unquote
 from obstat.frames.reading import read_parsed, table_and_formula
 from obstat.frames.sample import Needs, Sample, Timing
 from obstat.frames.series import INDEPENDENT
+from obstat.functionals.regression.levels import with_own_levels
 from obstat.native import Floats
 
 _HEAD = 20_000
@@ -46,7 +47,7 @@ def read(
     notes: Notes,
     eval_env: Any,
 ) -> Sample:
-    """Read the rows; ``given`` holds running, exposure, weights, by and cluster."""
+    """Read the rows; ``given`` holds the options that name a column."""
     if not isinstance(formula, str):
         raise options.refuse("formula", "text such as 'y ~ treated + age'", formula)
     groups = {n: given[n] for n in ("by", "cluster") if given[n] is not None}
@@ -57,6 +58,7 @@ def read(
 
     def parse() -> tuple[Table, Formula]:
         needs = Needs(groups=groups, raw=raw, offset="subtract")
+        needs = counts.needing(needs, given["counts"])
         return table_and_formula(formula, data, None, needs, notes, eval_env)
 
     table, parsed = parse()
@@ -75,6 +77,8 @@ def read(
             scope,
             MissingRows(),
         )
+        if given["counts"] is not None:
+            values = values.where(_holds_rows(given["counts"], scope))
         if values.isna().all():
             raise ObstatError(
                 f"the treatment `{values.name}` is missing in every row; fill it in"
@@ -85,6 +89,7 @@ def read(
             coded = treatment.coded(values.dropna(), treated, Notes())
             taken = {str(values.name), *map(unquote, parsed.responses)}
             taken |= {value for value in raw.values() if isinstance(value, str)}
+            taken |= {given["counts"]} if isinstance(given["counts"], str) else set()
             raw["running"] = running.find(table, values, coded == coded.max(), taken)
             notes.add(
                 f"The running variable is `{raw['running']}`, which alone orders the "
@@ -111,17 +116,40 @@ def read(
         dates=True,
         design=True,
     )
+    needs = counts.needing(needs, given["counts"])
     sample = read_parsed(table, parsed, None, missing, notes, needs, False)
+    if given["counts"] is not None:
+        sample = _without_empty_cells(sample, given["counts"], notes)
     if len(sample.y) > 1:
         raise ObstatError(
             f"the response has {len(sample.y)} columns; fit one at a time"
         )
     if "exposure" not in raw and "weights" not in raw and not parsed.offsets:
-        _review_cells(table, parsed, sample, notes)
+        _review_cells(table, parsed, sample, given["counts"], notes)
     return sample
 
 
-def _review_cells(table: Table, parsed: Formula, sample: Sample, notes: Notes) -> None:
+def _holds_rows(option: Any, scope: Scope) -> np.ndarray:
+    """Tell which cells hold rows, before the counts are read with the formula."""
+    column = grouping.column(counts.COUNTS, option, scope, MissingRows())
+    numbers = columns.as_numbers(column, str(column.name))
+    # Counts that are all 0, or no counts at all, are refused when they are read.
+    return (numbers != 0) | ~numbers.any()
+
+
+def _without_empty_cells(sample: Sample, option: Any, notes: Notes) -> Sample:
+    """Check the counts, and drop the cells of no rows and the levels only they have."""
+    held = sample.extras[counts.COUNTS] > 0
+    kept = counts.checked(sample, option, notes)
+    if held.all():
+        return kept
+    raw = {name: own[held] for name, own in sample.raw.items()}
+    return with_own_levels(replace(kept, raw=raw))[0]
+
+
+def _review_cells(
+    table: Table, parsed: Formula, sample: Sample, counted: Any, notes: Notes
+) -> None:
     """Warn if the outcome counts events in cells whose size another column gives."""
     name = unquote(parsed.responses[0])
     head = table.take(np.arange(min(len(table), _HEAD)))
@@ -133,6 +161,7 @@ def _review_cells(table: Table, parsed: Formula, sample: Sample, notes: Notes) -
         return
     used = {word for code in parsed.codes for word in (unquote(code), *names_in(code))}
     used |= {str(values.name) for values in sample.raw.values()}
+    used |= {counted} if isinstance(counted, str) else set()
     for other in [
         n for n in table.names if n in numeric - used and table.names.count(n) == 1
     ][:_MOST_COLUMNS]:
@@ -242,10 +271,13 @@ def study_of(
     exposure_name = "" if exposure is None else str(sample.raw["exposure"].name)
     outcomes.check(y, exposure, exposure_name, family)
     used = np.ones(len(y), bool)
+    frequencies = sample.extras.get(counts.COUNTS)
     for option, amounts in (("exposure", exposure), ("weights", weights)):
         if amounts is not None and not amounts.all():
             used &= amounts > 0
-            count = options.plural(int(np.sum(amounts == 0)), "row")
+            count = options.plural(
+                round(cells.times(amounts == 0, frequencies).sum()), "row"
+            )
             notes.add(f"Dropped {count} where `{sample.raw[option].name}` is 0.")
     if not used.any():
         names = [
@@ -278,6 +310,7 @@ def study_of(
         sample.rows,
         sample.design.subtracted,
         sample.design,
+        None if frequencies is None else frequencies.copy(),
     )
     return study.take(used), used
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from obstat.discontinuity import few_events
 from obstat.discontinuity.checks import local_density
 from obstat.discontinuity.checks.result import Checks
 from obstat.discontinuity.prediction import DiscontinuityPredictor
@@ -128,10 +129,12 @@ class Discontinuity(RegressionMembers, Result):
         x, above = (
             np.concatenate([getattr(s, n) for s in studies]) for n in ("x", "above")
         )
-        found = local_density.jump(x, above, self.running)
+        counted = [study.counts for study in studies if study.counts is not None]
+        counts = np.concatenate(counted) if counted else None
+        found = local_density.jump(x, above, self.running, counts)
         spread = found.spread.combined(np.array([[1, 0], [0, 1], [-1, 1.0]]))[0]
         return Contrast(
-            nobs=len(x),
+            nobs=sum(study.nobs for study in studies),
             method="local polynomial",
             notes=(
                 "The bandwidths are {:.5g} below the cutoff and {:.5g} above.".format(
@@ -187,7 +190,7 @@ class Discontinuity(RegressionMembers, Result):
         studies = [fit.study for fit in self._fits.values()]
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(study, name) for study in studies])
-            for name in ("x", "y", "exposure")
+            for name in ("x", "y", "exposure", "counts")
             if getattr(studies[0], name) is not None
         }
         (ax,) = plots.panels(ax)
@@ -262,14 +265,21 @@ class Discontinuity(RegressionMembers, Result):
         """Return separate estimates, with their errors and ratios, as a result."""
         centre, errors, each = zip(*rows.values(), strict=True)
         spread = Spread(np.array(centre), np.array(errors), np.eye(len(rows)))
+        fit = self._fit
+        own = "robust" if fit.settings.method == "local" else "gam"
+        effect = "honest" if fit.honest else own
+        confidence = few_events.refined(
+            PivotInterval(spread, BiasedPivot(each, self._spec.sides)),
+            {place: fit.events for place, name in enumerate(rows) if name == effect},
+        )
         return Contrast(
             nobs=self.nobs,
             method=self.method,
             notes=(),
             constraints=(),
             _names=tuple(rows),
-            _spread=spread,
-            _confidence=PivotInterval(spread, BiasedPivot(each, self._spec.sides)),
+            _spread=confidence.spread,
+            _confidence=confidence,
             _spec=self._spec,
         )
 

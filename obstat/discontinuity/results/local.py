@@ -75,15 +75,18 @@ class LocalResult(Discontinuity):
             "first stage": "treatment",
             "reduced form": "outcome",
         }
-        normal = BiasedRatio()
         honest = self._fit.honest
         rows = {}
         if effect := jumps.get("effect"):
-            rows["conventional"] = effect.estimate, effect.error, normal
+            rows["conventional"] = (
+                effect.estimate,
+                effect.error,
+                BiasedRatio(0, effect.df),
+            )
         rows |= {
-            n: (jumps[j].corrected, jumps[j].robust_error, normal)
-            for n, j in named.items()
-            if j in jumps
+            name: (jump.corrected, jump.robust_error, BiasedRatio(0, jump.robust_df))
+            for name, key in named.items()
+            if (jump := jumps.get(key))
         }
         if honest:
             rows = self._honest_rows() | rows | honest.stages

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from obstat.discontinuity import few_events
 from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.results.base import Discontinuity, ratio_text
 from obstat.inference.bounded_bias import BiasedPivot
@@ -34,7 +35,9 @@ def stacked(fits: Sequence[DiscontinuityFit]) -> tuple[Spread, PivotInterval]:
     if any(fit.honest for fit in fits):
         pivot = BiasedPivot(tuple(fit.ratio for fit in fits), fits[0].settings.sides)
     robust = effects([fit.confidence.spread for fit in fits])
-    return effects([fit.spread for fit in fits]), PivotInterval(robust, pivot)
+    events = dict(enumerate(fit.events for fit in fits))
+    confidence = few_events.refined(PivotInterval(robust, pivot), events)
+    return effects([fit.spread for fit in fits]), confidence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
