@@ -7,6 +7,7 @@ import numpy as np
 
 from obstat.discontinuity import preparation
 from obstat.discontinuity.preparation import Covariates, Curve, DiscontinuityFit
+from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
@@ -102,13 +103,16 @@ def fit_segmented(
     order = np.argsort(used.x, kind="stable")
     kept = Covariates.of(used, True, notes).names
     places = [used.covariate_names.index(name) for name in kept]
-    if used.counts is not None:
+    frequencies = None
+    if used.counts is not None and used.clusters is not None:
+        frequencies = used.counts[order]
+    elif used.counts is not None:
         order = order[
             counts.places_of(
                 used.counts[order],
                 len(kept) + 5,
                 "an interrupted time series, which reads the rows in order,",
-                "make one row for each running value, or leave out `smooth`",
+                "make one row for each running value, or pass `cluster`",
             )
         ]
     covariates = used.covariates.table[:, places][used.covariates.index[order]]
@@ -117,13 +121,15 @@ def fit_segmented(
     names = ("Intercept", treatment, running, f"{treatment}:{running}", *kept)
     size = np.ones(len(order)) if used.exposure is None else used.exposure[order]
     x = _design(used.x[order], used.treatment[order], covariates)
-    if len(x) < len(names) + 4:
+    if used.nobs < len(names) + 4:
         raise ObstatError(
-            f"{len(x):,} rows cannot determine {len(names):,} coefficients and their "
+            f"{used.nobs:,} rows cannot determine {len(names):,} coefficients and their "
             "errors; drop covariates, or add data"
         )
     is_gaussian = settings.family == "gaussian"
     extras = {} if is_gaussian else {"exposure": size}
+    if frequencies is not None:
+        extras[counts.COUNTS] = frequencies
     sample = Sample.of_arrays(used.y[order], study.y_name, x, names, **extras)
     model = Mean() if is_gaussian else GeneralisedLinear(settings.family)
     fit = Fit.of(model, sample, Work(1), notes, finite=True)
@@ -156,6 +162,8 @@ def fit_segmented(
         df=float(np.asarray(plain.df)[1]),
         events=events,
         whole=whole,
-        typical=np.average(covariates, 0, size) if kept else np.zeros(0),
+        typical=np.average(covariates, 0, cells.times(size, frequencies))
+        if kept
+        else np.zeros(0),
         errors=found.cov_type,
     )

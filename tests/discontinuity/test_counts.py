@@ -152,6 +152,7 @@ def visits(rng, each):
         (HONEST, 0.02),
         ({"cluster": "x"}, 0.02),
         ({"method": "gam"}, 0.02),
+        ({"smooth": "linear", "cluster": "x"}, 0.02),
         ({"family": "binomial"}, special.logit(0.32) - special.logit(0.3)),
     ],
 )

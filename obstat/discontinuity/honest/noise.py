@@ -8,6 +8,7 @@ from obstat.discontinuity import clustering
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.lines import Lines
 from obstat.discontinuity.local.neighbours import neighbour_residuals
+from obstat.discontinuity.reading import cells
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.seasons import Seasons
 from obstat.inference.working.equation import Equation
@@ -186,16 +187,6 @@ def clustered(
     forms = [Linearisation(design.T, np.linalg.inv(triangle)[1:2], roots * residuals)]
     rest = fit.before_adjustment(lines.jump) - fit.by_row(lines.jump)
     if rest.any():
-        forms.append(_sum_of(rest * residuals, fit.counts))
+        influence = cells.per_row(rest * residuals, fit.counts)
+        forms.append(Linearisation.of_influence(influence, fit.nobs, True, fit.counts))
     return clustering.jackknife(forms, clusters)
-
-
-def _sum_of(terms: Floats, counts: Floats | None) -> Linearisation:
-    """Describe an estimate that errs by the sum of these rows', or cells', terms."""
-    if counts is None:
-        return Linearisation.of_influence(terms, len(terms), True)
-    nobs = counts.sum()
-    roots = np.sqrt(counts)
-    residuals = roots * (terms / counts - terms.sum() / nobs)
-    bread = np.full((1, 1), nobs**0.5)
-    return Linearisation(roots[None] / nobs**0.5, bread, residuals, is_regression=False)
