@@ -123,8 +123,8 @@ def fit_segmented(
     x = _design(used.x[order], used.treatment[order], covariates)
     if used.nobs < len(names) + 4:
         raise ObstatError(
-            f"{used.nobs:,} rows cannot determine {len(names):,} coefficients and their "
-            "errors; drop covariates, or add data"
+            f"{used.nobs:,} rows cannot determine {len(names):,} coefficients and "
+            "their errors; drop covariates, or add data"
         )
     is_gaussian = settings.family == "gaussian"
     extras = {} if is_gaussian else {"exposure": size}
