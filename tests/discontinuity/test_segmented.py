@@ -38,7 +38,9 @@ def test_the_estimates_are_a_glms(family):
 
 def test_clustered_errors_are_the_adjusted_jackknifes():
     belts = BELTS.assign(year=np.arange(192) % 12)
-    fit = obstat.rdd("y ~ law", belts, running="t", smooth="linear", cluster="year")
+    # These clusters take turns in time, so they share each year's shock.
+    with pytest.warns(obstat.ObstatWarning, match="same in most clusters"):
+        fit = obstat.rdd("y ~ law", belts, running="t", smooth="linear", cluster="year")
     x = smf.ols("y ~ law * t", belts).exog
     labels = belts.year.to_numpy()
     expected = [naive.jackknife(x, belts.y.to_numpy(), labels, j) for j in range(4)]
