@@ -67,14 +67,11 @@ def _on_cells(
     for own in (y == 0, y == 1) if binary else (np.ones(len(y), bool),):
         size = round(trees.validation_fraction * counts[own].sum())
         held[own] = cells.drawn(counts[own], size, rng)
-    # A leaf counts its rows without their weights, so a large cell must fill one.
-    copies = np.minimum(counts - held, trees.min_samples_leaf)
-    places, behind = cells.copied(counts - held, copies)
-    training = x[places], y[places], weights[places] * behind
+    training = _merged(x, y, weights, counts - held, binary, trees.min_samples_leaf)
     step = trees.n_iter_no_change
     least = np.inf
     trees.set_params(early_stopping=False, warm_start=True)
-    with threads_for(len(places)):
+    with threads_for(len(training[0])):
         for rounds in range(step, trees.max_iter + 1, step):
             trees.set_params(max_iter=rounds).fit(*training)
             if binary:
@@ -86,3 +83,18 @@ def _on_cells(
                 break
             least = loss
     return trees
+
+
+def _merged(
+    x: Floats, y: Floats, weights: Floats, counts: Floats, binary: bool, leaf: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return the fewest weighted rows on which trees grow as they do on all."""
+    # A squared error needs only the mean of the rows that share their inputs.
+    keys = np.column_stack([x, y]) if binary else x
+    _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    rows, totals, sums = (
+        np.bincount(kind.ravel(), counts * own) for own in (1, weights, weights * y)
+    )
+    # A leaf counts its rows without their weights, so a large cell must fill one.
+    places, behind = cells.copied(totals, np.minimum(rows, leaf))
+    return x[first[places]], sums[places] / totals[places], behind
