@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from obstat.effects import review
+from obstat.effects import events, review
 from obstat.effects.learners.cross_fitting import FittedLearner, Learner
 from obstat.effects.learners.effect_model import INNER_FOLDS, EffectModel
 from obstat.effects.projection import Projection
@@ -96,7 +96,7 @@ def fitted(
         seed=fields["seed"],
         _spec=fields["_spec"],
         _arms=dict(zip(study.arms.labels[1:], results, strict=True)),
-        **average_fields("ate", [(arm.study, arm.scores) for arm in arms]),
+        **average_fields("ate", [(arm.study, arm.scores) for arm in arms], Notes()),
     )
 
 
@@ -108,13 +108,17 @@ def _result(arm: _Arm, notes: Notes, fields: dict[str, Any]) -> CateResult:
     review.review_projection(study, arm.projection, notes)
     review.review_model(arm.model, arm.modelling.shrink, notes)
     spread, df = arm.projection.coefficients()
-    average = average_fields("ate", [(study, arm.scores)])["_confidence"]
-    confidence = welch_interval(spread, np.minimum(df, average.df))
+    average = average_fields("ate", [(study, arm.scores)], notes)["_confidence"]
+    plain = welch_interval(spread, np.minimum(df, events.unrefined(average).df))
+    confidence = events.of_projection(plain, study, arm.scores, arm.projection)
+    names = ("Intercept", *(study.v_names[j] for j in kept))
+    if len(kept):  # or else it is the average
+        events.review(confidence, names, False, notes)
     return CateResult(
         **fields,
         notes=(*fields["_on_design"], *notes.lines),
-        _names=("Intercept", *(study.v_names[j] for j in kept)),
-        _spread=spread,
+        _names=names,
+        _spread=confidence.spread,
         _confidence=confidence,
         _cov_type=study.sampling.cov_type,
         _study=study,

@@ -1,5 +1,6 @@
 """Average effects within groups of rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from obstat.effects import cells
+from obstat.effects import cells, events
+from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
 from obstat.effects.sampling import TREATED, UNTREATED, RatioOfSums
 from obstat.errors import Notes, ObstatError
@@ -137,13 +139,16 @@ class GroupMeans:
     sizes: pd.DataFrame
     spread: Spread
     df: Floats
+    study: TreatmentData
+    scores: PseudoOutcomes
+    ratios: Sequence[RatioOfSums]
 
     @classmethod
     def of(
         cls,
         groups: pd.Categorical,
         by: str,
-        pseudo: Floats,
+        scores: PseudoOutcomes,
         study: TreatmentData,
         notes: Notes,
     ) -> "GroupMeans":
@@ -177,14 +182,16 @@ class GroupMeans:
                     f"{text}: {options.listing(list(groups.categories[faulty]))}."
                 )
         kept = np.flatnonzero(least >= 2)
-        ratios = [RatioOfSums.mean(pseudo, side, places[g]) for g in kept]
+        ratios = [scores.mean(side, places[g]) for g in kept]
         sizes = [
             (sampling.size(r.rows), sampling.size(r.rows[r.side == TREATED]))
             for r in ratios
         ]
         found = sampling.estimate(ratios)
         table = pd.DataFrame(sizes, kept, ["rows", "treated"])
-        return cls(table, found.spread, np.full(len(kept), found.df))
+        return cls(
+            table, found.spread, np.full(len(kept), found.df), study, scores, ratios
+        )
 
     def joint_df(self, most: float) -> float:
         """Return Hotelling's degrees of freedom for the test that all are equal.
@@ -219,4 +226,5 @@ class GroupMeans:
             covariance = spread.correlation + np.outer(along, along)
             spread = Spread.of(spread.centre, covariance, spread.errors)
         pivots = IndependentPivots(tuple(map(WelchPivot, self.df.tolist())))
-        return PivotInterval(spread, pivots)
+        plain = PivotInterval(spread, pivots)
+        return events.of_ratios(plain, self.study, self.scores, self.ratios)

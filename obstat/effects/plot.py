@@ -11,7 +11,6 @@ from obstat.effects.reading import TreatmentData
 from obstat.effects.sampling import UNTREATED
 from obstat.errors import Notes
 from obstat.frames.data import columns
-from obstat.native import Floats
 from obstat.report import numbers, plots
 from obstat.report.plots import DATA, DETAIL, ESTIMATE, plain
 from obstat.report.result import Result
@@ -26,7 +25,7 @@ _ROWS_PER_BIN = 30
 
 def plot_effect(
     study: TreatmentData,
-    pseudo: Floats,
+    scores: PseudoOutcomes,
     values: pd.Series,
     predicted: pd.Series,
     ate: Result,
@@ -35,13 +34,13 @@ def plot_effect(
     """Draw each row's prediction, and the mean pseudo-outcome in bins of ``values``."""
     name = str(values.name)
     numeric = columns.kind_of(values) == "number"
-    counts = study.sampling.counts_of(len(pseudo))
+    counts = study.sampling.counts_of(len(study.y))
     smaller = np.bincount(study.side, counts)[:2].min()
     count = int(np.clip(smaller // _ROWS_PER_BIN, 2, _MOST_BINS))
     bins = groups.by_value(
         values, counts, count if numeric and values.nunique() > count else None
     )
-    means = groups.GroupMeans.of(bins, name, pseudo, study, Notes())
+    means = groups.GroupMeans.of(bins, name, scores, study, Notes())
     (ax,) = plots.panels(ax)
     x = np.where(bins.codes < 0, np.nan, bins.codes)
     if numeric:
@@ -65,8 +64,9 @@ def plot_effect(
     ax.axhline(ate.params.item(), color=DETAIL, linewidth=1, label="average")
     sums = pd.DataFrame({"x": counts * x, "rows": counts}).groupby(bins.codes).sum()
     centres = (sums["x"] / sums["rows"]).loc[means.sizes.index]
-    limits = means.confidence().limits(ate.alpha / 2)
-    _draw_means(ax, centres, means.spread.centre, limits, ate.alpha)
+    limits = np.clip(means.confidence().limits(ate.alpha / 2), *ate._bounds)
+    estimates = np.clip(means.spread.centre, *ate._bounds)
+    _draw_means(ax, centres, estimates, limits, ate.alpha)
     ax.set(xlabel=plain(name), ylabel=plain(f"effect on {study.y_name}"))
     flat = "" if np.ptp(predicted.to_numpy()) else " (the predictions are constant)"
     return plots.head([ax], f"Effect of {study.treatment_name}, by {name}{flat}", 1)
@@ -96,7 +96,7 @@ def plot_groups(
 def plot_flat(ate: Result, outcome: str, ax: "Axes | None") -> "Axes":
     """Draw the average alone, where constant predictions give nothing to rank by."""
     (ax,) = plots.panels(ax)
-    limits = ate._confidence.limits(ate.alpha / 2)
+    limits = np.clip(ate._confidence.limits(ate.alpha / 2), *ate._bounds)
     _draw_means(ax, [0], ate.params, limits, ate.alpha)
     _label(ax, ["all rows"])
     ax.set(xlabel="no groups can be ranked", ylabel=plain(f"effect on {outcome}"))

@@ -28,15 +28,16 @@ def free_columns(x: Floats) -> Ints:
 class Projection:
     """Least squares on a constant and the ``kept`` columns, in standard units.
 
-    ``root @ root.T`` is the covariance of ``slopes``. ``lone`` counts the rows or
-    clusters that alone determine a coefficient. With clusters, ``clustered`` has the
-    intervals of ``slopes``.
+    ``inverse`` makes the weighted columns orthonormal, and ``root @ root.T`` is the
+    covariance of ``slopes``. ``lone`` counts the rows or clusters that alone determine
+    a coefficient. With clusters, ``clustered`` has the intervals of ``slopes``.
     """
 
     kept: Ints
     scale: Scale
     y_scale: Scale
     slopes: Floats
+    inverse: Floats
     root: Floats
     rows: int
     lone: int
@@ -62,7 +63,7 @@ class Projection:
             values, vectors = np.linalg.eigh(found.spread.correlation)
             root = found.spread.errors[:, None] * vectors * np.sqrt(values.clip(0))
             lone = max(_lone_clusters(q, labels) for labels in sampling.clusters)
-            return cls(kept, scale, y_scale, slopes, root, rows, lone, found)
+            return cls(kept, scale, y_scale, slopes, inverse, root, rows, lone, found)
         # HC3 (MacKinnon and White 1985).
         leverage = np.square(q).sum(axis=1) / counts
         full = leverage > _FULL_LEVERAGE
@@ -71,12 +72,13 @@ class Projection:
             squares = np.square(errors[~full])
             errors[full] = np.sqrt(np.average(squares, weights=counts[~full]))
         root = np.transpose(np.linalg.qr(q * errors[:, None], mode="r"))
-        return cls(kept, scale, y_scale, slopes, inverse @ root, rows, int(full.sum()))
+        return cls(
+            kept, scale, y_scale, slopes, inverse, inverse @ root, rows, int(full.sum())
+        )
 
     def coefficients(self) -> tuple[Spread, Floats]:
         """Return the intercept and the slopes in the data's units, and their df."""
-        mix = np.eye(len(self.slopes))
-        mix[0, 1:] = -self.scale.shift / self.scale.unit
+        mix = self._mix
         units = self.y_scale.unit / np.append(1, self.scale.unit)
         centre = mix @ self.slopes * units
         centre[0] += self.y_scale.shift
@@ -88,6 +90,15 @@ class Projection:
         spread = Spread(centre, own.spread.errors * units, own.spread.correlation)
         return spread, np.asarray(own.df)
 
+    @property
+    def bread(self) -> Floats:
+        """What takes the sums of weighted outcomes along `basis` to `coefficients`."""
+        return self._mix @ self.inverse / np.append(1, self.scale.unit)[:, None]
+
+    def basis(self, x: Floats) -> Floats:
+        """Return the rows in the columns that are orthonormal on those fitted."""
+        return self._rows(x) @ self.inverse
+
     def predict(self, x: Floats) -> Floats:
         """Return the fitted line, as one column."""
         line = self._rows(x) @ self.slopes
@@ -96,6 +107,12 @@ class Projection:
     def errors(self, x: Floats) -> Floats:
         """Return the standard errors of `predict`."""
         return self.y_scale.unit * np.linalg.norm(self._rows(x) @ self.root, axis=1)
+
+    @property
+    def _mix(self) -> Floats:
+        mix = np.eye(len(self.slopes))
+        mix[0, 1:] = -self.scale.shift / self.scale.unit
+        return mix
 
     def _rows(self, x: Floats) -> Floats:
         return _with_constant(self.scale.apply(x[:, self.kept]))

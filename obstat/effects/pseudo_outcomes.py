@@ -1,6 +1,6 @@
 """Cross-fitted propensities and outcome models, and the pseudo-outcomes."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class PseudoOutcomes:
     """What compares one arm with the control, for each row.
 
     ``raw`` is the arm's propensity before clipping, and ``control`` is the control's
-    after it. ``m0`` and ``m1`` are the predicted outcomes in both.
+    after it. ``m0`` and ``m1`` are the predicted outcomes in both, if it
+    ``is_adjusted``. ``factor`` multiplies the row's own outcome in ``pseudo``.
     """
 
     pseudo: Floats
@@ -29,6 +30,8 @@ class PseudoOutcomes:
     m1: Floats
     too_low: np.ndarray
     too_high: np.ndarray
+    factor: Floats
+    is_adjusted: bool
 
     @property
     def clipped(self) -> np.ndarray:
@@ -37,12 +40,20 @@ class PseudoOutcomes:
 
     def take(self, entries: Ints) -> "PseudoOutcomes":
         """Return those of some entries."""
-        return PseudoOutcomes(*(getattr(self, f.name)[entries] for f in fields(self)))
+        arrays = {name: own for name, own in vars(self).items() if np.ndim(own)}
+        return replace(self, **{name: own[entries] for name, own in arrays.items()})
+
+    def mean(self, side: Ints, rows: Ints) -> RatioOfSums:
+        """Return the mean pseudo-outcome of some rows."""
+        ones = np.ones(len(rows))
+        return RatioOfSums(
+            rows, self.pseudo[rows], ones, side[rows], ones, self.factor[rows]
+        )
 
     def average(self, kind: str, y: Floats, side: Ints) -> RatioOfSums:
         """Return the efficient score of "ate", "att", "atc" or "ato"."""
         if kind == "ate":
-            return RatioOfSums.mean(self.pseudo, side)
+            return self.mean(side, np.arange(len(side)))
         rows = np.flatnonzero(side != OTHER)
         w = side[rows] == TREATED
         y = y[rows]
@@ -62,7 +73,7 @@ class PseudoOutcomes:
             factor = w - (share := p / (p + q))
             top = factor * (y - m0 - share * (m1 - m0))
             bottom = factor**2
-        return RatioOfSums(rows, top, bottom, side[rows], np.abs(factor))
+        return RatioOfSums(rows, top, bottom, side[rows], np.abs(factor), factor)
 
 
 def scores(
@@ -103,16 +114,23 @@ def scores(
     out = []
     clipped = (raw < floors) & (study.known is None)
     with np.errstate(over="ignore", invalid="ignore"):
-        weighted = (y - m[codes, np.arange(len(y))]) / used[np.arange(len(y)), codes]
+        chance = used[np.arange(len(y)), codes]
+        weighted = (y - m[codes, np.arange(len(y))]) / chance
         for k in arms[1:]:
-            pseudo = m[k] - m[0] + weighted * (1.0 * (codes == k) - (codes == 0))
+            sign = 1.0 * (codes == k) - (codes == 0)
+            pseudo = m[k] - m[0] + weighted * sign
             if not np.abs(pseudo).max() < 1e300:
                 raise ObstatError(
                     f"`{study.y_name}` over the propensity is too large for a float; "
                     "rescale it, or drop the rows whose propensity is nearest 0 or 1"
                 )
             fitted = raw[:, k], used[:, k], used[:, 0], m[0], m[k]
-            out.append(PseudoOutcomes(pseudo, *fitted, clipped[:, k], clipped[:, 0]))
+            marks = clipped[:, k], clipped[:, 0]
+            out.append(
+                PseudoOutcomes(
+                    pseudo, *fitted, *marks, sign / chance, outcome is not None
+                )
+            )
     return out
 
 

@@ -314,6 +314,8 @@ def _weighted(sample: Sample, given: Any, notes: Notes) -> Sample:
     outcomes.refuse_negative(pd.Series(weights, sample.rows, name=name))
     if not weights.any():
         raise ObstatError(f"`{name}` is 0 in every row; give some rows a weight")
+    if counting.COUNTS not in sample.extras:
+        counting.review_weights(weights, given, notes)
     if (kept := weights / weights.max() > 1e-100).all():
         return sample
     notes.add(f"Dropped {options.plural(int(np.sum(~kept)), 'row')} with no weight.")

@@ -27,7 +27,8 @@ _MIXED = 3
 class RatioOfSums:
     """The sum of ``top`` over that of ``bottom``, on some ``rows``.
 
-    ``side`` is each one's arm, and ``size`` the scale of its noise.
+    ``side`` is each one's arm, ``size`` the scale of its noise, and ``factor`` what its
+    own outcome is multiplied by in ``top``.
     """
 
     rows: Ints
@@ -35,16 +36,7 @@ class RatioOfSums:
     bottom: Floats
     side: Ints
     size: Floats
-
-    @classmethod
-    def mean(
-        cls, values: Floats, side: Ints, rows: Ints | None = None
-    ) -> "RatioOfSums":
-        """Return the mean of some rows, or of all."""
-        rows = np.arange(len(values)) if rows is None else rows
-        return cls(
-            rows, values[rows], np.ones(len(rows)), side[rows], np.ones(len(rows))
-        )
+    factor: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -124,13 +124,14 @@ class ArmEffects(AverageEffect):
         for fit, own in zip(fits, parts.values(), strict=True):
             review.review_average(kind, fit._study, fit._scores, fit._floors, own)
         notes.gather(parts)
+        fields = average_fields(kind, [(f._study, f._scores) for f in fits], notes)
         if kind != "ate":  # the fit itself has warned of those
             notes.issue()
         return AverageEffect(
             method=self.method,
             notes=(*self._first._on_design, *notes.lines),
             _spec=self._spec,
-            **average_fields(kind, [(fit._study, fit._scores) for fit in fits]),
+            **fields,
         )
 
     def _title(self) -> str:

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from obstat.effects import events
 from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
+from obstat.errors import Notes
+from obstat.inference.pivot_interval import PivotInterval
 from obstat.report import numbers
 from obstat.report.result import Result
 
@@ -21,16 +24,18 @@ KINDS = {
 
 
 def average_fields(
-    kind: str, arms: Sequence[tuple[TreatmentData, PseudoOutcomes]]
+    kind: str, arms: Sequence[tuple[TreatmentData, PseudoOutcomes]], notes: Notes
 ) -> dict[str, Any]:
     """Return the fields of an `AverageEffect` with a parameter for each arm."""
     study = arms[0][0]
     ratios = [scores.average(kind, own.y, own.side) for own, scores in arms]
-    confidence = study.sampling.estimate(ratios)
+    confidence = events.of_ratios(study.sampling.estimate(ratios), *arms[0], ratios)
+    names = tuple(own.treatment_name for own, _ in arms)
+    events.review(confidence, names, study.binary, notes)
     return {
         "nobs": study.nobs,
         "_cov_type": study.sampling.cov_type,
-        "_names": tuple(own.treatment_name for own, _ in arms),
+        "_names": names,
         "_spread": confidence.spread,
         "_confidence": confidence,
         "_kind": kind,
@@ -43,6 +48,7 @@ def average_fields(
 class AverageEffect(Result):
     """A doubly robust average effect, named after the treatment or after each arm."""
 
+    _confidence: PivotInterval
     _kind: str
     _outcome: str
     _binary: bool
@@ -51,6 +57,10 @@ class AverageEffect(Result):
     def df(self) -> float:  # released as one number
         """The degrees of freedom of its t ratio; with several arms, the fewest."""
         return float(np.min(self._confidence.df))
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return events.bounds_of(self._binary)
 
     def _title(self) -> str:
         return f"{KINDS[self._kind][0]}: {self._outcome}"

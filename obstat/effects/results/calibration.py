@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from obstat.effects.sampling import Sampling
+from obstat.errors import Notes
 from obstat.functionals.numerics.scale import Scale
 from obstat.native import Floats, Ints
 from obstat.report import numbers
@@ -14,11 +15,11 @@ from obstat.report.result import Result
 
 def gains(
     pseudo: Floats, held_out: Floats, fold: Ints, sampling: Sampling
-) -> tuple[float, float, float, int]:
+) -> tuple[float, float, float, int, Floats]:
     """Regress on scores that are standardised within each fold that has any.
 
     Returns the slope of the pseudo-outcomes, its robust error, the slope of the
-    predictions, and the number of rows that were ranked.
+    predictions, the number of rows that were ranked, and a row's weight in the slopes.
     """
     unit = float(Scale.of(pseudo).unit)
     z, y, predicted, leverage = np.zeros((4, len(fold)))
@@ -37,7 +38,7 @@ def gains(
             predicted[rows] = held_out[rows, 0] - held_out[rows, 0][0]
     count = sampling.size(leverage > 0)
     if not count:
-        return 0.0, 0.0, 0.0, 0
+        return 0.0, 0.0, 0.0, 0, z
     along = weights * z / (counts * weights)[leverage > 0].sum()
     slope = counts * along @ y
     leverage = leverage + along * z
@@ -49,7 +50,8 @@ def gains(
             leverage, (np.bincount(labels, counts * leverage) * together)[labels]
         )
     error = sampling.norm(along * (y - slope * z) / np.maximum(1 - leverage, 0.05))
-    return float(unit * slope), unit * error, float(counts * along @ predicted), count
+    expected = float(counts * along @ predicted)
+    return float(unit * slope), unit * error, expected, count, along
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,10 +82,26 @@ class Calibration(Result):
 
     @property
     def slope(self) -> float:
-        """The gain found over that predicted: 1 if calibrated, NaN if that is 0."""
-        return (
-            float(self._spread.centre[0] / self.predicted) if self.predicted else np.nan
-        )
+        """The gain found over that predicted: 1 if calibrated, NaN if that is 0.
+
+        It warns if the predicted gain is negative, or under one standard error.
+        """
+        notes = Notes()
+        error = self._spread.errors[0]
+        if self.predicted and self.predicted < error:
+            notes.warn(
+                f"`slope` divides by a predicted gain of {self.predicted:.2g}, which "
+                "is negative or near zero beside the gain's standard error, "
+                f"{error:.2g}. It says nothing of calibration; report the gain, in "
+                "`params`."
+            )
+        notes.issue()
+        return self._slope
+
+    @property
+    def _slope(self) -> float:
+        gain = self._spread.centre[0]
+        return float(gain / self.predicted) if self.predicted else np.nan
 
     def _title(self) -> str:
         return "Test of heterogeneous effects"
@@ -108,8 +126,8 @@ class Calibration(Result):
             )
         gain = numbers.resolved(self._spread.centre[0], 10 * self._spread.errors[0])
         ratio = (
-            f" That is {self.slope:.2f} times what was predicted."
-            if 0 < self.slope < 10
+            f" That is {self._slope:.2f} times what was predicted."
+            if 0 < self._slope < 10 and self.predicted >= self._spread.errors[0]
             else ""
         )
         return (

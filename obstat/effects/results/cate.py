@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from obstat.effects import events, review
 from obstat.effects import groups as grouped
-from obstat.effects import review
 from obstat.effects.learners.cross_fitting import FittedLearner
 from obstat.effects.learners.effect_model import EffectModel
 from obstat.effects.learners.stack import EffectStack
@@ -154,16 +154,20 @@ class CateResult(Result):
                 "fit with effect_model='linear', or use groups()"
             )
         v, complete, index = self._modifiers_of(new)
-        values = np.full((len(index), 2), np.nan)
+        values = np.full((len(index), 4), np.nan)
         if len(v):
             values[complete, 0] = self._bounded(model.predict(v)[:, 0])
         if not (interval and isinstance(model, Projection)):
             return pd.Series(values[:, 0], index, name="effect")
-        values[complete, 1] = model.errors(v)
-        estimate, error = values.T
-        point = np.max(self._confidence.pivot.points(tail)[1])
-        low = estimate - point * error
-        high = estimate + point * error
+        pivot = StudentPivot(float(np.min(events.unrefined(self._confidence).df)))
+        estimate, error, low, high = values.T
+        if len(v) and self._confidence.thin.any():
+            values[complete, 1:] = events.predicted(
+                v, self._study, self._scores, model, pivot, tail
+            )
+        else:
+            error[complete] = model.errors(v)
+            low[:], high[:] = (estimate + point * error for point in pivot.points(tail))
         if self.alternative == "less":
             low[complete] = -np.inf
         if self.alternative == "greater":
@@ -214,7 +218,7 @@ class CateResult(Result):
                     f"`by`={name!r} is the outcome or the treatment, and groups must "
                     "be fixed before either; pass a covariate"
                 )
-        means = grouped.GroupMeans.of(labels, name, scores.pseudo, study, notes)
+        means = grouped.GroupMeans.of(labels, name, scores, study, notes)
         about = means.sizes.copy()
         about.insert(0, "group", labels.categories[about.index])
         if by is None:
@@ -231,9 +235,10 @@ class CateResult(Result):
                 "Each fold is ranked by a model of the others, and the errors are "
                 "widened for that. To test for any heterogeneity, use calibration()."
             )
-        notes.issue()
         confidence = means.confidence((n_groups or 4) if by is None else None)
         names = list(map(str, about["group"]))
+        events.review(confidence, names, study.binary, notes)
+        notes.issue()
         members: pd.Series | pd.DataFrame
         if by is None and study.cell is not None:
             members = study.tallied(labels.codes, labels.categories.rename(name))
@@ -252,10 +257,11 @@ class CateResult(Result):
             _cov_type=self.cov_type,
             _spec=self._spec,
             _outcome=study.y_name,
+            _binary=study.binary,
             _about=about.reset_index(drop=True),
             _labels=members,
             _average=self.ate if by is None and self._is_flat else None,
-            _joint_df=means.joint_df(self.ate.df)
+            _joint_df=means.joint_df(self._average_df)
             if study.sampling.clusters
             else float(means.df.min()),
         )
@@ -273,19 +279,28 @@ class CateResult(Result):
         """
         study = self._study
         pseudo = self._scores.pseudo
-        gain, error, predicted, rows = gains(
+        gain, error, predicted, rows, along = gains(
             pseudo, self._in_turn, study.fold, study.sampling
         )
         note = "Each fold after the first is predicted from the folds before it."
         if not rows:
             note = "The model predicts one effect for all rows, so nothing was tested."
+        spread = Spread(np.array([gain]), np.array([error]), np.eye(1))
+        confidence = events.refined(
+            PivotInterval(spread, StudentPivot(self._average_df)),
+            events.outcome_of(study, self._scores),
+            (along * self._scores.factor)[None],
+            np.eye(1),
+        )
         return Calibration(
             nobs=rows,
             method=self.method,
             notes=(*self._inherited, note),
             predicted=predicted,
             _spec=IntervalSpec(self.alpha, "greater"),
-            **_single("gain", gain, error, self.ate.df),
+            _names=("gain",),
+            _spread=confidence.spread,
+            _confidence=confidence,
             _cov_type=self.cov_type,
         )
 
@@ -328,7 +343,7 @@ class CateResult(Result):
             return self.ate.plot(ax)
         values = grouped.column(study, self._strongest() if by is None else by, Notes())
         pieces = study.by_piece(values), study.by_piece(self.predict())
-        return plot.plot_effect(study, self._scores.pseudo, *pieces, self.ate, ax)
+        return plot.plot_effect(study, self._scores, *pieces, self.ate, ax)
 
     def _ranked(self, count: int) -> tuple[TreatmentData, Ints, pd.Categorical]:
         """Return the study in pieces of one rank, with their entries and groups."""
@@ -346,12 +361,22 @@ class CateResult(Result):
     def _average(self, kind: str, notes: Notes | None = None) -> AverageEffect:
         notes = notes or Notes()
         review.review_average(kind, self._study, self._scores, self._floors, notes)
+        fields = average_fields(kind, [(self._study, self._scores)], notes)
         return AverageEffect(
             method=self.method,
             notes=(*self._on_design, *notes.lines),
             _spec=self._spec,
-            **average_fields(kind, [(self._study, self._scores)]),
+            **fields,
         )
+
+    @property
+    def _average_df(self) -> float:
+        """The jackknife's degrees of freedom for `ate`, before any few events."""
+        return float(np.min(events.unrefined(self.ate._confidence).df))
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return events.bounds_of(self._study.binary and len(self._names) == 1)
 
     def _warned(self, kind: str) -> AverageEffect:
         notes = Notes()
@@ -466,10 +491,3 @@ def sampling_facts(study: TreatmentData) -> list[tuple[str, str]]:
         *([] if study.sampling.weights is None else [("Weights", "yes")]),
         ("Folds", str(study.n_folds)),
     ]
-
-
-def _single(name: str, estimate: float, error: float, df: float) -> dict[str, Any]:
-    """Return the fields of a result with one parameter."""
-    spread = Spread(np.array([estimate]), np.array([error]), np.eye(1))
-    confidence = PivotInterval(spread, StudentPivot(df))
-    return {"_names": (name,), "_spread": spread, "_confidence": confidence}

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from obstat.effects import events
 from obstat.errors import ObstatError
+from obstat.inference.events import EventInterval
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.laws.student import WelchPivot
 from obstat.report import numbers
@@ -28,7 +30,9 @@ class GroupEffects(Result):
     """
 
     by: str
+    _confidence: PivotInterval
     _outcome: str
+    _binary: bool
     _about: pd.DataFrame
     _labels: pd.Series | pd.DataFrame
     _average: Result | None
@@ -54,7 +58,11 @@ class GroupEffects(Result):
             raise ObstatError(
                 f"`{self.by}` makes one group, and a difference needs two"
             )
-        together = PivotInterval(self._spread, WelchPivot(self._joint_df))
+        each = self._confidence
+        pivot = WelchPivot(self._joint_df)
+        together = PivotInterval(events.unrefined(each).spread, pivot)
+        if isinstance(each, EventInterval):
+            together = replace(each, pivot=pivot, plain=together)
         return replace(self, _confidence=together).wald_test(
             np.eye(count)[1:] - np.eye(count)[0]
         )
@@ -66,6 +74,10 @@ class GroupEffects(Result):
         if self._average is not None:
             return plot_flat(self._average, self._outcome, ax)
         return plot_groups(self.effect, self.by, self._outcome, self.alpha, ax)
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return events.bounds_of(self._binary)
 
     def _title(self) -> str:
         return f"Effects on {self._outcome}, by {self.by}"
