@@ -115,14 +115,7 @@ class Sampling:
         counts = self.counts_of(len(terms))
         if not self.clusters:
             return float((counts * terms @ terms) ** 0.5)
-        rows = counts.sum()
-        roots = np.sqrt(counts)
-        residuals = terms - terms[0]
-        residuals -= counts @ residuals / rows
-        bread = np.array([[rows**0.5]])
-        form = Linearisation(
-            roots[None] / rows**0.5, bread, roots * residuals, is_regression=False
-        )
+        form = Linearisation.of_influence(terms, counts.sum(), True, self.counts)
         fit = Fit.of_linearisations(np.zeros(1), [form])
         return float(self.clustered([fit]).spread.errors[0])
 
