@@ -183,7 +183,7 @@ def test_a_level_in_one_arm_is_named(data):
 
 
 def test_a_constant_outcome_has_no_effect(data):
-    result = obstat.cate("y ~ w + x", data.assign(y=1.0), propensity=0.5, rng=0)
+    result = obstat.cate("y ~ w + x", data.assign(y=2.0), propensity=0.5, rng=0)
     assert not result.predict().any()
     assert result.calibration().pvalue == 1
     assert "nothing was tested" in str(result.calibration())
