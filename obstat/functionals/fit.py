@@ -104,7 +104,9 @@ class Fit:
             try:
                 whole = estimate_of(statistic, sample)
             except Separated as problem:
-                if not (finite and hasattr(statistic, "finite")):
+                # With no events at all, a rate has a limit but a slope has none.
+                is_blank = sample.x is not None and not sample.y[0].any()
+                if is_blank or not (finite and hasattr(statistic, "finite")):
                     raise
                 statistic, sample = statistic.finite(sample)
                 whole = statistic.estimate(sample)

@@ -57,8 +57,8 @@ def review_common_shocks(
             f"The course of {listing(slopes)} is the same in most clusters, and their "
             "residuals move together along it, as when sites share dates. Clustered "
             "errors cannot see that, so the interval may be far too narrow. In a "
-            "panel, pass `series` and `time` in place of `cluster`. If the shared "
-            "pattern is a fixed curve, add it to the formula."
+            "panel, pass `series` and `time` in place of `cluster`; in rdd(), leave it "
+            "out. If the shared pattern is a fixed curve, add it to the formula."
         )
 
 
@@ -103,15 +103,15 @@ def _shared_variance(
     )
     between = np.square(np.bincount(periods, within)) @ (1 / sizes)
     noise = max(within @ within - between, 1e-300) / within_df
+    ratio = between / between_df / noise
+    if special.fdtrc(between_df, within_df, ratio) > COMMON_SHOCK_P_VALUE:
+        return 0.0
     # Errors that persist within clusters leave fewer independent periods.
     gaps = within - (np.bincount(periods, within) / sizes)[periods]
-    order = np.argsort(clusters, kind="stable")
-    r = min(abs(gaps[order][1:] @ gaps[order][:-1]) / max(gaps @ gaps, 1e-300), 0.99)
+    gaps = gaps[np.argsort(clusters, kind="stable")]
+    r = min(abs(gaps[1:] @ gaps[:-1]) / max(gaps @ gaps, 1e-300), 0.99)
     kept = (1 - r * r) / (1 + r * r)
-    ratio = between / between_df / noise
-    if (
-        special.fdtrc(max(kept * between_df, 1), kept * within_df, ratio)
-        > COMMON_SHOCK_P_VALUE
-    ):
+    p_value = special.fdtrc(max(kept * between_df, 1), kept * within_df, ratio)
+    if p_value > COMMON_SHOCK_P_VALUE:
         return 0.0
     return float((ratio - 1) * noise / sizes.mean() / (total / len(residuals)))

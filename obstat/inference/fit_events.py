@@ -1,6 +1,6 @@
 """Which events a fit's parameters rest on, if its outcome has any."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from obstat.thresholds import SPARSE_OUTCOME
 # A long series is read in runs of this many rows, until it has shown this many events.
 _RUN = 1 << 14
 _PLENTY = 2_000
+_MOST_GROUPS = 1_000
 
 
 def with_events(plain: PivotInterval, fit: Fit) -> PivotInterval:
@@ -26,6 +27,16 @@ def with_events(plain: PivotInterval, fit: Fit) -> PivotInterval:
         known += [(first + places, events) for places, events in _events_of(part)]
         first += len(part.names)
     return EventInterval.of(plain, known)
+
+
+def with_groups_events(joint: PivotInterval, fits: Sequence[Fit]) -> PivotInterval:
+    """Refine the joint interval of several groups, if each has one proportion."""
+    trials = np.concatenate([fit.trials for fit in fits])
+    if len(trials) > min(len(fits), _MOST_GROUPS) or not trials.all():
+        return joint
+    outcome = Outcome(joint.spread.centre.clip(0, 1) * trials, trials, trials)
+    events = WeightedEvents(outcome, np.diag(1 / trials), np.eye(len(fits)))
+    return EventInterval.of(joint, [(np.arange(len(fits)), events)])
 
 
 def _events_of(fit: Fit) -> Iterator[tuple[Ints, Events]]:

@@ -130,7 +130,8 @@ def review_dominant(
 ) -> None:
     """Name the one or two units that leave a parameter next to no degrees of freedom.
 
-    With no ``labels`` the units are rows, whose noise the jackknife was shown to cover.
+    With no ``labels`` the units are rows. Student's t allows for how few they are, so
+    this is no warning.
     """
     found: dict[tuple[str, ...], list[tuple[str, float]]] = {}
     for name, units, share in _dominated(fit, df, labels):
@@ -140,12 +141,11 @@ def review_dominant(
         subject = " and ".join(units) if labels is None else f"the {noun} {units[0]}"
         if labels is not None and len(units) > 1:
             subject = f"the {noun.removesuffix('s')}s {' and '.join(units)}"
-        text = (
+        notes.add(
             f"The estimate of {listing(names)} rests mostly on {subject}, with "
-            f"{min(shares):.0%}{' or more' * (len(names) > 1)} of its variance. So the "
-            "interval is wide, and holds only if the errors there are about normal."
+            f"{min(shares):.0%}{' or more' * (len(names) > 1)} of its variance. That "
+            "leaves few degrees of freedom, and so a wide interval."
         )
-        (notes.add if labels is None else notes.warn)(text)
 
 
 def _dominated(

@@ -136,11 +136,11 @@ class WoodruffInterval(RefinedInterval):
 
     @functools.cached_property
     def _chances(self) -> Floats:
-        """That no row falls below each quantile, and that none falls above it."""
+        """That no row falls below each quantile, and above it, where that is a tail."""
         return np.array(
             [
                 [
-                    one.chance_of_none(upper) if one else 0
+                    one.chance_of_none(upper) if one and one.room(upper) < 0.5 else 0
                     for one in self.order_statistics
                 ]
                 for upper in (False, True)
@@ -165,8 +165,9 @@ class WoodruffInterval(RefinedInterval):
                 subject = f"{'upper' if upper else 'lower'} limit of `{name}`"
                 t = points[0 if upper else 1, j]
                 if one.chance_of_none(upper) > tail:
+                    fault = "is infinite" if one.room(upper) < 0.5 else "may miss often"
                     notes.warn(
-                        f"The {subject} is infinite, since {one.rows:,.0f} rows cannot "
+                        f"The {subject} {fault}, since {one.rows:,.0f} rows cannot "
                         f"bound the {one.q:.10g} quantile at this level. It takes "
                         f"{one.rows_needed(tail, upper):,} rows or more."
                     )

@@ -1,6 +1,7 @@
 """Estimates by group, and comparisons between the groups."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -89,7 +90,12 @@ def test_differences_add_the_squares_of_each_groups_reach(rng):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_p_values_invert_the_intervals_of_differences(sign, relative, time, rng):
     data = systems(rng, sign * np.array([10, 10.3, 9.8]), common=0.3)
-    gap = obstat.ci("y ~ 1", data, by="id", time=time).differences(relative=relative)
+    fit = obstat.ci("y ~ 1", data, by="id", time=time)
+    is_negative = relative and sign < 0
+    with (
+        pytest.warns(ObstatWarning, match="negative") if is_negative else nullcontext()
+    ):
+        gap = fit.differences(relative=relative)
     for j, p in enumerate(gap.pvalues):
         assert (
             gap.conf_int(1.01 * p).iloc[j].prod()
@@ -107,9 +113,9 @@ def test_a_relative_difference_is_fiellers(rng):
     assert_allclose(fit.differences(relative=True).conf_int().iloc[0], roots - 1)
     near_zero = systems(rng, (0, 2))
     near_zero["y"] -= near_zero.y[:400].mean() - 0.01
-    assert np.isinf(
-        obstat.ci("y ~ 1", near_zero, by="id").differences(relative=True).conf_int()
-    ).all(axis=None)
+    with pytest.warns(ObstatWarning, match="cannot be told from 0"):
+        lift = obstat.ci("y ~ 1", near_zero, by="id").differences(relative=True)
+    assert np.isinf(lift.conf_int()).all(axis=None)
 
 
 def test_many_p_values_are_interpolated_closely(rng):

@@ -143,6 +143,25 @@ def test_every_dependence_allows_for_an_arm_with_no_events(dependence, formula):
     assert_allclose(scaled.conf_int(), 100 * fit.conf_int(), rtol=1e-6)
 
 
+@each_function
+def test_groups_that_share_clusters_allow_for_an_arm_with_no_events(function):
+    data = arms((5, 0), (2500, 400)).eval("store = index % 50")
+    groups = quietly(function, "y ~ 1", data, by="w", cluster="store", rng=0)
+    fit = function("y ~ w", data, cluster="store", rng=0)
+    assert_allclose(groups.differences().conf_int(), fit.conf_int()[1:], rtol=0.02)
+    assert fit.conf_int().loc["w", 1] > 0.005
+
+
+@each_function
+def test_a_poisson_rate_with_no_events_has_an_upper_limit(function):
+    data = arms((0, 0), (50, 50)).assign(years=2.0)
+    with pytest.warns(obstat.ObstatWarning, match="no events.*Firth"):
+        fit = on_rows(function, "y ~ 1", data, exposure="years")
+    # The deviance of no events is twice their mean.
+    expected = [0, stats.chi2(1).ppf(0.95) / 2 / 200]
+    assert_allclose(np.exp(fit.conf_int().iloc[0]), expected, rtol=0.01)
+
+
 def test_one_more_event_moves_a_width_smoothly_until_they_are_many():
     fits = [on_rows(obstat.ci, "y ~ w", arms((k, k), (900, 900))) for k in range(4, 22)]
     widths = np.array([np.ptp(fit.conf_int().loc["w"]) for fit in fits])

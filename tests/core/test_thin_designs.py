@@ -1,5 +1,7 @@
 """Answers that rest on few rows, on what clusters cannot see, or on another question."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,13 @@ def test_rows_that_cannot_bound_a_quantile_give_an_infinite_limit(function, q, s
     assert fit.t_test(([[1]], [far])).pvalue == pytest.approx(2 * 0.99**71)
 
 
+def test_the_median_of_five_rows_says_how_many_would_do():
+    with pytest.warns(obstat.ObstatWarning) as said:
+        fit = obstat.bootstrap([3.0, 1, 4, 1.5, 9], statistic="median", rng=0)
+    assert all("It takes 6 rows" in str(one.message) for one in said)
+    assert np.isfinite(fit.conf_int()).all(axis=None)
+
+
 def test_only_the_limit_that_is_asked_for_earns_a_warning():
     y = np.random.default_rng(0).lognormal(size=71)
     fit = obstat.bootstrap(y, statistic="quantile", q=0.99, alternative="greater")
@@ -50,7 +59,7 @@ def test_a_slope_on_noisy_shocks_is_about_as_wide_as_deleting_each_row(seed):
     x[rng.choice(300, 8, replace=False)] = rng.exponential(size=8) + 0.5
     data = {"x": x, "y": rng.normal(0, 1 + 3 * x)}
     fit = obstat.ci("y ~ x", data)
-    rows = quietly(obstat.ci, "y ~ x", data, cluster=np.arange(300))
+    rows = obstat.ci("y ~ x", data, cluster=np.arange(300))
     assert np.ptp(fit.conf_int().loc["x"]) > 0.85 * np.ptp(rows.conf_int().loc["x"])
     assert_allclose(fit.t_test("x").conf_int().iloc[0], fit.conf_int().loc["x"])
 
@@ -68,8 +77,10 @@ def test_months_under_slow_errors_keep_their_narrow_intervals():
 @pytest.mark.parametrize("option", ["cluster", "series"])
 def test_the_firm_that_dominates_a_coefficient_is_named(function, option):
     data = grunfeld.load_pandas().data
-    with pytest.warns(obstat.ObstatWarning, match="'capital'.*'General Motors'"):
-        function("invest ~ value + capital | firm", data, **{option: "firm"})
+    fit = function("invest ~ value + capital | firm", data, **{option: "firm"})
+    assert re.search(
+        "'capital'.* rests mostly on.*'General Motors'", " ".join(fit.notes)
+    )
 
 
 @pytest.mark.parametrize("dependence", DEPENDENCES)

@@ -52,7 +52,7 @@ def fails_when_flat(y):
         ("flat ~ 1", lambda y: y.sum() / np.abs(y).sum(), "`flat` is nan"),
         (
             "flat ~ 1",
-            lambda y: [y.sum(), y.std()] if y.any() else 1,
+            lambda y: [y.mean(), y.std()] if y.any() else 1,
             "it has the parameters",
         ),
         ("flat ~ 1", f.Root(lambda t, y: t * y**2 - 1, 1), "no convergence"),

@@ -329,13 +329,13 @@ def test_names_default_batches_and_plots(case, names, batches):
 
 
 def test_a_callable_may_name_its_values_and_change_its_input():
-    def extremes(y):
+    def levels(y):
         y.sort()
-        return {"second": y[1], "middle": y[len(y) // 2]}
+        return {"tenth": y[len(y) // 10], "middle": y[len(y) // 2]}
 
     before = DATA.y.copy()
-    assert list(obstat.ci(DATA.y, statistic=extremes).params.index) == [
-        "second",
+    assert list(obstat.ci(DATA.y, statistic=levels).params.index) == [
+        "tenth",
         "middle",
     ]
     assert DATA.y.equals(before)

@@ -26,6 +26,9 @@ def entries(name):
 
 
 # These come from iterative fits, which stop within a tolerance.
+# Defaults that were corrected. Passing the released value still gives its numbers.
+# unvisited="fitted" covered less often than the paper's rule on short logs.
+CORRECTED_DEFAULTS = {"obstat.markov": {"unvisited": "None"}}
 ITERATED = ("rdd gam", "poisson", "Poisson", "negbin", "binomial", "cate")
 
 
@@ -66,6 +69,8 @@ def test_the_comparison_tells_additions_from_breaks():
 def test_signatures(path, then):
     module, name = path.split(".")
     assert name in calls.MODULES[module].__all__
+    if corrected := CORRECTED_DEFAULTS.get(path):
+        then = then | {"": [[*p[:2], corrected.get(p[0], p[2])] for p in then[""]]}
     check_members(then, calls.interface(path))
 
 

@@ -14,6 +14,7 @@ from obstat.inference.dependence.base import Dependence
 from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.dependence.panel import Panel
 from obstat.inference.dependence.serial import Serial
+from obstat.inference.fit_events import with_groups_events
 from obstat.inference.jackknife.units import numbered, ranked
 from obstat.inference.persistence import BLOCKS
 from obstat.inference.pivot_interval import PivotInterval
@@ -87,7 +88,8 @@ def joint_interval(
             "Some clusters span groups, so differences come from deleting each cluster "
             "from all groups at once."
         )
-        return Clusters.of(sample).interval(fits())
+        each_fit = fits()
+        return with_groups_events(Clusters.of(sample).interval(each_fit), each_fit)
     if not timed or _shared(times := ranked(sample.rows), rows) <= SHARED_TIMES:
         return None
     if not all(np.ptp(times[places]) for places in rows.values()):
@@ -101,7 +103,8 @@ def joint_interval(
         "common, as under common random numbers."
     )
     series = numbered(groups["series"]) if "series" in groups else 0 * times
-    return Panel(series, times).interval(fits())
+    each_fit = fits()
+    return with_groups_events(Panel(series, times).interval(each_fit), each_fit)
 
 
 def _shared(labels: Ints, rows: Mapping[Any, Ints]) -> float:

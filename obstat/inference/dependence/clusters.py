@@ -125,7 +125,8 @@ class Clusters(Dependence):
             )
         else:
             review_lost(interval.measures[0].lost, fit.names, noun, notes)
-            self._review_design(interval, fit, noun, notes)
+            if fit.data.binary is None:  # or the rows are sums, and have no labels
+                self._review_design(interval, fit, noun, notes)
         if self.strata is not None:
             labels = self.labels
             strata = self.strata if labels is None else owners(self.strata, labels)
