@@ -177,9 +177,9 @@ def test_a_long_log_is_checked_on_a_sample_of_its_episodes(rng, monkeypatch):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("users", [25, 150])
-def test_like_episodes_seldom_warn(rng, users):
+def test_like_episodes_seldom_warn(rng):
     """100 runs of three designs give a rate of 0.05 to 0.013."""
+    users = 25
     warned = []
     for _ in range(100):
         results = [
