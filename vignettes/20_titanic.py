@@ -20,9 +20,9 @@ print(fit, end="\n\n")
 
 # %% [markdown]
 # `counts` makes this the fit to 2,201 people. Some groups are small, though. All six
-# children in first class survived, so their share has no spread from which to measure an
-# error. The default then gives exact limits, and warns that they take each child's fate
-# to be independent of the others'.
+# children in first class survived, so their share has no spread from which to measure
+# an error. The default then gives exact limits, and warns that they take each child's
+# fate to be independent of the others'.
 
 # %%
 children = table[(table["Age"] == "Child") & (table["Class"] != "Crew")]

@@ -80,7 +80,7 @@ class RefinedInterval(PivotInterval):
 
     @property
     def if_normal(self) -> PivotInterval:
-        """The interval before it was refined, with no allowance for skew or kurtosis."""
+        """The plain interval, with no allowance for skew or kurtosis."""
         return self.plain.if_normal
 
     def wald(

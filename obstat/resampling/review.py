@@ -129,9 +129,9 @@ def review_few_events(fit: Fit, spread: Spread, notes: Notes) -> None:
     thin = with_events(PivotInterval(spread, StudentPivot()), fit).thin == 1
     if thin.any():
         notes.warn(
-            f"Few events bear on {_some(fit.names, thin)}, and resamples can only repeat "
-            "them, so the interval may miss often. Leave out `scheme` or, for a "
-            "series, call ci(); both allow for few events."
+            f"Few events bear on {_some(fit.names, thin)}, and resamples can only "
+            "repeat them, so the interval may miss often. Leave out `scheme` or, for "
+            "a series, call ci(); both allow for few events."
         )
 
 

@@ -156,7 +156,8 @@ def test_strata_give_the_textbook_variance():
     each = data.groupby("third").y
     parts = (each.size() / len(data)) ** 2 * each.var() / each.size()
     assert_allclose(fit.bse.item() ** 2, parts.sum())
-    assert_allclose(fit.df.item(), parts.sum() ** 2 / (parts**2 / 27).sum())
+    # Satterthwaite's rule, with an unbiased estimate of each squared variance.
+    assert_allclose(fit.df.item(), parts.sum() ** 2 / (parts**2 / 29).sum() - 2)
 
 
 MONTHS = pd.period_range("2001-01", periods=120, freq="M")

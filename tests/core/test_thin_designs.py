@@ -1,4 +1,4 @@
-"""Answers that rest on few rows, on what clusters cannot see, or on another question."""
+"""Answers that rest on few rows or on hidden shocks, or answer another question."""
 
 import re
 

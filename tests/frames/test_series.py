@@ -256,7 +256,8 @@ def test_markov_at_gaps(rng):
             formula, data, episode="id", time="month", n_resamples=99, **options
         ).params.to_numpy()
 
-    expected = fit("~ s", full.assign(s=full["s"].where(seen)))
+    with pytest.warns(ObstatWarning, match="40% of the data"):
+        expected = fit("~ s", full.assign(s=full["s"].where(seen)))
     for formula in ("~ s", "copied ~ s"):
         with pytest.warns(ObstatWarning, match="counts as one step"):
             assert_allclose(fit(formula, log), fit(formula, log, gaps="ignore"))

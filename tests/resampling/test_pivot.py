@@ -85,6 +85,7 @@ def test_one_sided_coverage_on_skewed_data(distribution, n, published, rng):
     naive.assert_rate(hits, published)
 
 
+@pytest.mark.filterwarnings("ignore:Dropped.*of the data")
 def test_the_mean_of_all_rows_is_covered_despite_missing_ones(rng):
     """600 runs give a rate to 0.009."""
     y = np.where(rng.random(50_000) < 0.3, np.nan, rng.normal(size=50_000))
