@@ -355,7 +355,11 @@ def test_weighted_statistics_cover(rng):
         ("k ~ post", {"family": "gaussian", "exposure": "n"}, "takes no `exposure`"),
         ("k ~ post", {"family": "negbin", "weights": "w"}, "takes no `weights`"),
         ("k ~ post", {"family": "logit"}, "`family` must be one of"),
-        ("I(k * post) ~ post + x", {"family": "poisson"}, "runs off to infinity"),
+        (
+            "I(k * post) ~ post + x",
+            {"family": "poisson", "method": "OB-I"},
+            "runs off to infinity",
+        ),
         ("I(0 * k) ~ post", {"family": "poisson"}, "has no events"),
         ("k + n ~ post", {"family": "poisson"}, "one response"),
         ("post ~ t", {"statistic": "quantile", "q": 0.05}, "tied at the quantile"),

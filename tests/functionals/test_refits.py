@@ -37,6 +37,7 @@ def fails_when_flat(y):
     return y.mean()
 
 
+@pytest.mark.filterwarnings("ignore:The base, the mean of `flat`")
 @pytest.mark.parametrize("method", ["OB-I", "OB-II", "OB-III"])
 @pytest.mark.parametrize(
     ("formula", "statistic", "reason"),
