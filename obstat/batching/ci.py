@@ -258,7 +258,7 @@ def ci(
     if request.is_clustered and not is_dask:
         request = request.with_two_ways(notes)
     elif method == "auto" and not plan.is_spaced:
-        request = request.as_panel(notes)
+        request = request.as_panel(notes, counts is not None)
     _check_dependence(request, functional, method, plan, burn_in)
     timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
     if request.is_clustered:

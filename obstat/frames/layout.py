@@ -70,8 +70,13 @@ class Request:
                     "other; pass one of them"
                 )
 
-    def as_panel(self, notes: Notes) -> "Request":
-        """Read ``series`` and ``time`` from the fixed effects, if that is plain."""
+    def as_panel(self, notes: Notes, is_counted: bool = False) -> "Request":
+        """Read ``series`` and ``time`` from the fixed effects, if that is plain.
+
+        Counted rows have no order, unless one of the two options gives them one.
+        """
+        if is_counted and self.time is None and "series" not in self.groups:
+            return self
         if not self.absorbed or self.data is None or is_partitioned(self.data):
             return self
         table = as_table(self.data, notes)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
+from obstat.frames.counts import is_counted
 from obstat.functionals.fit import Fit
 from obstat.inference.influential import row_weights
 from obstat.inference.jackknife.deviations import linearisations_of
@@ -28,13 +29,16 @@ def review_common_shocks(
     fit: Fit, clusters: Ints, errors: Floats, notes: Notes
 ) -> None:
     """Warn of coefficients for which shared shocks add much to the clustered errors."""
-    x = (fit.unabsorbed or fit.data).x
-    forms = linearisations_of(fit) if fit.is_regression and fit.counts is None else None
+    data = fit.unabsorbed or fit.data
+    x = data.x
+    forms = (
+        linearisations_of(fit) if fit.is_regression and not is_counted(data) else None
+    )
     if x is None or not forms or len(x) < 3 * (clusters.max() + 1):
         return
     flagged = np.zeros(len(errors), bool)
     for column in _repeated_columns(x, clusters):
-        if (periods := _periods(column, clusters)) is None:
+        if (periods := _periods(column, clusters, data.y[0])) is None:
             continue
         first = 0
         for form in forms:
@@ -76,11 +80,14 @@ def _repeated_columns(x: Floats, clusters: Ints) -> list[Floats]:
     return [x[:, j] for _, j in sorted(found, reverse=True)[:_MOST_TESTED]]
 
 
-def _periods(column: Floats, clusters: Ints) -> Ints | None:
+def _periods(column: Floats, clusters: Ints, y: Floats) -> Ints | None:
     """Number the first, second and later rows of a cluster that have each value."""
-    values = pd.factorize(column)[0]
-    turns = pd.Series(values).groupby(crossed(clusters, values), sort=False).cumcount()
-    periods = crossed(values, turns.to_numpy())
+    periods = pd.factorize(column)[0]
+    runs = pd.Series(y).groupby(crossed(clusters, periods), sort=False)
+    changes = runs.diff()
+    # Rows that were sorted by their response are in no order of time.
+    if (changes > 0).any() and (changes < 0).any():
+        periods = crossed(periods, runs.cumcount().to_numpy())
     held = np.bincount(periods).take(periods).mean()
     return periods if held >= _SHARED * (clusters.max() + 1) else None
 

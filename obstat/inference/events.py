@@ -14,7 +14,7 @@ import numpy as np
 
 from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
-from obstat.inference.inversion import df_by_width, tails_of
+from obstat.inference.inversion import tails_of
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.protocols import Limits, NullDistribution
 from obstat.inference.refinements import RefinedInterval
@@ -111,11 +111,12 @@ class EventInterval(RefinedInterval):
         """Which parameters have limits of their own kind, apart from their events."""
         return self.plain.exact
 
-    @functools.cached_property
-    def df(self) -> Floats:
-        """Those of the plain interval, or of the t that is as wide as this one."""
-        by_width = df_by_width(self, self.spread.errors)
-        return np.where(self.thin > 0, by_width, self.plain.df)
+    @property
+    def df(self) -> Floats | float:
+        """Those of the plain interval; the likelihood allows for any kurtosis."""
+        if not (self.thin == 1).any():
+            return self.plain.df
+        return np.where(self.thin == 1, self.plain.if_normal.df, self.plain.df)
 
     def limits(self, tail: float) -> Limits:
         """Return the limits that the truth passes with probability ``tail`` each."""

@@ -21,7 +21,9 @@ from obstat.native import Floats
 # Units are named if a coefficient has under so many degrees of freedom, which double
 # its interval, and two of them hold this share of its variance.
 _FEW_DF = 2.0
-_DOMINANT = 0.75
+_DOMINANT = 0.5
+# The second is left out under this share.
+_MINOR = 0.1
 _MOST_NAMED = 4
 # With so few units, it is no news that two hold most of the variance.
 _LEAST_UNITS = 6
@@ -163,7 +165,7 @@ def _dominated(
         if np.count_nonzero(shares) < _LEAST_UNITS:
             continue
         top = np.argsort(-shares)[:2]
-        top = top[: 1 if shares[top[0]] >= _DOMINANT else 2]
+        top = top[: 1 if shares[top[1]] < _MINOR else 2]
         if (share := float(shares[top].sum())) >= _DOMINANT:
             units = (
                 row_name(fit.data.rows, unit)

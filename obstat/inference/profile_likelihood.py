@@ -178,17 +178,26 @@ class ProfileLikelihood:
         """Return how far the limits lie below and above, given the ``plain`` ones'."""
         from scipy import special
 
-        roots = -special.ndtri(tail) * np.sqrt(dispersion * self._moments[0])
-        pairs = list(zip(self._directions, roots.tolist(), strict=True))
+        scales = np.sqrt(dispersion * self._moments[0])
         with np.errstate(all="ignore"):
-            own = [
+            own = self._places(-special.ndtri(tail) * scales)
+            if not self.is_maximum and np.isinf(own).any() and tail < 0.5:
+                # No events have the chance exp(-deviance / 2), which is the exact test.
+                exact = self._places(math.sqrt(-2 * math.log(tail)) * scales)
+                own = np.where(np.isinf(own[::-1]), exact, own)
+        return np.maximum(own * self._norms, plain)
+
+    def _places(self, roots: Floats) -> Floats:
+        pairs = list(zip(self._directions, roots.tolist(), strict=True))
+        return np.array(
+            [
                 [
                     self._profile(direction, sign).place(root)
                     for direction, root in pairs
                 ]
                 for sign in (-1, 1)
             ]
-        return np.maximum(own * self._norms, plain)
+        )
 
     def _profile(self, direction: Floats, sign: int) -> _Profile:
         key = direction.tobytes(), sign

@@ -214,7 +214,7 @@ def bootstrap(
             )
         notes.issue()
         return result
-    request = _request(request, functional, settings, notes)
+    request = _request(request, functional, settings, counts is not None, notes)
     timing = Timing(
         gaps, functional.reads_order, on_panel=_on_panel(scheme, cluster), sorts=True
     )
@@ -282,12 +282,16 @@ def bootstrap(
 
 
 def _request(
-    request: Request, functional: Functional, settings: BootstrapSettings, notes: Notes
+    request: Request,
+    functional: Functional,
+    settings: BootstrapSettings,
+    is_counted: bool,
+    notes: Notes,
 ) -> Request:
     """Part two-way clusters, and check the series against the other options."""
     request = request.with_two_ways(notes)
     if not request.is_clustered and settings.scheme == "iid":
-        request = request.as_panel(notes)
+        request = request.as_panel(notes, is_counted)
     request.check_series()
     if "series" in request.groups:
         if settings.scheme in ("residual", "asynchronous"):

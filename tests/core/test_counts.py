@@ -255,6 +255,12 @@ def test_bad_counts_are_refused(function, n, more, message):
         function(data={"y": [1.0, 2, 4], "n": n}, counts="n", **more)
 
 
+@pytest.mark.parametrize("function", [obstat.ci, obstat.bootstrap])
+def test_sorted_cells_under_absorbed_effects_are_no_panel(function):
+    fit = function("y ~ z | f", table().sort_values("f"), counts="n")
+    assert_same(fit, obstat.ci("y ~ z | f", table(), counts="n"))
+
+
 def test_a_term_that_summarises_the_cells_earns_a_warning():
     with pytest.warns(obstat.ObstatWarning, match=r"`center\(z\)` takes its centre"):
         obstat.ci("y ~ center(z)", table(), counts="n")

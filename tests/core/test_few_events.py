@@ -23,13 +23,13 @@ def on_rows(function, formula, data, **options):
     return function(formula, data, rng=0, **rows, **options)
 
 
-def profile_limits(y, x, family, place, starts):
+def profile_limits(y, x, family, place, starts, level=1.96**2):
     """Invert the likelihood ratio test, with statsmodels' fits under each null."""
     least = sm.GLM(y, x, family).fit(tol=1e-12).deviance
 
     def excess(value):
         rest = sm.GLM(y, np.delete(x, place, 1), family, offset=value * x[:, place])
-        return rest.fit(tol=1e-12).deviance - least - stats.chi2(1).ppf(0.95)
+        return rest.fit(tol=1e-12).deviance - least - level
 
     return [optimize.brentq(excess, *ends) for ends in starts]
 
@@ -87,7 +87,9 @@ def test_an_arm_with_no_events_has_firths_estimate_and_one_limit(function):
     assert fit.params["w"] == pytest.approx(np.log(0.5 / 100.5 / (7.5 / 193.5)))
     x = sm.add_constant(data.w.to_numpy())
     with np.errstate(all="ignore"):
-        (upper,) = profile_limits(data.y, x, sm.families.Binomial(), 1, [(-5, 3)])
+        (upper,) = profile_limits(
+            data.y, x, sm.families.Binomial(), 1, [(-5, 3)], -2 * np.log(0.025)
+        )
     assert fit.conf_int().loc["w"].tolist() == [-np.inf, pytest.approx(upper, abs=0.02)]
     with pytest.raises(obstat.ObstatError, match="runs off to infinity"):
         obstat.ci("y ~ w", data, family="binomial", method="OB-I")
@@ -157,9 +159,7 @@ def test_a_poisson_rate_with_no_events_has_an_upper_limit(function):
     data = arms((0, 0), (50, 50)).assign(years=2.0)
     with pytest.warns(obstat.ObstatWarning, match="no events.*Firth"):
         fit = on_rows(function, "y ~ 1", data, exposure="years")
-    # The deviance of no events is twice their mean.
-    expected = [0, stats.chi2(1).ppf(0.95) / 2 / 200]
-    assert_allclose(np.exp(fit.conf_int().iloc[0]), expected, rtol=0.01)
+    assert_allclose(200 * np.exp(fit.conf_int().iloc[0]), garwood(0), rtol=0.01)
 
 
 def test_one_more_event_moves_a_width_smoothly_until_they_are_many():

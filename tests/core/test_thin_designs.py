@@ -74,10 +74,12 @@ def test_months_under_slow_errors_keep_their_narrow_intervals():
 
 
 @each_function
-@pytest.mark.parametrize("option", ["cluster", "series"])
-def test_the_firm_that_dominates_a_coefficient_is_named(function, option):
+@pytest.mark.parametrize(
+    ("option", "effects"), [("cluster", "firm + year"), ("series", "firm")]
+)
+def test_the_firm_that_dominates_a_coefficient_is_named(function, option, effects):
     data = grunfeld.load_pandas().data
-    fit = function("invest ~ value + capital | firm", data, **{option: "firm"})
+    fit = function(f"invest ~ value + capital | {effects}", data, **{option: "firm"})
     assert re.search(
         "'capital'.* rests mostly on.*'General Motors'", " ".join(fit.notes)
     )
@@ -158,6 +160,12 @@ def test_shocks_that_sites_share_earn_a_warning(function, formula):
 )
 def test_shocks_that_are_absent_or_cancel_earn_none(formula, shared):
     fit = obstat.ci(formula, sites(shared), cluster="g")
+    assert not any(note.startswith("Warning") for note in fit.notes)
+
+
+def test_rows_sorted_by_their_response_are_no_periods():
+    data = sites(0).sort_values(["g", "y"])
+    fit = obstat.ci("y ~ post", data, cluster="g")
     assert not any(note.startswith("Warning") for note in fit.notes)
 
 

@@ -46,10 +46,12 @@ class RelativeInterval(Confidence):
         if tail > 0.5:
             return self.limits(1 - tail)[::-1]
         least = self.source.combined(self.bottom).limits(tail)[0]
-        low, high = (
-            self._limit(tail, side, np.where(least > 0, least, np.inf))
-            for side in (0, 1)
-        )
+        # An infinite limit of the top overflows into one of the ratio.
+        with np.errstate(over="ignore", invalid="ignore"):
+            low, high = (
+                self._limit(tail, side, np.where(least > 0, least, np.inf))
+                for side in (0, 1)
+            )
         return np.where(least > 0, low - 1, -np.inf), np.where(
             least > 0, high - 1, np.inf
         )
