@@ -158,6 +158,7 @@ CORRECTED = {
     "strata": _STRATA,
     "clusters in strata": f"Centring within strata allows for leverage. {_STRATA}",
     "two-way clusters": "Skewness gains its weight between 20 and 25 degrees.",
+    "honest counts": "Few events bear on the jump, so a limit is the likelihood's.",
     "honest clusters": _CLUSTERS,
     "segmented clusters": _CLUSTERS,
     "clustered projection": _CLUSTERS,
