@@ -96,5 +96,5 @@ def _merged(
         np.bincount(kind.ravel(), counts * own) for own in (1, weights, weights * y)
     )
     # A leaf counts its rows without their weights, so a large cell must fill one.
-    places, behind = cells.copied(totals, np.minimum(rows, leaf))
+    places, behind = cells.copied(np.asarray(totals, float), np.minimum(rows, leaf))
     return x[first[places]], sums[places] / totals[places], behind
