@@ -142,3 +142,14 @@ SHARED_SHOCKS = Ramp(1.645, 3.09)
 VALUES_FOR_A_QUARTIC = Ramp(25, 40)
 #: In time, the weight of clustered errors by their variance over the serial models'.
 CLUSTERED_OVER_SERIAL = Ramp(0.5, 1)
+#: The weight of the jackknife against CR1 grows with the share of the running
+#: variable's variance, within sides, that lies between clusters. Those
+#: of m rows that ignore the running variable have about 1 / m, and two bins a side 3/4.
+ALIGNED_CLUSTERS = Ramp(0.4, 0.7)
+#: It falls with the jackknife's degrees of freedom. From 100, Student's t is within
+#: about 1% of the normal.
+DF_FOR_CR1 = Ramp(100, 50)
+#: Under this many, CR1 earns a warning (table "running_clusters").
+LEAST_DF_FOR_CR1 = 20
+#: A side of a chosen window has this many clusters to estimate its variance from.
+LEAST_CLUSTERS_A_SIDE = 10

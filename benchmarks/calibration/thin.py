@@ -44,7 +44,10 @@ def boot(formula: str, **options: Any) -> Callable:
 def one_run(case: Case, rng: Rng) -> list[float]:
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", obstat.ObstatWarning)
-        fit = case.call(pd.DataFrame(case.draw(rng)), rng)
+        try:
+            fit = case.call(pd.DataFrame(case.draw(rng)), rng)
+        except obstat.ObstatError:  # a refusal is a miss, but no silent one
+            return [np.nan, np.nan, np.nan, True]
         low, high = fit.conf_int().iloc[-1]
     warned = any(issubclass(one.category, obstat.ObstatWarning) for one in said)
     return [fit.params.iloc[-1], low, high, warned]
@@ -55,9 +58,9 @@ def with_warnings(cases: dict[str, Case], runs: int) -> None:
     for name, case in cases.items():
         estimate, low, high, warned = outcomes(partial(one_run, case), runs).T
         covered = (low <= case.value) & (case.value <= high)
-        oracle = 2 * np.quantile(np.abs(estimate - case.value), 0.95)
+        oracle = 2 * np.nanquantile(np.abs(estimate - case.value), 0.95)
         shares = covered.mean(), warned.mean(), np.mean(~covered & (warned == 0))
-        width = np.median(high - low) / oracle
+        width = np.nanmedian(high - low) / oracle
         print_row([name, *(f"{share:.3f}" for share in shares), f"{width:.2f}"])
 
 

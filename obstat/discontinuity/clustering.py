@@ -14,19 +14,7 @@ from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.dependence.clusters import Clusters
 from obstat.inference.jackknife.units import numbered
 from obstat.native import Floats, Ints
-from obstat.thresholds import Ramp
-
-#: The weight of the jackknife against CR1 grows with the share of the running
-#: variable's variance, within sides, that lies between clusters. Those
-#: of m rows that ignore the running variable have about 1 / m, and two bins a side 3/4.
-ALIGNED_CLUSTERS = Ramp(0.4, 0.7)
-#: It falls with the jackknife's degrees of freedom. From 100, Student's t is within
-#: about 1% of the normal.
-DF_FOR_CR1 = Ramp(100, 50)
-#: Under this many, CR1 earns a warning (table "running_clusters").
-LEAST_DF_FOR_CR1 = 20
-#: A side of a chosen window has this many clusters to estimate its variance from.
-LEAST_CLUSTERS = 10
+from obstat.thresholds import ALIGNED_CLUSTERS
 
 
 def aligned_weight(

@@ -23,6 +23,7 @@ from obstat.inference.jackknife.units import crossed, numbered, owners
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats, Ints
+from obstat.thresholds import LEAST_DF_FOR_CR1
 
 _LEAST_VALUES = 3
 _FEW_EVENTS = 10
@@ -284,7 +285,7 @@ def review_effect(fitted: GamFitted, notes: Notes) -> None:
     if used.clusters is not None:
         counts = preparation.clusters_by_side(used.clusters, used.above)
         df = _jackknife_df(fitted, used, used.clusters)
-        if df < clustering.LEAST_DF_FOR_CR1:
+        if df < LEAST_DF_FOR_CR1:
             remedy = "pass interval='honest', which allows for it"
             notes.warn(clustering.too_narrow(used.axis.name, df, remedy))
         else:

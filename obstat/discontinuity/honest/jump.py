@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obstat.discontinuity.clustering import LEAST_CLUSTERS
 from obstat.discontinuity.honest import lines, noise
 from obstat.discontinuity.honest.adjustment import Adjustment
 from obstat.discontinuity.honest.lines import Lines
@@ -14,7 +13,7 @@ from obstat.discontinuity.local.bias_correction import Pair
 from obstat.discontinuity.reading import cells
 from obstat.inference.bounded_bias import BiasedRatio
 from obstat.native import Floats, Ints
-from obstat.thresholds import CLUSTERED_OVER_SERIAL
+from obstat.thresholds import CLUSTERED_OVER_SERIAL, LEAST_CLUSTERS_A_SIDE
 
 # The bandwidth is chosen for this level, so that the estimate does not depend on alpha.
 _ALPHA = 0.05
@@ -102,7 +101,7 @@ class JumpProblem:
     def bandwidth(self) -> Pair:
         """Return the bandwidth that makes the interval shortest."""
         fit = self.fit
-        least = _LEAST_ROWS if self.clusters is None else LEAST_CLUSTERS
+        least = _LEAST_ROWS if self.clusters is None else LEAST_CLUSTERS_A_SIDE
         least = round(least * self._independent_weight)
         if self.kernel != "uniform":
             widths = lines.candidates(fit.x, fit.above, self._new_units(), least)

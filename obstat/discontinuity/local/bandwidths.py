@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from obstat.discontinuity.clustering import LEAST_CLUSTERS
 from obstat.discontinuity.local.bias_correction import LocalPolynomial, Sides
 from obstat.discontinuity.local.windows import Side, Window, adjusted
 from obstat.discontinuity.reading import cells
+from obstat.thresholds import LEAST_CLUSTERS_A_SIDE
 
 # Silverman's (1986) rule of thumb for each kernel K: the bandwidth that suits a normal
 # density is (8 sqrt(pi) int(K^2) / (3 int(u^2 K)^2))^(1/5) sd n^(-1/5).
@@ -90,7 +90,7 @@ def select_for_jackknife(
     choose one that holds next to no clusters.
     """
     below, above = (replace(side, jackknife=True) for side in sides)
-    least = max(_reach(side, LEAST_CLUSTERS) for side in sides)
+    least = max(_reach(side, LEAST_CLUSTERS_A_SIDE) for side in sides)
     h, b = select((below, above), shape, rule)
     return max(h, least), max(b, least)
 

@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from obstat.discontinuity import clustering
 from obstat.discontinuity.local import deletion
 from obstat.discontinuity.local.windows import Side, Window, adjusted
 from obstat.discontinuity.reading import cells
 from obstat.native import Floats
+from obstat.thresholds import DF_FOR_CR1
 
 Pair: TypeAlias = tuple[float, float]
 Sides: TypeAlias = tuple[Side, Side]
@@ -118,7 +118,7 @@ def fit(
     if sides[0].clusters is not None:
         if weight := deletion.aligned_weight(sides, shape.kernel, h):
             df = deleted(mixtures[0], True)[1]
-        weight *= may_jackknife * float(clustering.DF_FOR_CR1.weight(df))
+        weight *= may_jackknife * float(DF_FOR_CR1.weight(df))
 
     def jump(mixture: Floats, offset: float = 0.0) -> Jump:
         plain, corrected = (offset + jumps @ mixture).tolist()

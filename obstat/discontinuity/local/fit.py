@@ -19,6 +19,7 @@ from obstat.functionals.reductions.base import binary_unit
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats
+from obstat.thresholds import LEAST_DF_FOR_CR1
 
 _FEW_ROWS = 20
 _FEW_VALUES = 5
@@ -327,7 +328,7 @@ def _review_clusters(
     preparation.check_clusters(fit.clusters)
     weight = fit.jackknife_weight
     df = fit.jackknife_df
-    if settings.is_named and df < clustering.LEAST_DF_FOR_CR1:
+    if settings.is_named and df < LEAST_DF_FOR_CR1:
         remedy = "leave out `method` and `interval`, and the default allows for it"
         notes.warn(clustering.too_narrow(name, df, remedy))
     elif weight < 1 or min(fit.clusters) <= settings.shape.order + _SPARE_CLUSTERS:
