@@ -263,14 +263,7 @@ def ci(
     timing = Timing(gaps, functional.reads_order, on_panel=_ON_PANEL, sorts=True)
     if request.is_clustered:
         timing = replace(timing, on_panel=INDEPENDENT if cluster is None else "")
-    is_series = (
-        request.time is not None
-        or "series" in request.groups
-        or method != "auto"
-        or not plan.is_free
-        or functional.reads_order
-        or bool(burn_in)
-    )
+    is_series = _is_series(request, functional, method, plan, burn_in)
     is_counted = counts is not None or "freq_weights" in functional.needs.numbers
     independent = is_counted and not (is_series or request.is_clustered)
     if independent:
@@ -332,6 +325,20 @@ def ci(
             )
     notes.issue()
     return result
+
+
+def _is_series(
+    request: Request, functional: Functional, method: str, plan: BatchPlan, burn_in: Any
+) -> bool:
+    """Tell whether any option says that the order of the rows matters."""
+    return (
+        request.time is not None
+        or "series" in request.groups
+        or method != "auto"
+        or not plan.is_free
+        or functional.reads_order
+        or bool(burn_in)
+    )
 
 
 def _check_dependence(

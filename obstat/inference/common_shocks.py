@@ -10,7 +10,7 @@ from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
 from obstat.frames.counts import is_counted
 from obstat.functionals.fit import Fit
-from obstat.inference.influential import row_weights
+from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.jackknife.deviations import linearisations_of
 from obstat.inference.jackknife.units import crossed
 from obstat.native import Floats, Ints
@@ -40,19 +40,8 @@ def review_common_shocks(
     for column in _repeated_columns(x, clusters):
         if (periods := _periods(column, clusters, data.y[0])) is None:
             continue
-        first = 0
-        for form in forms:
-            share = _shared_variance(form.residuals, periods, clusters, x.shape[1])
-            for place in range(first, first + len(form.bread)) if share else ():
-                row = (np.arange(len(errors)) == place) * 1.0
-                weights, residuals = row_weights(forms, row)
-                sums = np.bincount(periods, weights)
-                unit = np.abs(residuals).max()
-                spread = unit * np.sqrt(share * np.square(residuals / unit).mean())
-                hidden = spread * np.sqrt(max(float(sums @ sums) - 1, 0))
-                hidden *= np.hypot.reduce(form.bread[place - first])
-                flagged[place] |= hidden > COMMON_SHOCK_SHARE**0.5 * errors[place]
-            first += len(form.bread)
+        each = (_hidden_errors(form, periods, clusters, x.shape[1]) for form in forms)
+        flagged |= np.concatenate(list(each)) > COMMON_SHOCK_SHARE**0.5 * errors
     names = [
         name for name, is_flagged in zip(fit.names, flagged, strict=True) if is_flagged
     ]
@@ -64,6 +53,22 @@ def review_common_shocks(
             "panel, pass `series` and `time` in place of `cluster`; in rdd(), leave it "
             "out. If the shared pattern is a fixed curve, add it to the formula."
         )
+
+
+def _hidden_errors(
+    form: Linearisation, periods: Ints, clusters: Ints, terms: int
+) -> Floats:
+    """Return the standard error that a shock in each period adds to each parameter."""
+    share = _shared_variance(form.residuals, periods, clusters, terms)
+    if not share:
+        return np.zeros(len(form.bread))
+    unit = np.abs(form.residuals).max()
+    spread = unit * np.sqrt(share * np.square(form.residuals / unit).mean())
+    norms = np.hypot.reduce(form.bread, axis=1)
+    sums = np.array([np.bincount(periods, column) for column in form.design])
+    squares = np.square(form.bread / norms[:, None] @ sums).sum(axis=1)
+    # The clustered error has each row's own part, which adds up to 1.
+    return np.asarray(spread * norms * np.sqrt(np.maximum(squares - 1, 0)))
 
 
 def _repeated_columns(x: Floats, clusters: Ints) -> list[Floats]:

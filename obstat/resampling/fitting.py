@@ -7,6 +7,7 @@ import numpy as np
 
 from obstat.errors import Notes
 from obstat.execution.work import Work
+from obstat.frames.counts import COUNTS
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
 from obstat.functionals.fit import Fit
@@ -52,18 +53,24 @@ class Resampler:
 
     def whole(self, data: Sample, notes: Notes) -> BootstrapResult:
         """Make one estimate from all the rows."""
+        is_auto = self.settings.interval == "auto"
+        is_default = is_auto and self.settings.scheme == "iid"
         read = without_nested(self.functional, data, self.settings)
-        data = with_two_cells(read)
-        if self.settings.interval == "auto" and self.settings.scheme == "iid":
-            data = informative(
-                self.functional, read, "series" not in read.groups, notes
-            )
-        data, settings, is_drawn = arranged(data, self.settings, self.timed, notes)
-        is_whole = len(data) == len(read)
+        rows = with_two_cells(read)
+        if is_default:
+            is_unordered = "series" not in read.groups
+            rows = informative(self.functional, read, is_unordered, notes)
+        data, settings, is_drawn = arranged(rows, self.settings, self.timed, notes)
         data = without_nested(self.functional, data, settings)
+        if rows is not read and data.x_names != read.x_names:
+            # Series became clusters, which absorbed a factor; so do the fitted values.
+            read = replace(
+                read, groups={**read.groups, "cluster": read.groups["series"]}
+            )
+            read = without_nested(self.functional, read, settings)
+        is_as_read = rows is read and COUNTS not in read.extras
         layout = Layout.of(len(data), data.groups)
         clusters = Clusters.of(data)
-        is_default = (settings.scheme, settings.interval) == ("iid", "auto")
         fit = Fit.of(self.functional, data, self.work, notes, False, is_default)
         dependence = (
             dependence_of(data, self.timed, clusters)
@@ -83,15 +90,13 @@ class Resampler:
             notes,
         )
         review_tails(fit, notes)
-        _review(
-            setup, intervals, fit, self.spec, self.settings.interval == "auto", notes
-        )
+        _review(setup, intervals, fit, self.spec, is_auto, notes)
         name = intervals.name
         bounds = fit.bounds if name == "auto" else fit.statistic.bounds
         spec = self.spec.fitted(fit.names, fit.whole.value, bounds, notes)
         is_as_asked = settings.scheme == self.settings.scheme
         return BootstrapResult(
-            nobs=len(fit.sample) if is_whole and data.nobs == len(data) else read.nobs,
+            nobs=len(fit.sample) if is_as_read and data.binary is None else read.nobs,
             method="bootstrap",
             notes=tuple(notes.lines),
             scheme=settings.scheme if is_as_asked else "fixed",
@@ -102,7 +107,7 @@ class Resampler:
             seed=self.seed,
             family=fit.each()[0].family,
             _names=fit.names,
-            _spread=intervals.spread(self.settings.interval == "auto"),
+            _spread=intervals.spread(is_auto),
             _confidence=intervals[name],
             _cov_type=intervals.cov_type,
             _spec=spec,
@@ -110,9 +115,7 @@ class Resampler:
             _settings=tuple((clusters.counts | setup.facts).items()),
             _intervals=intervals,
             _predictor=FormulaPredictor.of(
-                fit,
-                fit.whole.value,
-                data if is_whole and data.nobs == read.nobs else read,
+                fit, fit.whole.value, data if rows is read else read
             ),
         )
 

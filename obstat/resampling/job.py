@@ -30,6 +30,7 @@ _TASK_ROWS = 1 << 18
 _TASK_REFITS = 32
 _COLUMNS_A_TASK = 25
 _TASKS_AT_ONCE = 4096
+_PROBES = 2
 
 
 class LostSupport(Undefined):
@@ -174,6 +175,18 @@ class BootstrapJob:
             parts = [fused.take(pending[defined])]
             places = [pending[defined]]
             pending = pending[~defined]
+            if self.is_lenient and len(pending) > _PROBES:
+                # No limit needs these, so they are not refitted if the first all fail.
+                failures = self._refitted(
+                    numbers[pending[:_PROBES]], studentize, False
+                )[1]
+                if (
+                    len(pending) > count_within(self.max_failed, self.count)
+                    and failures
+                ):
+                    raise self._too_many(failures[:1] * len(pending), self.count)
+                if len(failures) == _PROBES:
+                    return JobOutput(parts[0], len(pending), failures[0])
         refitted, failures = self._refitted(
             numbers[pending], studentize, kernel is None
         )

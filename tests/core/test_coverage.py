@@ -51,3 +51,32 @@ def test_three_replications_whose_levels_differ_a_little():
 
     covered, error = rate(draw, fit, "y", 2000)
     assert covered > 0.88 + 3 * error
+
+
+def two_events(rng):
+    return {"y": 1 * (rng.permutation(200) < 2), "x": rng.normal(size=200)}
+
+
+def rare_outcome(rng):
+    return {"y": 1 * (rng.random(1500) < 0.004), "x": 1 * (np.arange(1500) < 200)}
+
+
+def noisy_shocks(rng):
+    x = (rng.permutation(200) < 12) * rng.exponential(size=200)
+    return {"x": x, "y": rng.normal(0, 1 + x)}
+
+
+@pytest.mark.parametrize(
+    ("draw", "options"),
+    [
+        (two_events, {"family": "poisson", "cluster": np.arange(200)}),
+        (rare_outcome, {"cluster": np.arange(1500) % 100}),
+        (noisy_shocks, {}),
+    ],
+)
+def test_a_slope_that_rests_on_few_events_or_rows(draw, options):
+    def fit(data):
+        return quietly(obstat.ci, "y ~ x", data, **options)
+
+    covered, error = rate(draw, fit, "x", 500)
+    assert covered > 0.95 - 3 * error

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from arch.data import sp500
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -105,6 +106,16 @@ def test_singletons_change_nothing_but_the_rows_that_are_fitted(dependence):
     pd.testing.assert_frame_equal(*details)
     assert fit.nobs == len(fit.resid) == len(both)
     assert np.sum(np.abs(fit.resid) < 1e-8) == 40
+
+
+def test_singletons_keep_their_fitted_values_where_series_absorb_a_factor():
+    data = simulated().assign(
+        f=lambda rows: rows.f.mask(rows.index < 3, rows.t.astype(str))
+    )
+    fit = obstat.bootstrap("y ~ x + C(unit) | f", data, series="unit", rng=0)
+    assert_allclose(
+        fit.resid, smf.ols("y ~ x + C(unit) + f", data).fit().resid, atol=1e-8
+    )
 
 
 @each_function
