@@ -30,7 +30,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", obstat.ObstatWarning)  # the notes below repeat it
     shares = obstat.ci("lived ~ 1", children, counts="Freq", by="Class")
 print(shares, end="\n\n")
-shares.plot()
+ax = shares.plot()
 
 # %% [markdown]
 # A regression gives the same differences. Robust errors would say that first and second

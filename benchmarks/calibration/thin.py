@@ -66,7 +66,7 @@ def with_warnings(cases: dict[str, Case], runs: int) -> None:
 
 def persistent(rng: Rng, rows: int, phi: float) -> np.ndarray:
     """Return an AR(1) series of unit variance."""
-    return obstat.datasets.ar1(rows, phi, rng=rng).y.to_numpy() * (1 - phi**2) ** 0.5
+    return obstat.datasets.ar1(rows, phi, rng=rng).y.to_numpy()
 
 
 def placed(count: int, rng: Rng) -> dict:

@@ -78,7 +78,12 @@ def _repeated_columns(x: Floats, clusters: Ints) -> list[Floats]:
     count = int(own.max()) + 1
     found = []
     for j in range(min(x.shape[1], _MOST_PROBED)):
-        values, distinct = pd.factorize(x[rows, j])
+        column = x[rows, j]
+        # Most columns are constant, or have values that never recur.
+        recurrences = max(np.count_nonzero(column == column[i]) for i in (0, -1))
+        if not 1 < recurrences < len(rows):
+            continue
+        values, distinct = pd.factorize(column)
         pairs = len(pd.unique(values * count + own))
         if pairs >= max(_SHARED * count * len(distinct), (1 + _SHARED) * count):
             found.append((len(distinct), j))

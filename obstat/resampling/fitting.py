@@ -211,7 +211,17 @@ def _review(
             * chosen.complete
         )
         notes.add(f"The intervals invert the restricted wild bootstrap's test{every}.")
-        clusters = fit.data.groups.get("cluster")
-        labels = None if clusters is None else numbered(clusters)
-        lost = Clusters(labels).interval([fit], skewed=False).measures[0].lost
-        review_lost(lost, names, "row" if labels is None else "cluster", notes)
+        _review_lone_units(fit, notes)
+
+
+def _review_lone_units(fit: Fit, notes: Notes) -> None:
+    """Warn of parameters that rest on one unit, which takes a leverage of 1."""
+    clusters = fit.data.groups.get("cluster")
+    if clusters is not None and fit.is_regression and not fit.absorbed:
+        design = (fit.linearisations or [])[0].design
+        leverage = np.bincount(clusters.codes, np.einsum("ij,ij->j", design, design))
+        if leverage.max() < 1 - 1e-6:
+            return
+    labels = None if clusters is None else numbered(clusters)
+    lost = Clusters(labels).interval([fit], skewed=False).measures[0].lost
+    review_lost(lost, fit.names, "row" if labels is None else "cluster", notes)

@@ -80,7 +80,10 @@ class Choice:
             and scheme.units >= thresholds.LEAST_UNITS_TO_STUDENTIZE
             and not fit.trials.all()
         )
-        if reduction and scheme.clusters is None and not fit.is_regression:
+        has_many_rows = (
+            scheme.clusters is None and scheme.units > thresholds.BCA_LEAST_DF
+        )
+        if reduction and has_many_rows and not fit.is_regression:
             # Many rows need no more than the influence that BCa takes anyway.
             assert isinstance(dependence, Clusters)
             forms = Linearisation.of_deletions(reduction.row_influence, is_linear)
