@@ -104,7 +104,7 @@ def read_labelled(
             misread.review_labels(value.name, regressor.categories, notes)
         absent = pd.isna(regressor).reshape(len(table), -1)
         gaps.add(value.name, absent.any(axis=1), value.gaps)
-    kept = gaps.rows_kept(scope, missing, notes, False)
+    kept = gaps.rows_kept(scope, missing, notes, False, warns=False)
     rows = np.arange(len(table))[slice(None) if kept is None else kept]
     if len(rows) < (1 - MANY_DROPPED) * len(table):
         notes.warn(

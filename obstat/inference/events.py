@@ -161,6 +161,12 @@ class EventInterval(RefinedInterval):
             return low[places], high[places]
 
         out[:, places] = tails_of(functools.cache(limits), nulls[places])
+        for block in self.blocks:
+            # Any event rules out the end of the range, which rounding could miss.
+            room = block.events.room()
+            gaps = (nulls - self.spread.centre)[block.places] * [[-1], [1]]
+            is_out = (block.weights == 1) & (room > 0) & (gaps >= room * (1 - 1e-9))
+            out[:, block.places] = np.where(is_out, 0, out[:, block.places])
         return out[0], out[1]
 
     def combined(self, weights: Floats) -> PivotInterval:

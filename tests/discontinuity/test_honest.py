@@ -1,6 +1,5 @@
 """The honest interval: its peer, its definition, and when it is the default."""
 
-import importlib.resources
 import itertools
 
 import numpy as np
@@ -54,14 +53,17 @@ def test_it_matches_rdhonest(kernel, curvature, bandwidth, expected):
     assert (fit.interval, fit.curvature) == ("honest", pytest.approx(curvature))
 
 
-def test_a_uniform_kernel_gets_rdhonests_bandwidth():
-    """Its output for the shortest interval, on British school leavers."""
-    data = pd.read_csv(importlib.resources.files("rdhonest") / "data/cghs.csv")
-    fit = obstat.rdd(
-        "log(earnings) ~ yearat14", data, cutoff=1947, curvature=0.04, kernel="uniform"
-    )
-    assert fit.bandwidth.tolist() == [2, 2]
-    assert_allclose(numbers(fit)[2:], [-0.0806, 0.2388], atol=1e-4)
+# Its output for the shortest interval, with the margin in steps of two points.
+@pytest.mark.parametrize(
+    ("curvature", "bandwidth", "expected"),
+    [(0.1, 7.0, [2.571052, 11.272968]), (0.04, 11.0, [4.058391, 11.220392])],
+)
+def test_a_uniform_kernel_gets_rdhonests_bandwidth(curvature, bandwidth, expected):
+    data = SENATE.assign(points=SENATE.margin // 2 * 2 + 1)
+    options = {"cutoff": 0, "curvature": curvature, "kernel": "uniform"}
+    fit = obstat.rdd("vote ~ points", data, **options)
+    assert fit.bandwidth.tolist() == [bandwidth, bandwidth]
+    assert_allclose(numbers(fit)[2:], expected, atol=1e-5)
 
 
 def test_closing_in_finds_the_best_of_many_steps(monkeypatch, rng):

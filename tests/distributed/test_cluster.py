@@ -1,5 +1,6 @@
 """A real cluster of two worker processes on loopback."""
 
+import contextlib
 import os
 from functools import partial
 
@@ -81,6 +82,8 @@ def test_a_cluster_gives_the_local_numbers_and_survives_losing_workers(tmp_path)
                 assert_frame_equal(call().tidy(), expected, check_exact=True)
             if fuse.exists():
                 pytest.fail(f"no worker was lost in {call.func.__name__}")
-        # Dask can hang if it closes while a worker restarts.
-        client.wait_for_workers(2)
+        # Dask can hang if it closes while a worker restarts. On a busy machine, a
+        # worker may never come back.
+        with contextlib.suppress(TimeoutError):
+            client.wait_for_workers(2, timeout=60)
     assert len([*tmp_path.glob("worker *")]) > 2

@@ -12,11 +12,11 @@ from obstat.chains.model.bellman import TIE_TOLERANCE
 from obstat.chains.model.long_run import Absorption, LongRun
 from obstat.chains.model.valuation import Valuation
 from obstat.chains.uncertainty.delta import transition_matrix
-from obstat.chains.uncertainty.dispersion import CheckedSteps, Influence
+from obstat.chains.uncertainty.dispersion import CheckedSteps, StepInfluence
 from obstat.native import Floats
 
 
-def on_values(valuation: Valuation, steps: CheckedSteps) -> Iterator[Influence]:
+def on_values(valuation: Valuation, steps: CheckedSteps) -> Iterator[StepInfluence]:
     """Weigh each temporal-difference error by its pair's expected visits."""
     model = valuation.model
     graph = valuation.graph
@@ -58,12 +58,14 @@ def on_values(valuation: Valuation, steps: CheckedSteps) -> Iterator[Influence]:
                 by_state += occupancy[j, steps.state] * advantages
         # Two policies may cancel, and leave only rounding.
         if np.abs(by_pair + by_state).sum() > valuation.rounding:
-            yield Influence(place, by_pair, by_state if estimated else None, at_start)
+            yield StepInfluence(
+                place, by_pair, by_state if estimated else None, at_start
+            )
 
 
 def on_long_run(
     found: LongRun, estimate: Floats, steps: CheckedSteps
-) -> Iterator[Influence]:
+) -> Iterator[StepInfluence]:
     """Centre each edge's gradient within its state, or its pair given a policy."""
     model = found.model
     graph = model.graph
@@ -87,9 +89,9 @@ def on_long_run(
             starts = found.n_sampled_starts * np.asarray(found.start)
             at_start = _beyond(loadings[j], rounding) / np.sqrt(np.maximum(starts, 1))
         if estimated:
-            yield Influence(place, None, terms, at_start)
+            yield StepInfluence(place, None, terms, at_start)
         else:
-            yield Influence(place, terms, None, at_start)
+            yield StepInfluence(place, terms, None, at_start)
 
 
 def _beyond(values: Floats, rounding: float) -> Floats:

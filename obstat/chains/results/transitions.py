@@ -21,7 +21,7 @@ from obstat.chains.results.values import ValueResult
 from obstat.chains.uncertainty.dispersion import (
     CheckedSteps,
     Excess,
-    Influence,
+    StepInfluence,
     comparable,
 )
 from obstat.chains.uncertainty.lazy_estimates import LazyEstimates
@@ -322,7 +322,7 @@ class MarkovResult(ChainResult):
 
     def _review_episodes(
         self,
-        influences: Callable[[CheckedSteps], Iterable[Influence]],
+        influences: Callable[[CheckedSteps], Iterable[StepInfluence]],
         names: tuple[str, ...],
         plain: bool,
         notes: Notes,

@@ -41,7 +41,7 @@ _MOST_TERMS = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
-class Influence:
+class StepInfluence:
     """The terms of the error of the parameter at ``place``.
 
     Attributes
@@ -118,7 +118,7 @@ class CheckedSteps:
         count = min(parameters, MOST_PARAMETERS, _MOST_TERMS // len(self.edge) + 1)
         return np.linspace(0, parameters - 1, count).round().astype(np.int64)
 
-    def of_probabilities(self) -> Iterator[Influence]:
+    def of_probabilities(self) -> Iterator[StepInfluence]:
         """Yield the influence on the probabilities that have the most to go on."""
         graph = self._graph
         shares = graph.probabilities(graph.counts)
@@ -130,10 +130,10 @@ class CheckedSteps:
             steps = np.flatnonzero(self.pair == graph.pair[place])
             terms += len(steps)
             residuals = (self.edge[steps] == place) - shares[place]
-            yield Influence(place, residuals, steps=steps)
+            yield StepInfluence(place, residuals, steps=steps)
 
     def excess(
-        self, influences: Iterable[Influence], level: float = LEVEL_OF_MEAN
+        self, influences: Iterable[StepInfluence], level: float = LEVEL_OF_MEAN
     ) -> Excess | None:
         """Return the worst parameter if the episodes clearly vary too much."""
         total = np.zeros(len(self.edge))
@@ -179,7 +179,7 @@ class CheckedSteps:
             products = np.asarray(np.bincount(episode, products, len(repeats)), float)
         return float(np.sum(repeats * products)), float(np.sum(repeats * products**2))
 
-    def _products(self, influence: Influence) -> _Products | None:
+    def _products(self, influence: StepInfluence) -> _Products | None:
         """Return None for a parameter on which the episodes cannot be compared."""
         steps = influence.steps
         episode = self._episode[steps]

@@ -56,8 +56,10 @@ class RowCounts:
             later.after + self.after * (not later.kept),
         )
 
-    def report(self, policy: str, notes: Notes, ordered: bool) -> None:
-        """Say what was dropped, or refuse to drop it."""
+    def report(
+        self, policy: str, notes: Notes, ordered: bool, warns: bool = True
+    ) -> None:
+        """Say what was dropped, or refuse to; it ``warns`` of a large share."""
         count = f"{self.missing:,} of {plural(self.rows, 'row')}"
         names = by_name(self.counts)
         if policy == "raise" and self.missing:
@@ -78,7 +80,7 @@ class RowCounts:
             text = f"Dropped {count} with missing values ({names}){blank}."
             share = (self.missing - self.blank) / (self.rows - self.blank)
             share = share if self.counted is None else self.counted
-            if share > _MOST_DROPPED:
+            if warns and share > _MOST_DROPPED:
                 notes.warn(
                     f"{text} That is {share:.0%} of the data. The estimate is for the "
                     "complete rows, which may differ from the others; leave out the "
@@ -134,6 +136,7 @@ class MissingRows:
         notes: Notes,
         ordered: bool,
         counts: Floats | None = None,
+        warns: bool = True,
     ) -> Any:
         """Return a slice or mask of the complete rows, or None if all are."""
         if not self._missing and not self.lagged:
@@ -144,7 +147,7 @@ class MissingRows:
             tally = replace(tally, counted=float(lost / total))
         # The rows that lag() uses up at the start of each series leave no gap.
         inside = self.missing(tally.rows)[tally.before : tally.rows - tally.after]
-        tally.report(policy, notes, ordered and bool(inside.any()))
+        tally.report(policy, notes, ordered and bool(inside.any()), warns)
         if tally.inside:
             return kept
         return slice(tally.before, tally.rows - tally.after)
