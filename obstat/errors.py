@@ -84,7 +84,7 @@ class Notes:
 
     def __init__(self) -> None:
         self.lines: list[str] = []
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         self._issued = 0
 
     def add(self, text: str) -> None:
@@ -95,7 +95,7 @@ class Notes:
     def warn(self, text: str) -> None:
         """Record a reason to distrust the result."""
         self.lines.append(f"Warning: {text}")
-        self._warnings.append(text)
+        self.warnings.append(text)
 
     def gather(self, parts: "dict[str, Notes]", brief: bool = False) -> None:
         """Take in the notes of named parts, saying which have each unless all do.
@@ -106,7 +106,7 @@ class Notes:
         for name, part in parts.items():
             for line in part.lines:
                 text = line.removeprefix("Warning: ")
-                holders.setdefault((text in part._warnings, text), []).append(name)
+                holders.setdefault((text in part.warnings, text), []).append(name)
         kept = [
             (warns, text, names)
             for (warns, text), names in holders.items()
@@ -125,8 +125,8 @@ class Notes:
 
     def issue(self) -> None:
         """Issue the warnings not yet issued, pointing at the user's line."""
-        pending = self._warnings[self._issued :]
-        self._issued = len(self._warnings)
+        pending = self.warnings[self._issued :]
+        self._issued = len(self.warnings)
         for text in pending:
             warnings.warn(text, ObstatWarning, stacklevel=_user_level())
 

@@ -38,6 +38,7 @@ from obstat.frames.series import INDEPENDENT
 from obstat.functionals.base import Functional
 from obstat.functionals.informative import as_weighed
 from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.functionals.regression.aliasing import without_aliased
 from obstat.functionals.regression.fixed_effects import nested_as_absorbed
 from obstat.functionals.statistics.mean import Mean
 from obstat.inference.batches.plan import BatchPlan
@@ -121,7 +122,9 @@ def ci(
         statsmodels model class; or ``f(y)`` or ``f(y, X)`` on arrays. With regressors,
         "mean" is least squares and "quantile" is quantile regression.
     %(q)s
-    family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
+    family : str, optional
+        One of "gaussian", "poisson", "quasipoisson", "negbin", "binomial" and
+        "quasibinomial", which takes shares too.
         Fit a generalised linear model, with a log or a logit link. By default "poisson"
         if there is an ``exposure``, else "gaussian". The intervals allow for
         overdispersion, and with few events are no narrower than the likelihood's.
@@ -313,6 +316,7 @@ def ci(
             sample = as_weighed(functional, sample, given, obstacle, notes)
             if burn_in and is_counted:
                 sample = without_warm_up(sample, burn_in, notes)
+            sample = without_aliased(functional, sample, notes)
             if cluster is not None:
                 sample = nested_as_absorbed(functional, sample)
             result = run_in_thread(

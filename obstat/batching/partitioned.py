@@ -10,6 +10,7 @@ import pandas as pd
 from obstat.batching.fitting import CiResult, Fitter
 from obstat.batching.result import AutoResult, BatchResult
 from obstat.errors import Notes, ObstatError
+from obstat.frames.arguments.options import listing
 from obstat.frames.layout import Request
 from obstat.frames.partitioned.passes import Partitions
 from obstat.frames.sample import Sample
@@ -23,6 +24,7 @@ from obstat.functionals.partitioned.least_squares import (
     PooledLeastSquares,
 )
 from obstat.functionals.partitioned.means import Blockwise, PlainMeans, WeightedMeans
+from obstat.functionals.regression.aliasing import note_dropped
 from obstat.functionals.several import Several
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.quantiles import Quantile
@@ -117,8 +119,14 @@ def fitted(
             f"Dask data is read; pass a factor as `by`, or {_IN_MEMORY}"
         )
     rows = PartitionedRows(source, missing, notes, quantiles.glance if levels else None)
-    if "by" not in source.options:
+    statistic = None
+    shared = None
+    if source.x_names or "by" not in source.options:
         statistic = _blockwise(rows, list(rows.lengths), fitter.functional)
+    if isinstance(statistic, BlockwiseRegression):
+        shared = statistic.x_names
+        note_dropped(source.x_names, shared, notes)
+    if statistic and "by" not in source.options:
         (group,) = _summed(rows, [(statistic, list(rows.lengths))])
         return _one(group, has_series, fitter, notes)
 
@@ -130,7 +138,8 @@ def fitted(
     driver = ByGroup(by, chains, fitter.work)
     driver.check_size(len(source.y_names) * max(len(source.x_names), len(levels), 1))
     statistics = driver.each(
-        lambda label, _: _blockwise(rows, chains[label], fitter.functional), notes
+        lambda label, _: _blockwise(rows, chains[label], fitter.functional, shared),
+        notes,
     )
     summed = _summed(rows, [(one, chains[label]) for label, one in statistics.items()])
     groups = dict(zip(statistics, summed, strict=True))
@@ -160,8 +169,12 @@ def _summed(
 
 
 def _blockwise(
-    rows: PartitionedRows, chains: Sequence[Any], functional: Functional
+    rows: PartitionedRows,
+    chains: Sequence[Any],
+    functional: Functional,
+    shared: tuple[str, ...] | None = None,
 ) -> Blockwise:
+    """Return the statistic of some chains; a group's must have the ``shared`` terms."""
     names = rows.source.y_names
     x_names = rows.source.x_names
     if levels := _levels(functional):
@@ -184,11 +197,17 @@ def _blockwise(
             f"data is {MAX_COLUMNS}; drop interactions or pool factor levels"
         )
     try:
-        return BlockwiseRegression(
-            names, x_names, moments, PilotFit.of(moments, x_names)
-        )
+        pilot = PilotFit.of(moments, x_names)
     except Undefined as problem:
         raise problem.on_all_rows(PooledLeastSquares.label) from None
+    kept = tuple(x_names[j] for j in pilot.kept)
+    if shared is not None and kept != shared:
+        lost = [name for name in shared if name not in kept]
+        raise ObstatError(
+            f"{listing(lost)} is collinear with earlier terms; drop it, or pass the "
+            "rows in memory"
+        )
+    return BlockwiseRegression(names, kept, moments, pilot)
 
 
 def _one(group: _Group, has_series: bool, fitter: Fitter, notes: Notes) -> CiResult:

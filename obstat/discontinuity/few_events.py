@@ -5,6 +5,7 @@ import numpy as np
 from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import DiscontinuityData
 from obstat.errors import Notes
+from obstat.frames.outcomes import BINOMIAL
 from obstat.functionals.regression.linearisation import Linearisation
 from obstat.inference.events import EventInterval, Events
 from obstat.inference.pivot_interval import PivotInterval
@@ -57,7 +58,7 @@ def of_log_ratio(
     size = np.ones(len(used)) if used.exposure is None else used.exposure
     events, size = (cells.times(own, used.counts)[rows] for own in (used.y, size))
     unit = dispersion if (used.y % 1).any() else 1.0
-    is_binomial = family == "binomial"
+    is_binomial = family in BINOMIAL
     kinds = (events, size - events) if is_binomial else (events,)
     if min(np.bincount(above, kind).min() for kind in kinds) >= _PLENTY * unit:
         return None

@@ -13,6 +13,7 @@ from obstat.execution.variables import caller_namespace
 from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.formula.evaluation import Scope
+from obstat.frames.outcomes import BINOMIAL
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.native import Floats
 from obstat.report.prediction import DesignRows, Predictor
@@ -72,7 +73,7 @@ class DiscontinuityPredictor(Predictor):
 
     @property
     def _is_share(self) -> bool:
-        return self.fit.settings.family == "binomial"
+        return self.fit.settings.family in BINOMIAL
 
     @property
     def _offset(self) -> Floats | float:

@@ -16,6 +16,7 @@ from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData, Indexe
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.outcomes import BINOMIAL
 from obstat.functionals.regression.basis import independent
 from obstat.inference.bounded_bias import BiasedRatio
 from obstat.inference.events import Events
@@ -128,7 +129,7 @@ class DiscontinuityFit(ABC):
         """The function from the linear predictor to a mean, a rate or a probability."""
         from scipy import special
 
-        links = {"gaussian": np.positive, "binomial": special.expit}
+        links = {"gaussian": np.positive, **dict.fromkeys(BINOMIAL, special.expit)}
         return links.get(self.settings.family, np.exp)
 
     @property

@@ -87,6 +87,7 @@ def rdd(
         ``"outcome ~ treatment + covariates"``. The treatment is 0 and 1, boolean or
         two labels; in a fuzzy design it may be a dose. With ``cutoff``, the running
         variable may stand in its place, and the rows from the cutoff up are treated.
+        Fixed effects, as in ``| school``, are further covariates.
     data : DataFrame or dict of columns
         The rows, in any order.
     running : str or array, optional
@@ -107,7 +108,9 @@ def rdd(
     curvature : float or (outcome, treatment), optional
         The bound on the size of the trend's second derivative, on the link's scale. By
         default it is read from a polynomial on each side.
-    family : {"gaussian", "poisson", "quasipoisson", "negbin", "binomial"}, optional
+    family : str, optional
+        One of "gaussian", "poisson", "quasipoisson", "negbin", "binomial" and
+        "quasibinomial", which takes shares too.
         By default "poisson" if there is an ``exposure``, else "gaussian".
     exposure : str or array, optional
         Each row's people or time at risk, or its binomial trials. Under "local" the

@@ -72,6 +72,7 @@ def cate(
     ----------
     formula : str
         ``"y ~ treated + age + income"``: the outcome, the treatment, the covariates.
+        Fixed effects, as in ``| school``, are adjusted for but modify no effect.
     data : DataFrame or dict of columns
         One row a unit, or with ``counts`` one for each kind of unit.
     propensity : float, str, array, Series or classifier, optional

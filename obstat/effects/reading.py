@@ -19,7 +19,8 @@ from obstat.frames.data import grouping
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula import binding
 from obstat.frames.formula.design_info import DesignInfo
-from obstat.frames.formula.parsing import Formula, quote, unquote
+from obstat.frames.formula.parsing import ABSORBED, Formula, quote, unquote
+from obstat.frames.layout import effects_as_terms, without_effects
 from obstat.frames.reading import read_parsed, table_and_formula
 from obstat.frames.sample import Needs, Sample, Timing
 from obstat.native import Floats, Ints
@@ -183,14 +184,27 @@ def read(
         if folding.are_labels(folds):
             raw["folds"] = _aligned("folds", folds, data)
     needs = Needs(numbers, groups=groups, raw=raw, offset="subtract")
+    formula, effects = without_effects(formula, data)
+    absorbed = {ABSORBED + term: term for term in effects}
     table, parsed = table_and_formula(
-        formula, data, None, needs, notes, given["eval_env"]
+        formula,
+        data,
+        None,
+        replace(needs, groups=groups | absorbed),
+        notes,
+        given["eval_env"],
     )
     code, parsed = treatment.split(parsed, _INSTEAD)
     terms = _modifiers(given["modifiers"], parsed, table)
     have = {frozenset(term) for term in parsed.terms}
     more = [term for term in terms if frozenset(term) not in have]
     parsed = replace(parsed, terms=(*parsed.terms, *more))
+    if effects:
+        parsed = effects_as_terms(parsed, effects, table)
+        notes.add(
+            f"The models adjust for the fixed effects of {options.listing(effects)}, "
+            "which are no modifiers of the effect."
+        )
     for own in (code, *parsed.responses):
         if any(own in term for term in parsed.terms):
             raise ObstatError(
@@ -201,7 +215,7 @@ def read(
         needs,
         numbers={**numbers, "row": np.arange(len(table))},
         raw={**raw, "treatment": code},
-        timing=Timing(on_panel="" if groups else _ON_PANEL),
+        timing=Timing(on_panel="" if groups else _ON_PANEL, effects=effects),
     )
     sample = read_parsed(table, parsed, None, given["missing"], notes, needs, False)
     complete = len(sample)
@@ -294,10 +308,7 @@ def _modifiers(
 def _clusters(given: Any, table: Table) -> dict[str, Any]:
     if given is None:
         return {}
-    ways = grouping.ways(given, table)
-    if len(ways) > len(_WAYS):
-        raise options.refuse("cluster", "one kind of cluster or two", given)
-    return dict(zip(_WAYS, ways, strict=False))
+    return dict(zip(_WAYS, grouping.ways(given, table), strict=False))
 
 
 def _counted(sample: Sample, given: Any, notes: Notes) -> Sample:

@@ -11,8 +11,8 @@ from obstat.effects.pseudo_outcomes import PseudoOutcomes
 from obstat.effects.reading import TreatmentData
 from obstat.effects.sampling import OTHER, TREATED, UNTREATED
 from obstat.errors import Notes
-from obstat.frames.arguments.estimators import weight_keyword
 from obstat.frames.arguments.options import listing, plural
+from obstat.frames.arguments.sample_weight import takes_weights
 from obstat.native import Floats
 
 #: An arm with fewer rows, or fewer effective rows, gives an unreliable error.
@@ -142,7 +142,7 @@ def review_design(
                 "rows used."
             )
     for learner in learners if sampling.weights is not None else ():
-        if learner and learner.model is not None and not weight_keyword(learner.model):
+        if learner and learner.model is not None and not takes_weights(learner.model):
             notes.warn(
                 f"`{learner.option}`, a {learner.name}, takes no weights and is fitted "
                 "without them. That is sound only if they follow from the covariates."

@@ -131,7 +131,7 @@ def review_formula(codes: Iterable[str], notes: Notes) -> None:
     for code in codes:
         if looks_back([code]):
             raise ObstatError(
-                f"`{code}` reads the rows before, and with `counts` those are other "
+                f"`{code}` reads other rows, and with `counts` those are other "
                 "cells; compute it as a column first"
             )
         if _SUMMARIES.search(code):

@@ -28,7 +28,7 @@ class FittedDesign:
     clock
         A column of the formula that rises from row to row, if there is one.
     aliased
-        Where the rows lack a level: the columns that were kept, and the others'
+        For each time that columns were dropped: those that were kept, and the others'
         coefficients on those.
     """
 
@@ -36,7 +36,7 @@ class FittedDesign:
     offsets: DesignInfo | None
     subtracted: Floats | None
     clock: pd.Index | None
-    aliased: tuple[Ints, Floats] | None = None
+    aliased: tuple[tuple[Ints, Floats], ...] = ()
 
     @classmethod
     def of(
@@ -90,26 +90,31 @@ class FittedDesign:
                 "predictions are NaN."
             )
         usable = ~gaps.unusable(len(table))
-        if self.aliased is not None:
-            kept, aliases = self.aliased
+        estimable = usable.copy()
+        for kept, aliases in self.aliased:
             others = np.delete(x, kept, axis=1)
             x = x[:, kept]
-            unseen = usable & ~np.isclose(x @ aliases, others, 1e-6, 1e-6).all(axis=1)
-            usable &= ~unseen
-            if unseen.any():
-                notes.warn(
-                    "This group was fitted without a level that occurs in "
-                    f"{options.plural(int(unseen.sum()), 'row')}, so those predictions "
-                    "are NaN."
-                )
-        return table, x, offset, usable
+            rounding = 1e-9 * np.abs(x) @ np.abs(aliases)
+            estimable &= (np.abs(x @ aliases - others) <= rounding + 1e-9).all(axis=1)
+        if count := int(np.sum(usable & ~estimable)):
+            notes.warn(
+                f"The fit has no estimate for {options.plural(count, 'row')}, with a "
+                "level or a combination of terms that its own rows lack, so those "
+                "predictions are NaN."
+            )
+        return table, x, offset, estimable
+
+    def with_columns(self, kept: Ints, aliases: Floats) -> "FittedDesign":
+        """Describe a fit to the ``kept`` columns, whose ``aliases`` give the rest."""
+        return replace(self, aliased=(*self.aliased, (kept, aliases)))
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the columns that `rows` gives."""
         names = self.terms.names if self.terms else ("Intercept",)
-        kept = range(len(names)) if self.aliased is None else self.aliased[0]
-        return tuple(names[j] for j in kept)
+        for kept, _ in self.aliased:
+            names = tuple(names[j] for j in kept)
+        return names
 
 
 def _clock(scope: Scope, names: tuple[str, ...], kept: Any) -> pd.Index | None:

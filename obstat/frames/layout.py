@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
-from obstat.frames.arguments import options
 from obstat.frames.data import effects_panel, grouping
 from obstat.frames.data.foreign import is_partitioned
-from obstat.frames.data.table import as_table
-from obstat.frames.formula.parsing import ABSORBED, split_absorbed
+from obstat.frames.data.table import Table, as_table
+from obstat.frames.formula import bars, labels
+from obstat.frames.formula.parsing import ABSORBED, Formula, quote
 from obstat.frames.series import looks_back
 from obstat.native import Ints
 
@@ -33,9 +33,8 @@ class Request:
     def of(cls, formula: Any, data: Any, time: Any, **given: Any) -> "Request":
         """Take the fixed effects out of the formula, and keep the options in use."""
         groups = {name: value for name, value in given.items() if value is not None}
-        if isinstance(formula, str) and "|" in formula:
-            formula, absorbed = split_absorbed(formula)
-            groups |= {ABSORBED + term: term for term in absorbed}
+        formula, absorbed = without_effects(formula, data)
+        groups |= {ABSORBED + term: term for term in absorbed}
         return cls(formula, data, time, groups)
 
     @property
@@ -56,8 +55,6 @@ class Request:
             return self
         table = as_table(self.data, notes)
         each = grouping.ways(cluster, table)
-        if len(each) > 2:
-            raise options.refuse("cluster", "one kind of cluster or two", cluster)
         named = dict(zip(["cluster", SECOND_CLUSTER], each, strict=False))
         return replace(self, data=table, groups={**self.groups, **named})
 
@@ -92,6 +89,38 @@ class Request:
         return replace(self, data=table, time=time, groups=groups)
 
 
+def without_effects(formula: Any, data: Any) -> tuple[Any, list[str]]:
+    """Return the formula less its fixed effects, and their terms."""
+    if not isinstance(formula, str) or "|" not in formula:
+        return formula, []
+    if (found := bars.instruments_in(formula)) and not _is_panel(found, data):
+        raise bars.ivreg_refusal(formula, *found)
+    return bars.split_absorbed(formula)
+
+
+def _is_panel(found: tuple[list[str], list[str], list[str]], data: Any) -> bool:
+    """Tell ``y ~ x + year | firm + year`` from ivreg's form, which it resembles."""
+    names = [*found[0], *found[2]]
+    if len(names) != 2 or data is None or is_partitioned(data):
+        return False
+    table = as_table(data)
+    if not all(name in table for name in names):
+        return False
+    each = [grouping.as_groups(table[name], False) for name in names]
+    repeat = all(2 * len(own.categories) <= len(table) for own in each)
+    return repeat and not pd.MultiIndex.from_arrays(each).has_duplicates
+
+
+def effects_as_terms(parsed: Formula, effects: list[str], table: Table) -> Formula:
+    """Add a factor for each fixed effect, for a method that cannot absorb them."""
+    terms = []
+    for effect in effects:
+        parts = grouping.parts("fixed effect", effect, table)
+        codes = [quote(part) if part in table else part for part in parts]
+        terms.append((labels.as_factor(labels.joined(codes)),))
+    return replace(parsed, terms=tuple(dict.fromkeys([*parsed.terms, *terms])))
+
+
 def name_of(by: Any) -> str:
     """Return what to call the groups that an option makes."""
     if (
@@ -103,10 +132,10 @@ def name_of(by: Any) -> str:
     return by if isinstance(by, str) else str(getattr(by, "name", None) or "group")
 
 
-def rows_by_group(labels: pd.Categorical) -> dict[Any, Ints]:
+def rows_by_group(groups: pd.Categorical) -> dict[Any, Ints]:
     """Return the places of each group's rows, in their order."""
-    order = np.argsort(labels.codes, kind="stable")
-    sizes = np.bincount(labels.codes, minlength=len(labels.categories))
+    order = np.argsort(groups.codes, kind="stable")
+    sizes = np.bincount(groups.codes, minlength=len(groups.categories))
     ends = sizes.cumsum().tolist()
-    spans = zip(labels.categories.tolist(), [0, *ends], ends, strict=False)
+    spans = zip(groups.categories.tolist(), [0, *ends], ends, strict=False)
     return {label: order[first:stop] for label, first, stop in spans}

@@ -11,9 +11,12 @@ from obstat.frames.data import columns
 from obstat.frames.sample import Sample
 from obstat.native import Floats
 
-FAMILIES = ("gaussian", "poisson", "quasipoisson", "negbin", "binomial")
+#: Those with a logit link, and those whose variance has a free scale.
+BINOMIAL = ("binomial", "quasibinomial")
+QUASI = ("quasipoisson", "quasibinomial")
+FAMILIES = ("gaussian", "poisson", "quasipoisson", "negbin", *BINOMIAL)
 NO_OFFSET = (
-    "family='binomial' takes no offset; pass the trials as `exposure`, or write "
+    "a binomial `family` takes no offset; pass the trials as `exposure`, or write "
     "cbind(successes, failures)"
 )
 
@@ -45,8 +48,9 @@ def check(y: pd.Series, exposure: Floats | None, name: str, family: str) -> None
             "a negative count",
             "correct those rows, or pass family='gaussian'",
         )
-    if family in ("poisson", "negbin", "binomial"):
-        remedy = "pass counts with their `exposure`, or family='quasipoisson'"
+    if family not in ("gaussian", *QUASI):
+        quasi = "quasibinomial" if family == "binomial" else "quasipoisson"
+        remedy = f"pass counts with their `exposure`, or family={quasi!r}"
         _refuse(y, values != np.floor(values), "no whole count", remedy)
     if exposure is not None:
         what = f"events where `{name}` is 0"
@@ -56,9 +60,9 @@ def check(y: pd.Series, exposure: Floats | None, name: str, family: str) -> None
             what,
             "correct the exposure, or drop those rows",
         )
-    if family == "binomial" and exposure is None:
+    if family in BINOMIAL and exposure is None:
         _refuse(y, values > 1, "more than 1", "pass the number of trials as `exposure`")
-    elif family == "binomial":
+    elif family in BINOMIAL:
         _refuse(
             y,
             values > exposure,

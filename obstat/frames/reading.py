@@ -1,9 +1,12 @@
 """From what the user passed to a `Sample`."""
 
+import contextlib
 import copy
 import math
+from collections import ChainMap
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,7 +24,7 @@ from obstat.frames.fitted_design import FittedDesign
 from obstat.frames.formula import binding, design_matrix, limits
 from obstat.frames.formula.design_info import DesignInfo
 from obstat.frames.formula.evaluation import FactorValue, Scope
-from obstat.frames.formula.parsing import Formula, quote
+from obstat.frames.formula.parsing import Formula, names_in, quote
 from obstat.frames.sample import Needs, Sample
 from obstat.native import Floats
 
@@ -76,7 +79,13 @@ def read_parsed(
     options.choice("missing", missing, ("drop", "raise"))
     if COUNTS in needs.numbers:
         review_formula(parsed.codes, notes)
-    gaps = MissingRows()
+    is_regression = needs.offset != "refuse" and len(parsed.responses) == 1
+    if is_regression and parsed.responses in parsed.terms:
+        raise ObstatError(
+            f"the response `{parsed.responses[0]}` is a term on the right too, where "
+            "it would explain itself; drop it there, or write lag() around it"
+        )
+    gaps = MissingRows(series.shifts_in(parsed.codes))
     if time is None:
         scope = Scope(table, None, parsed.environment)
         labels = scope.index
@@ -208,19 +217,23 @@ def formula_for(
     # A column that orders, weights or groups the rows is not "every other column".
     grouped = [
         part
-        for given in (*needs.groups.values(), *needs.raw.values())
-        for part in grouping.parts(given, table)
+        for option, given in needs.groups.items()
+        for part in grouping.parts(option, given, table)
     ]
+    for option, given in needs.raw.items():
+        with contextlib.suppress(ObstatError):  # numbers may come from arithmetic
+            grouped += grouping.parts(option, given, table)
+    inputs = (*needs.numbers.values(), *needs.labels.values(), needs.given_offset)
+    named = (*inputs, *grouped)
     spoken_for = {
         str(given if isinstance(given, str | int) else given.name)
-        for given in (time, *needs.numbers.values(), *needs.labels.values(), *grouped)
+        for given in (time, *named)
         if isinstance(given, str | int | pd.Series | pd.Index)
     }
     variables = binding.environment(eval_env)
     typed = [formula] if isinstance(formula, str) else []
     if typed:
-        limits.check_length(formula)
-    named = (*needs.numbers.values(), *needs.labels.values(), *grouped)
+        limits.check_text(formula)
     binding.resolve_names(
         table, [*typed, *(n for n in named if type(n) is str)], variables
     )
@@ -234,6 +247,8 @@ def formula_for(
         parsed = _for_a_frame(table, others)
     else:
         parsed = Formula(tuple(map(quote, others)), ((),), environment=variables)
+    if needs.given_offset is not None:
+        parsed = _with_offset(parsed, needs.given_offset, table)
     if not parsed.responses:
         raise ObstatError(EMPTY)
     if len(parsed.responses) > MAX_RESPONSES and not needs.any_width:
@@ -242,6 +257,19 @@ def formula_for(
             f"{MAX_RESPONSES:,}; if time runs along the columns, transpose the data"
         )
     return parsed
+
+
+def _with_offset(parsed: Formula, given: Any, table: Table) -> Formula:
+    """Add an offset that came as an option, as if the formula had it."""
+    if isinstance(given, str):
+        code = quote(given) if given in table else given
+        return replace(parsed, offsets=(*parsed.offsets, code))
+    code = "offset"
+    while code in table or any(code in names_in(own) for own in parsed.codes):
+        code += "_"
+    values = Scope(table, None, {}).given("offset", given).parts[0]
+    variables = ChainMap({code: values}, cast(dict[str, Any], parsed.environment))
+    return replace(parsed, offsets=(*parsed.offsets, code), environment=variables)
 
 
 def _for_a_frame(table: Table, names: list[str]) -> Formula:
@@ -275,7 +303,7 @@ def responses(
                 raise ObstatError(
                     f"{columns.bad_rows(name, part, part.notna(), 'dates')}; pass it "
                     "as `time=` to order the rows, or make it a number, as in "
-                    "(date - date.min()).dt.days"
+                    f"I(({name} - {name}.min()).dt.days)"
                 )
             y = columns.as_numbers(part, name, value.notes)
             y = y if offset is None else _less_offset(y, name, offset, parsed, scope)

@@ -30,6 +30,8 @@ class Timing:
     sorts
         Whether the method has the option ``time``, which a message may then advise.
         Its options ``by`` and ``series`` then mark separate series.
+    effects
+        The fixed effects, if they are among the terms and not among the groups.
     """
 
     gaps: str | None = None
@@ -37,6 +39,7 @@ class Timing:
     clock: str | None = None
     on_panel: str = ""
     sorts: bool = False
+    effects: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class Needs:
     offset
         What becomes of ``offset()`` in the formula: it is refused, subtracted from the
         responses, or kept as the further input "offset".
+    given_offset
+        An offset that came as an option: a column's name, or one value a row.
     frame
         Whether the statistic takes the rows as a frame, with all its columns.
     dates
@@ -79,6 +84,7 @@ class Needs:
     groups: Mapping[str, Any] = field(default_factory=dict)
     raw: Mapping[str, Any] = field(default_factory=dict)
     offset: Literal["refuse", "subtract", "keep"] = "refuse"
+    given_offset: Any = None
     frame: bool = False
     dates: bool = False
     design: bool = False

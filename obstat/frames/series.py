@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import grouping, ordering, panels, spacing
-from obstat.frames.data.missing import MissingRows
+from obstat.frames.data import effects_panel, grouping, ordering, panels, spacing
+from obstat.frames.data.missing import LAG_OR_DIFF, MissingRows
 from obstat.frames.data.panels import PanelIndex
 from obstat.frames.data.table import Table
 from obstat.frames.formula.evaluation import Scope
@@ -29,16 +29,23 @@ INDEPENDENT = (
 # Options whose groups are separate series. Others may only label the rows of one.
 _SEPARATE = ("chain", "cluster", "episode")
 _SERIES = ("by", "series")
+_DESIGN = ("cluster", "second cluster", "strata")
 _CALENDAR = ("date", "datetime", "timestamp", "year")
 _HEAD = 100_000
 _NAME_THEM = "name what tells them apart in `series`, `by` or `chain`."
-_LAG = re.compile(r"(?<![\w.])(lag|diff)\s*\(")
+_LAG = re.compile(r"(?<![\w.])(lag|lead|diff)\s*\(")
 _PANDAS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|cumsum|cumprod|ffill)\(")
 
 
 def looks_back(codes: Iterable[str]) -> bool:
-    """Tell whether any of this code calls lag() or diff()."""
+    """Tell whether any of this code calls lag(), lead() or diff()."""
     return any(_LAG.search(code) for code in codes)
+
+
+def shifts_in(codes: Iterable[str]) -> str:
+    """Name the functions that may have used up the rows at the ends of a series."""
+    names = {name for code in codes for name in _LAG.findall(code)}
+    return "lag(), lead() or diff()" if "lead" in names else LAG_OR_DIFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +148,9 @@ def arrange(
     if not (reads_past or ordered or times is not None):
         return
     given = times is not None
+    if lagged and not panel:
+        needs = _with_units_of_effects(scope, needs, times, notes)
+        named |= {n: g for n, g in needs.groups.items() if n == "series"}
     if times is None and (times := _clock(scope, needs, notes)) is not None:
         given = True
     elif times is None:
@@ -158,6 +168,13 @@ def arrange(
     groups = {n: g for n, g in needs.groups.items() if not n.startswith(ABSORBED)}
     if named and not panel:
         groups = {**named, **{n: g for n, g in groups.items() if n in _SEPARATE}}
+    # Clusters and strata stand in for the series only where nothing else shows them.
+    plain = {n: g for n, g in groups.items() if n not in _DESIGN}
+    if len(plain) < len(groups):
+        series, marker = _marked(scope, panel, times, plain, {*named}, Notes())
+        is_shown = "series" in named if times is None else _has_one_row(series, times)
+        if is_shown and (marker or _is_even(times)):
+            groups = plain
     series, marker = _marked(
         scope, panel, times, groups, {*named}, notes if lagged else Notes()
     )
@@ -171,9 +188,49 @@ def arrange(
     if reads_past:
         absent = _review_gaps(rows, timing, lagged and not shifted, notes)
         if lagged and marker:
-            notes.add(f"lag() and diff() stay within each value of {marker}.")
+            names = shifts_in(codes).replace(" or ", " and ")
+            notes.add(f"{names} stay within each value of {marker}.")
         if lagged and (marker or absent.any() or (np.diff(rows.order) < 0).any()):
             scope.lags = rows.lags(absent)
+
+
+def _with_units_of_effects(
+    scope: Scope, needs: Needs, times: pd.Index | None, notes: Notes
+) -> Needs:
+    """Let the fixed effects give lag() its series and times, whatever the errors."""
+    absorbed = [term for n, term in needs.groups.items() if n.startswith(ABSORBED)]
+    effects = [*absorbed, *needs.timing.effects]
+    if not effects or "series" in needs.groups:
+        return needs
+    time = needs.raw.get(needs.timing.clock or "") if times is None else times.name
+    said = Notes()
+    series, found = effects_panel.read(scope.table, effects, None, time, True, said)
+    if series is not None:
+        needs = replace(needs, groups={**needs.groups, "series": series})
+    if time is not None or times is not None:
+        return needs
+    if found is None and isinstance(cluster := needs.groups.get("cluster"), str):
+        found = effects_panel.read(scope.table, effects, cluster, None, True, Notes())[
+            1
+        ]
+    if found is None:
+        for text in said.warnings:
+            notes.warn(text)
+        return needs
+    notes.add(f"lag() and diff() follow `{found}`.")
+    timing = replace(needs.timing, clock="time")
+    return replace(needs, raw={**needs.raw, "time": found}, timing=timing)
+
+
+def _has_one_row(series: Ints, times: pd.Index) -> bool:
+    """Tell whether no series has two rows at one time."""
+    return not pd.MultiIndex.from_arrays([series, times])[times.notna()].has_duplicates
+
+
+def _is_even(times: pd.Index | None) -> bool:
+    assert times is not None
+    known = times.dropna().sort_values()
+    return spacing.absent_before(known, np.arange(len(known)) == 0, False) is not None
 
 
 def warn_of_panel(panel: PanelIndex, consequence: str, notes: Notes) -> None:
@@ -238,7 +295,7 @@ def _marked(
     names = []
     doubtful = []
     for option, given in groups.items():
-        for part in grouping.parts(given, scope.table):
+        for part in grouping.parts(option, given, scope.table):
             values = grouping.column(option, part, scope, MissingRows())
             codes = grouping.as_groups(values, False).codes
             in_runs = np.count_nonzero(np.diff(codes)) + 1 == len(pd.unique(codes))

@@ -174,6 +174,10 @@ class Functional(ABC):
         """The statistic in words, for summaries."""
         return type(self).__name__
 
+    def _label_on(self, sample: Sample) -> str:
+        """Return the statistic in words, as the sample's regressors make it."""
+        return self.label
+
     @property
     def needs(self) -> Needs:
         """What the statistic reads from the data beside the formula's numbers."""
@@ -192,7 +196,8 @@ class Functional(ABC):
 
     def _refuse_regressors(self, sample: Sample) -> None:
         if sample.x is not None:
-            groups = ", and fit the rows of each group alone" if sample.factors else ""
+            alone = ", and fit the rows of each group alone, as `by` does"
+            groups = alone if sample.factors else ""
             raise ObstatError(
                 f"the {self.label} takes no regressors, but the formula has "
                 f"{listing(sample.x_names)}; write `~ 1`{groups}"

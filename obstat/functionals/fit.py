@@ -96,7 +96,7 @@ class Fit:
         fitted, data = _with_counts_as_weights(functional, data)
         within = fixed_effects.absorbed(fitted, data, notes)
         functional._review_input(within, notes)
-        label = functional.label
+        label = functional._label_on(data)
         try:
             form, rows = (fitted, within) if ordered else fitted.for_resampling(within)
             statistic, sample = form.prepare(rows)

@@ -61,7 +61,7 @@ def as_weighed(
         return sample
     if not _takes_cells(functional, sample):
         obstacle = (
-            f"the {functional.label}",
+            f"the {functional._label_on(sample)}",
             "use a built-in mean, quantile, moment or rank statistic, least squares, "
             "or a Poisson or binomial `family`, which take any counts",
         )

@@ -53,6 +53,7 @@ class Several(Functional):
             same = (
                 all(first.numbers.get(n, v) is v for n, v in needs.numbers.items())
                 and needs.numbers.keys() == first.numbers.keys()
+                and needs.given_offset is first.given_offset
                 and (needs.expand, needs.frame, needs.labels)
                 == (first.expand, first.frame, first.labels)
             )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from obstat.frames.outcomes import BINOMIAL
 from obstat.functionals.fit import Fit
 from obstat.functionals.statistics.pairs import GroupRatio, Ratio
 from obstat.inference.events import EventInterval, Events
@@ -71,7 +72,7 @@ def _likelihood(fit: Fit) -> Events | None:
     counts = np.ones(len(sample)) if fit.counts is None else fit.counts
     weights = sample.extras.get("weights", counts) / counts
     kurtosis: Floats | float = 1.0
-    if model.family == "binomial":
+    if model.family in BINOMIAL:
         shares = family.rate(linear)
         kurtosis = 1 - 3 * shares * (1 - shares)
     # Events that come several to a row count for fewer; amounts have no other scale.

@@ -13,7 +13,7 @@ from obstat.frames.layout import name_of, rows_by_group
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
 from obstat.functionals.fit import Fit
-from obstat.functionals.regression.levels import with_own_levels
+from obstat.functionals.regression.aliasing import with_own_levels
 from obstat.inference.dependence.choice import joint_interval
 from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.spec import IntervalSpec
@@ -151,9 +151,13 @@ def of_sample(
         results[label] = result
         if left_out:
             names = [name for name in sample.x_names if name in left_out]
+            factors = sample.subset(driver.rows[label]).factors.values()
+            lacks = any(len(f.unique()) < len(f.categories) for f in factors)
+            cause = "A factor lacks levels" if lacks else "Some terms are collinear"
             said.warn(
-                f"A factor lacks levels there, so {options.listing(names)} cannot be "
-                "compared with other groups. The result in `groups` has its own levels."
+                f"{cause} there, so {options.listing(names)} cannot be compared with "
+                "other groups. The result in `groups` has its own "
+                f"{'levels' if lacks else 'terms'}."
             )
         return found
 

@@ -18,7 +18,9 @@ from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table
 from obstat.frames.fitted_design import FittedDesign
 from obstat.frames.formula.evaluation import Scope
+from obstat.frames.formula.labels import as_factor
 from obstat.frames.formula.parsing import ABSORBED
+from obstat.frames.outcomes import BINOMIAL
 from obstat.frames.sample import KeptSample, Sample
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression import fixed_effects
@@ -114,7 +116,7 @@ class FormulaPredictor(Predictor):
         size = np.array(data.extras.get("exposure", 1.0))
         trials = np.ones(())
         first = fit.each()[0]
-        if first.family == "binomial":
+        if first.family in BINOMIAL:
             size = np.ones(())
             trials = first.statistic.prepare(data)[1].extras["exposure"].copy()
             exposure = None
@@ -171,7 +173,8 @@ class FormulaPredictor(Predictor):
             term = next(iter(self._absorbed))
             raise ObstatError(
                 "absorbed fixed effects have no standard errors, so a prediction has "
-                f"no `interval`; drop it, or write the effects as terms, like C({term})"
+                f"no `interval`; drop it, or write the effects as terms, like "
+                f"{as_factor(term)}"
             )
 
     def _own_columns(self, x: Floats, names: tuple[str, ...]) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from obstat.frames.outcomes import BINOMIAL
 from obstat.report import numbers
 
 
@@ -11,7 +12,7 @@ def table(tidy: pd.DataFrame, family: str) -> pd.DataFrame:
     tidy = tidy[~tidy["term"].str.fullmatch(r"Intercept(\[.*\])?")].set_index("term")
     with np.errstate(over="ignore"):
         ratios = np.exp(tidy[["estimate", "conf_low", "conf_high"]])
-    name = "odds_ratio" if family == "binomial" else "rate_ratio"
+    name = "odds_ratio" if family in BINOMIAL else "rate_ratio"
     return ratios.rename(columns={"estimate": name}).assign(p_value=tidy["p_value"])
 
 

@@ -30,6 +30,7 @@ from obstat.frames.series import INDEPENDENT
 from obstat.functionals.base import Functional
 from obstat.functionals.informative import as_weighed
 from obstat.functionals.lookup import Statistics, modelled, resolve
+from obstat.functionals.regression.aliasing import without_aliased
 from obstat.inference.dependence.choice import refuse_order
 from obstat.inference.order_statistics import check_count
 from obstat.inference.spec import IntervalSpec
@@ -263,6 +264,7 @@ def bootstrap(
         given = {"weights": weights, "exposure": exposure, "counts": counts}
         obstacle = _obstacle(request, scheme)
         sample = as_weighed(functional, sample, given, obstacle, notes)
+        sample = without_aliased(functional, sample, notes)
     resampler = Resampler(
         functional, settings, spec, request.time is not None, generator, seed, work
     )

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.functionals.fit import is_binary
+from obstat.functionals.regression.basis import independent
 from obstat.native import Floats, Ints
 
 _MOST_BITS = 12
@@ -82,6 +83,16 @@ class Buckets:
     def means(self) -> Floats:
         """Return each bucket's means, as (columns, buckets)."""
         return (self.cross[:, 0, 1:] / self.cross[:, 0, :1] + self.shift).T
+
+    def spanning(self, first: int) -> Ints:
+        """Return the columns from ``first`` on that earlier ones do not determine."""
+        used = [0, *range(first + 1, len(self.shift) + 1)]
+        cross = self.cross.sum(axis=0)[np.ix_(used, used)]
+        shift = self.shift[first:]
+        back = np.column_stack([shift, np.eye(len(shift))])
+        if shift[0] and not cross[1, 1]:
+            back[1:, 0] = 0  # beside an intercept, the shifts change no span
+        return independent(back @ cross @ back.T, 0)
 
     def as_rows(self) -> Floats:
         """Return (buckets, rows, columns) that have each bucket's cross-products."""

@@ -9,14 +9,19 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes, ObstatError
+from obstat.execution.work import Work
 from obstat.frames.arguments.options import listing
+from obstat.frames.formula import syntax
 from obstat.frames.layout import Request
 from obstat.frames.partitioned.passes import Partitions
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
+from obstat.functionals.regression.aliasing import note_dropped
 from obstat.functionals.statistics.mean import Mean
 from obstat.functionals.statistics.pairs import Ratio
 from obstat.functionals.statistics.weighted import Weighted
+from obstat.native import Ints
+from obstat.report.by_group import ByGroup
 from obstat.report.groups import GroupResult
 from obstat.resampling.buckets import Buckets, summed
 from obstat.resampling.fitting import Resampler
@@ -37,12 +42,13 @@ def check(functional: Functional, scheme: str, request: Request) -> None:
             f"quantiles, or {_IN_MEMORY}"
         )
     cluster = request.groups.get("cluster")
+    signs = syntax.outline(cluster) if isinstance(cluster, str) else ""
     refused = {
         f"scheme={scheme!r}": scheme != "iid",
         "`strata`": "strata" in request.groups,
         "`series`": "series" in request.groups,
         "`time`": request.time is not None,
-        "two-way clustering": isinstance(cluster, str) and "+" in cluster,
+        "two-way clustering": {*signs} & {*"+*"},
         "a fixed effect": request.absorbed,
     }
     for name, given in refused.items():
@@ -76,7 +82,11 @@ def fitted(
         functools.partial(add, None if clustered else (seed, place))
         for place in range(len(source))
     ]
-    groups = source.first_pass(reducers, missing, notes, Buckets.merged)[0].chains
+    first = source.first_pass(reducers, missing, notes, Buckets.merged)[0]
+    groups = dict(first.chains)
+    if not all(np.isfinite(own.cross).all() for own in groups.values()):
+        names = listing([*source.y_names, *source.x_names])
+        raise ObstatError(f"the sums of {names} overflow a float; rescale them")
     if source.options:
         groups = {
             label: groups[label,] for label in source.in_order(key for (key,) in groups)
@@ -94,7 +104,11 @@ def fitted(
             dependence.note_autocorrelation(heads, "use obstat.ci", notes)
     if not isinstance(functional, Ratio):
         functional = Mean() if regression else Weighted(Mean(), "weights")
+    kept = _estimable(source, groups, by, notes) if regression else None
     sample = _sample(source, groups, functional, clustered, weighted)
+    if kept is not None and sample.x is not None:
+        x_names = tuple(sample.x_names[j] for j in kept)
+        sample = replace(sample, x=sample.x[:, kept], x_names=x_names)
     resampler = replace(resampler, functional=functional)
     if not (weighted or regression or isinstance(functional, Ratio)):
         resampler = replace(resampler, label="mean")
@@ -103,6 +117,35 @@ def fitted(
         if source.options
         else resampler.whole(sample, notes)
     )
+
+
+def _estimable(
+    source: Partitions, groups: dict[Any, Buckets], by: Any, notes: Notes
+) -> Ints:
+    """Return the regressors that are not aliased, and drop groups that lack any.
+
+    Sums keep half the digits that rows do, so the fit itself would miss an alias.
+    """
+    first = len(source.y_names)
+    whole = functools.reduce(Buckets.merged, groups.values())
+    kept = whole.spanning(first)
+    if not len(kept):
+        raise ObstatError(f"{listing(source.x_names)} is always 0; drop it")
+    names = [source.x_names[j] for j in kept]
+    note_dropped(source.x_names, names, notes)
+
+    def check(label: Any, _: Notes) -> None:
+        if len(lost := np.setdiff1d(kept, groups[label].spanning(first))):
+            raise ObstatError(
+                f"{listing([source.x_names[j] for j in lost])} is collinear with "
+                "earlier terms; drop it, or pass the rows in memory"
+            )
+
+    if source.options:
+        rows = {label: own.counts for label, own in groups.items()}
+        for label in groups.keys() - ByGroup(by, rows, Work(1)).each(check, notes):
+            del groups[label]
+    return kept
 
 
 def _summed(
@@ -130,9 +173,6 @@ def _sample(
     """Return rows that give each bucket's sums, with their buckets and groups."""
     each = list(groups.values())
     r = len(source.y_names)
-    if not all(np.isfinite(own.cross).all() for own in each):
-        names = listing([*source.y_names, *source.x_names])
-        raise ObstatError(f"the sums of {names} overflow a float; rescale them")
     counts = np.concatenate([own.counts for own in each])
     extras = {"behind": counts}
     x = None

@@ -363,7 +363,6 @@ def test_weighted_statistics_cover(rng):
         ("I(0 * k) ~ post", {"family": "poisson"}, "has no events"),
         ("k + n ~ post", {"family": "poisson"}, "one response"),
         ("post ~ t", {"statistic": "quantile", "q": 0.05}, "tied at the quantile"),
-        ("y ~ t + I(2 * t)", {}, "linear combination"),
         ("y ~ C(np.minimum(t, 397))", {}, "too few residuals"),
     ],
 )

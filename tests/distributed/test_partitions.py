@@ -185,7 +185,6 @@ def test_time_is_checked_and_not_sorted():
         ("I(y - y.mean()) ~ 1", {}, "other partitions"),
         ("yy ~ 1", {}, "no column `yy`; did you mean 'y'"),
         ("g ~ 1", {}, "in partition 1, `g` holds text"),
-        ("y ~ x + I(2 * x)", {}, r"`I\(2 \* x\)` is a linear combination"),
         ("y ~ I(w > 5)", {}, "dependent there; .*beta"),
         ("y ~ 1", {"batch_size": 600}, "no second batch"),
         ("y ~ 1", {"time": np.arange(600)}, "`time` must be a column's name"),

@@ -14,6 +14,17 @@ ROWS = pd.DataFrame({"t": np.arange(600), "k": np.arange(600) * 7 % 30}).assign(
     y=np.random.default_rng(0).normal(size=600)
 )
 KEYS = pd.DataFrame({"k": range(30), "z": 1.0})
+
+
+def many(frame):
+    return frame.repartition(npartitions=40)
+
+
+def hourly(frame, **options):
+    keyed = many(frame).assign(day=lambda d: d.t // 24, hour=lambda d: d.t % 24)
+    return keyed.groupby(["day", "hour"], **options).mean().reset_index()
+
+
 LOSING = {
     "merge": lambda d: d.merge(dd.from_pandas(KEYS, 3), on="k", how="left"),
     "right merge": lambda d: d.merge(KEYS, on="k", how="right"),
@@ -25,6 +36,14 @@ LOSING = {
     ),
     "duplicates": lambda d: d.drop_duplicates(),
     "sample": lambda d: d.sample(frac=1, random_state=0),
+    "two keys": hourly,
+    "one key": lambda d: many(d).groupby("t").mean().reset_index(),
+    "persisted groupby": lambda d: hourly(d).persist(),
+    "largest": lambda d: d.nlargest(300, "y"),
+    "interleaved": lambda d: dd.concat(
+        [d, d.assign(t=d.t + 600)], interleave_partitions=True
+    ),
+    "partitions": lambda d: d.partitions[::-1],
 }
 KEEPING = {
     "nothing": lambda d: d,
@@ -34,6 +53,13 @@ KEEPING = {
     "sorted again": lambda d: d.shuffle("k").sort_values("t"),
     "indexed again": lambda d: d.shuffle("k").set_index("t", drop=False),
     "persisted": lambda d: d.persist(),
+    "sorted groupby": lambda d: hourly(d, sort=True),
+    "as of": lambda d: dd.merge_asof(d, d[["k"]], left_index=True, right_index=True),
+    "windows": lambda d: d.assign(y=d.y.rolling(2, min_periods=1).mean().cumsum()),
+    "within groups": lambda d: d.assign(y=d.groupby("k").y.cumsum()),
+    "stacked": lambda d: dd.concat([d, d.assign(t=d.t + 600)]),
+    "delayed": lambda d: dd.from_delayed(d.to_delayed()),
+    "head": lambda d: d.loc[5:].head(100, compute=False),
 }
 
 

@@ -100,7 +100,7 @@ def test_prefixes_that_fail_are_left_out_of_every_batch_with_a_note(data):
 @pytest.mark.parametrize(
     ("formula", "statistic", "message"),
     [
-        ("y ~ x + I(2 * x)", "mean", r"whole sample: `I\(2 \* x\)` is a linear"),
+        ("y ~ 0 + I(0 * x)", "mean", r"whole sample: `I\(0 \* x\)` is always"),
         ("y + `y` + Q('y') ~ 1", "mean", "two terms named `y`"),
         ("y ~ x", "var", "takes no regressors"),
         ("y ~ x", f.CVaR(0.9), "takes no regressors"),

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from joblib.externals.loky import ProcessPoolExecutor
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import obstat
 from obstat import ObstatError
@@ -128,3 +129,28 @@ def test_numpyro():
     # A process that has run JAX cannot fork safely, and later tests do fork.
     with ProcessPoolExecutor(1) as apart:
         apart.submit(check).result()
+
+
+@pytest.mark.parametrize("count", [8000, 4000])
+@pytest.mark.filterwarnings("ignore::obstat.ObstatWarning")
+def test_draws_that_extract_has_shuffled_are_put_back_in_order(count, rng):
+    import arviz
+
+    x = signal.lfilter([1], [1, -0.95], rng.normal(size=(4, 2000)), axis=1)
+    shuffled = arviz.extract(arviz.from_dict({"mu": x}), num_samples=count, rng=0)
+    shuffled = shuffled["mu"] if hasattr(shuffled, "data_vars") else shuffled
+    kept = shuffled.to_series().sort_index()
+    expected = obstat.lrvar(
+        [kept[chain].to_numpy() for chain in range(4)], chain_axis=0
+    )
+    for fit in (
+        obstat.lrvar(shuffled),
+        obstat.lrvar(shuffled.to_dataset()),
+        obstat.lrvar(shuffled.to_series().to_frame(), chain="chain"),
+    ):
+        assert fit.n_chains == 4
+        assert fit.ess.item() == pytest.approx(expected.ess.item())
+    # That of four chains of 2,000 draws is 8,000 * 0.05 / 1.95 = 205.
+    assert 120 < expected.ess.item() < 350
+    with pytest.warns(obstat.ObstatWarning, match="series='chain'"):
+        obstat.ci(shuffled)

@@ -268,7 +268,6 @@ def test_reasons_for_distrust(options, message):
         ({"max_failed": 1}, r"a share in \[0, 1\)"),
         ({"rng": -1}, "`rng` must be"),
         ({"data": DATA[:1]}, "1 row to resample"),
-        ({"formula": "y ~ x + I(2 * x)"}, "undefined on the whole sample"),
     ],
 )
 def test_bad_input(options, message):

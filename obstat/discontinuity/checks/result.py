@@ -11,6 +11,7 @@ from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.errors import ObstatError
 from obstat.execution.work import Work
 from obstat.frames.arguments.options import listing
+from obstat.frames.outcomes import BINOMIAL
 from obstat.report import numbers
 from obstat.report.printable import Printable
 
@@ -106,7 +107,7 @@ class Checks(Printable):
             notes.append(f"No {check} check for {listing(cases)}: {why}.")
         first = next(iter(fits.values()))
         main = None if grouped else refits.Refit.of(refits.two_sided(first), alpha)
-        ratio = {"gaussian": "", "binomial": "odds ratio"}.get(
+        ratio = {"gaussian": "", **dict.fromkeys(BINOMIAL, "odds ratio")}.get(
             first.settings.family, "rate ratio"
         )
         if ratio:

@@ -13,10 +13,11 @@ from obstat.discontinuity.gam.irls import inverse_root
 from obstat.discontinuity.gam.splines import Spline
 from obstat.discontinuity.reading import cells
 from obstat.discontinuity.reading.arrays import IndexedMatrix
+from obstat.frames.outcomes import QUASI
 from obstat.functionals.regression.families import Family, NegativeBinomial, family_of
 from obstat.native import Floats, Ints
 
-FREE_SCALE = ("gaussian", "quasipoisson")
+FREE_SCALE = ("gaussian", *QUASI)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData, Indexe
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.outcomes import BINOMIAL, QUASI
 from obstat.functionals.numerics.sorting import factorize
 from obstat.inference.jackknife.leverage import Leverage
 from obstat.inference.jackknife.units import crossed, numbered, owners
@@ -210,7 +211,7 @@ def _check_events(
     used: DiscontinuityData, size: Floats, family: str, notes: Notes
 ) -> None:
     kinds = {"events": used.y} | (
-        {"non-events": size - used.y} if family == "binomial" else {}
+        {"non-events": size - used.y} if family in BINOMIAL else {}
     )
     for name, side in zip(SIDES, (~used.above, used.above), strict=True):
         for kind, counts in kinds.items():
@@ -221,7 +222,7 @@ def _check_events(
                     "is 0 or infinite; pass smooth='linear' for its one finite limit, "
                     "or family='gaussian' for a difference"
                 )
-            if total < _FEW_EVENTS and family != "quasipoisson":
+            if total < _FEW_EVENTS and family not in QUASI:
                 notes.warn(
                     f"`{used.y_name}` has only {total:g} {kind} {name} the cutoff, so "
                     "the interval is rough."
@@ -300,11 +301,10 @@ def review_effect(fitted: GamFitted, notes: Notes) -> None:
             "sharply near the cutoff; interval='honest' guards against that."
         )
     if fitted.overdispersed and used.clusters is None:
-        remedy = (
-            "family='quasipoisson' or 'negbin'"
-            if settings.family == "poisson"
-            else "`cluster`"
-        )
+        remedy = {
+            "poisson": "family='quasipoisson' or 'negbin'",
+            "binomial": "family='quasibinomial' or `cluster`",
+        }.get(settings.family, "`cluster`")
         notes.warn(
             f"The rows vary {fitted.dispersion:.2f} times as much as the "
             f"{settings.family} family allows, so the intervals may be too narrow; "

@@ -14,6 +14,7 @@ from obstat.discontinuity.reading.arrays import SIDES, DiscontinuityData
 from obstat.discontinuity.settings import DiscontinuitySettings
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments.options import plural
+from obstat.frames.outcomes import QUASI
 from obstat.functionals.numerics.sorting import factorize
 from obstat.functionals.reductions.base import binary_unit
 from obstat.inference.bounded_bias import BiasedRatio
@@ -89,9 +90,7 @@ def fit_honest(
     ]
     h = settings.h and (settings.h[0] / x_unit, settings.h[1] / x_unit)
     counted = (
-        working is not None
-        and used.weights is None
-        and settings.family != "quasipoisson"
+        working is not None and used.weights is None and settings.family not in QUASI
     )
 
     time_weight = settings.time_weight

@@ -22,11 +22,12 @@ from obstat.frames.data import columns, grouping
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table, as_table
 from obstat.frames.formula.evaluation import Scope
-from obstat.frames.formula.parsing import Formula, names_in, quote, unquote
+from obstat.frames.formula.parsing import ABSORBED, Formula, names_in, quote, unquote
+from obstat.frames.layout import effects_as_terms, without_effects
 from obstat.frames.reading import read_parsed, table_and_formula
 from obstat.frames.sample import Needs, Sample, Timing
 from obstat.frames.series import INDEPENDENT
-from obstat.functionals.regression.levels import with_own_levels
+from obstat.functionals.regression.aliasing import with_own_levels
 from obstat.native import Floats
 
 _HEAD = 20_000
@@ -56,8 +57,11 @@ def read(
     }
     data = data if data is None else as_table(data, notes)
 
+    formula, effects = without_effects(formula, data)
+
     def parse() -> tuple[Table, Formula]:
-        needs = Needs(groups=groups, raw=raw, offset="subtract")
+        absorbed = {ABSORBED + term: term for term in effects}
+        needs = Needs(groups=groups | absorbed, raw=raw, offset="subtract")
         needs = counts.needing(needs, given["counts"])
         return table_and_formula(formula, data, None, needs, notes, eval_env)
 
@@ -105,9 +109,11 @@ def read(
         raw["exposure"] = exposure
         parsed = replace(parsed, responses=parsed.responses[:1], offsets=())
     code, parsed = treatment.split(parsed, _INSTEAD)
-    timing = Timing(
-        clock="running", on_panel="" if "cluster" in groups else INDEPENDENT
-    )
+    if effects:
+        parsed = effects_as_terms(parsed, effects, table)
+        notes.add(f"The fixed effects of {options.listing(effects)} are covariates.")
+    on_panel = "" if "cluster" in groups else INDEPENDENT
+    timing = Timing(clock="running", on_panel=on_panel, effects=effects)
     needs = Needs(
         groups=groups,
         raw={**raw, "treatment": code},
@@ -215,9 +221,9 @@ def with_sharp_treatment(
 
 def _exposure_in(parsed: Formula, text: str, family: str) -> str | None:
     """Return the code of the exposure that R's ``offset()`` or ``cbind()`` gives."""
-    if family == "binomial" and parsed.offsets:
+    if family in outcomes.BINOMIAL and parsed.offsets:
         raise ObstatError(outcomes.NO_OFFSET)
-    if family == "binomial" and len(parsed.responses) == 2 and "cbind(" in text:
+    if family in outcomes.BINOMIAL and len(parsed.responses) == 2 and "cbind(" in text:
         return "({}) + ({})".format(*parsed.responses)
     if not parsed.offsets or len(parsed.responses) > 1:
         return None

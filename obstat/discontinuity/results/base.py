@@ -18,6 +18,7 @@ from obstat.discontinuity.preparation import DiscontinuityFit
 from obstat.discontinuity.reading.arrays import SIDES
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.outcomes import BINOMIAL
 from obstat.inference.bounded_bias import BiasedPivot, BiasedRatio
 from obstat.inference.pivot_interval import PivotInterval, Spread
 from obstat.inference.spec import IntervalSpec
@@ -211,7 +212,7 @@ class Discontinuity(RegressionMembers, Result):
 
     @property
     def _ratio(self) -> str:
-        return "odds ratio" if self.family == "binomial" else "rate ratio"
+        return "odds ratio" if self.family in BINOMIAL else "rate ratio"
 
     def _title(self) -> str:
         outcome = self._fit.study.y_name

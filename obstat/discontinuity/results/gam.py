@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from obstat.discontinuity.results.base import Discontinuity
+from obstat.frames.outcomes import QUASI
 
 if TYPE_CHECKING:
     from obstat.discontinuity.gam.fit import GamFitted
@@ -59,7 +60,7 @@ class GamResult(Discontinuity):
     def _own_facts(self) -> list[tuple[str, str]]:
         details = self._gam.details()
         verdict = ""
-        if self.family not in ("gaussian", "quasipoisson"):
+        if self.family not in ("gaussian", *QUASI):
             verdict = " (too high)" if self._gam.overdispersed else " (not too high)"
         return [
             ("Family", self.family),

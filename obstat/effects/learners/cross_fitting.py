@@ -14,6 +14,7 @@ from obstat.effects.sampling import Sampling
 from obstat.errors import ObstatError
 from obstat.execution.work import Work
 from obstat.frames.arguments import estimators
+from obstat.frames.arguments.sample_weight import takes_weights
 from obstat.frames.counts import places_of
 from obstat.native import Floats, Ints
 
@@ -65,7 +66,7 @@ class Learner:
     def needs_copies(self) -> bool:
         """Whether the user's model takes weights, but not as so many equal rows."""
         model = self.model
-        if not hasattr(model, "get_params") or not estimators.weight_keyword(model):
+        if not hasattr(model, "get_params") or not takes_weights(model):
             return False
         return any(name.rpartition("__")[2] in _BY_ROWS for name in model.get_params())
 
@@ -100,7 +101,7 @@ class Learner:
     ) -> tuple[Ints | slice, Floats | None]:
         """Return the entries that the user's model is given, and their weights."""
         counts = sampling.counts
-        if counts is not None and not estimators.weight_keyword(self.model):
+        if counts is not None and not takes_weights(self.model):
             subject = f"`{self.option}`, a {self.name}, takes no `sample_weight`, so it"
             remedy = "pass a model that takes them, or leave it out for the default"
             return places_of(counts, width, subject, remedy), None

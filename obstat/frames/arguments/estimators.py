@@ -10,6 +10,7 @@ import pandas as pd
 
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.arguments.sample_weight import fit_weighted, takes_weights
 from obstat.native import Floats
 
 
@@ -64,19 +65,6 @@ def unwrapped(model: Any) -> Any:
     return model.model if isinstance(model, ByName) else model
 
 
-def weight_keyword(model: Any) -> str | None:
-    """Return the keyword by which a model's ``fit`` takes weights, if it does."""
-    from sklearn.utils.validation import has_fit_parameter
-
-    if steps := getattr(model, "steps", None):
-        inner = weight_keyword(steps[-1][1])
-        return inner and f"{steps[-1][0]}__{inner}"
-    if has_fit_parameter(model, "sample_weight"):
-        return "sample_weight"
-    # A search over settings hands its keywords on.
-    return weight_keyword(model.estimator) if hasattr(model, "refit") else None
-
-
 def fitted(
     option: str,
     model: Any,
@@ -93,10 +81,10 @@ def fitted(
 
     def fit(data: Any) -> Any:
         fresh = clone(model, safe=False)
-        keywords = {}
-        if weights is not None and (keyword := weight_keyword(model)):
-            keywords[keyword] = weights.copy()
-        fresh.fit(data.copy(), y.copy(), **keywords)
+        if weights is not None and takes_weights(model):
+            fit_weighted(fresh, data.copy(), y.copy(), weights.copy())
+        else:
+            fresh.fit(data.copy(), y.copy())
         return fresh
 
     selected = _selected_names(model)

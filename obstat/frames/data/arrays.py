@@ -7,6 +7,7 @@ import pandas as pd
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
+from obstat.frames.data.foreign import are_records
 from obstat.frames.data.table import Table
 
 # The names that xarray's users give to the axis along which a series runs.
@@ -29,7 +30,7 @@ PLAIN = 5.0
 
 def lengths_of_parts(data: Any) -> list[int] | None:
     """Return the length of each array in a list or a tuple, if it holds only such."""
-    if not isinstance(data, list | tuple) or not data:
+    if not isinstance(data, list | tuple) or not data or are_records(data):
         return None
     lengths = []
     for part in data:
@@ -97,6 +98,10 @@ def oriented(data: Any, notes: Notes) -> Any:
     if are_samples(data, notes):
         return side_by_side(data)
     dims = getattr(data, "dims", None)
+    if isinstance(dims, tuple) and len(dims) == 1 and hasattr(data, "to_series"):
+        index = data.indexes.get(dims[0])
+        if isinstance(index, pd.MultiIndex):  # it may show chains, and their order
+            return data.to_series()
     if isinstance(dims, tuple) and [d in DRAW_DIMENSIONS for d in dims] == [
         False,
         True,

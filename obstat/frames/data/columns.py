@@ -168,7 +168,7 @@ def _not_a_number(values: pd.Series, name: str, kind: str) -> ObstatError:
     what, remedy = {
         "time": (
             "dates",
-            "make it a number, as in (date - date.min()).dt.days",
+            "make it a number, as in I((date - date.min()).dt.days)",
         ),
         "duration": ("durations", "make it a number with .dt.total_seconds()"),
         "complex": ("complex numbers", "take its real part or its modulus"),

@@ -38,6 +38,7 @@ def read(
     units = [name for name in columns if name not in timed]
     named = [name for name in columns if panels.is_named_as_time(name)]
     how = ""
+    is_inferred = series is None and table.index.nlevels == 1
     if looks_back:
         if named and named != timed:
             timed = [n for n, values in columns.items() if panels.is_time(values)]
@@ -62,6 +63,21 @@ def read(
                 f"The values do not show which of `{declared}` and `{time}` is the "
                 "time, so the formula's order decides. If it is the other way round, "
                 f"pass series={time!r} and time={declared!r}."
+            )
+    elif (
+        looks_back
+        and time is None
+        and len(timed) == 1
+        and is_inferred
+        and _are_times(columns[timed[0]])
+    ):
+        own = np.zeros(len(table)) if series is None else pd.factorize(given[series])[0]
+        if _goes_back(own, columns[timed[0]]):
+            within = "" if series is None else f" within `{series}`"
+            notes.warn(
+                f"`{timed[0]}` goes back to earlier values{within}, so lag() and "
+                "diff() may read the row of another unit. Index the data by unit and "
+                "time, as with set_index(['firm', 'year'])."
             )
     return series, time
 
@@ -126,6 +142,13 @@ def _is_even(values: pd.Series) -> bool:
 def _is_grid(units: pd.Series, times: pd.Series) -> bool:
     """Tell whether no unit has two rows at one time."""
     return not pd.MultiIndex.from_arrays([units, times]).has_duplicates
+
+
+def _goes_back(units: np.ndarray, times: pd.Series) -> bool:
+    """Tell whether some unit comes back to a time that it has left."""
+    order = np.argsort(units, kind="stable")
+    pairs = panels.combined([units[order], pd.factorize(times)[0][order]])
+    return bool(np.count_nonzero(np.diff(pairs)) > pairs.max())
 
 
 def _are_units(values: pd.Series, clocks: list[pd.Series], by_name: bool) -> bool:

@@ -4,7 +4,9 @@ A column is converted when it is first read, so one that is not used costs nothi
 cannot fail.
 """
 
+import dataclasses
 import sys
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -255,6 +257,40 @@ def _from_list(values: Sequence[Any]) -> Any:
     return values
 
 
+def are_records(data: Any) -> bool:
+    """Tell whether it is a list of rows that name their values, as dicts do."""
+    if not isinstance(data, list | tuple | deque) or hasattr(data, "_fields"):
+        return False
+    first = _fields(data[0]) if data else None
+    # Dicts of arrays are a sampler's chains.
+    return first is not None and not all(
+        isinstance(value, list) or getattr(value, "ndim", 0) for value in first.values()
+    )
+
+
+def _fields(row: Any) -> Mapping[Any, Any] | None:
+    if isinstance(row, Mapping):
+        return row
+    if dataclasses.is_dataclass(row):
+        return {
+            field.name: getattr(row, field.name) for field in dataclasses.fields(row)
+        }
+    return row._asdict() if hasattr(row, "_asdict") else None
+
+
+def _columns_of(records: Sequence[Any]) -> dict[Any, list[Any]]:
+    """Return each field's values by its name, with None where a row lacks it."""
+    rows = []
+    for place, record in enumerate(records):
+        if (fields := _fields(record)) is None:
+            raise ValueError(
+                f"row {place} is {options.show(record)}, which has no names"
+            )
+        rows.append(fields)
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
 def _named(data: Any) -> pd.DataFrame | None:
     if isinstance(data, pd.DataFrame):
         return data
@@ -262,6 +298,8 @@ def _named(data: Any) -> pd.DataFrame | None:
         return data.to_frame("y" if data.name is None else data.name)
     if isinstance(data, Mapping):
         columns = dict(data)
+    elif are_records(data):
+        columns = _columns_of(data)
     elif isinstance(data, np.ndarray) and data.dtype.names is not None:
         columns = {name: data[name] for name in data.dtype.names}
     elif hasattr(data, "column_names") and hasattr(data, "to_pandas"):

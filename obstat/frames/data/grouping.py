@@ -1,5 +1,6 @@
 """Options that give each row a value or a group, such as strata and clusters."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -10,37 +11,61 @@ from pandas.api.extensions import ExtensionArray
 
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
-from obstat.frames.data import foreign
+from obstat.frames.data import columns, foreign
 from obstat.frames.data.missing import MissingRows
 from obstat.frames.data.table import Table
+from obstat.frames.formula import labels as terms
 from obstat.frames.formula.evaluation import Scope
+from obstat.frames.formula.parsing import quote, unquote, written_out
 
 
-def parts(given: Any, table: Table) -> list[Any]:
-    """Return the columns that a list names, or else the one thing given."""
+def parts(option: str, given: Any, table: Table) -> list[Any]:
+    """Return the columns and terms that an option names, or else its labels."""
     is_list = isinstance(given, list | tuple) and len(given) > 0
     if is_list and len(given) != len(table) and all(isinstance(g, str) for g in given):
-        return list(given)
-    if isinstance(given, str) and given not in table:
-        # As in R's formulas, and never the sum or the product of the labels.
-        terms = re.split(r"[:+*]", given.strip().removeprefix("~"))
-        names = [name.strip().strip("`") for name in terms]
-        if (len(names) > 1 or "~" in given) and all(
-            _is_known(name, table) for name in names
-        ):
-            return names
-    return [given]
+        return [part for text in given for part in parts(option, text, table)]
+    if not isinstance(given, str):
+        return [given]
+    return list(dict.fromkeys(itertools.chain(*_groupings(option, given, table))))
 
 
 def ways(given: Any, table: Table) -> list[Any]:
-    """Return the terms of a sum of columns, or else the one thing given."""
-    if (
-        not isinstance(given, str)
-        or not {*given} & {*"+*"}
-        or len(parts(given, table)) < 2
-    ):
+    """Return the kinds of cluster in a sum of terms, or else the one thing given."""
+    each = _groupings("cluster", given, table) if isinstance(given, str) else []
+    if len(each) < 2:
         return [given]
-    return [term.strip() for term in re.split(r"[+*]", given.strip().removeprefix("~"))]
+    if len(each) > 2:
+        raise options.refuse("cluster", "one kind of cluster or two", given)
+    quoted = ([_quoted(code, table) for code in codes] for codes in each)
+    return [
+        codes[0] if len(codes) == 1 else terms.joined(own)
+        for codes, own in zip(each, quoted, strict=True)
+    ]
+
+
+def _groupings(option: str, text: str, table: Table) -> list[tuple[str, ...]]:
+    table.resolve([text])
+    if _is_known(text, table):
+        return [(text,)]
+    # Names that Python could not read need no backticks between these signs.
+    sums = re.split(r"[+*]", text.strip().removeprefix("~"))
+    named = [tuple(n.strip().strip("`") for n in re.split(r"[:^]", s)) for s in sums]
+    if all(_is_known(name, table) for names in named for name in names):
+        return named
+    sides = [side.strip() for side in re.split(r"[&|]", text)]
+    if all(s in table and columns.kind_of(table[s]) == "boolean" for s in sides):
+        return [(text,)]
+    try:
+        found = terms.groupings(text, f"`{option}` =")
+    except ObstatError:
+        if text and (options.nearest(text, table.names) or "_").isidentifier():
+            raise
+        raise table.unknown(text) from None
+    return [tuple(unquote(written_out(code)) for code in codes) for codes in found]
+
+
+def _quoted(code: str, table: Table) -> str:
+    return quote(code) if _is_known(code, table) else code
 
 
 def _is_known(name: str, table: Table) -> bool:
@@ -51,7 +76,7 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
     """Refuse a sum of columns, and warn of a list whose columns cross."""
     given = groups["cluster"]
     table = scope.table
-    named = parts(given, table)
+    named = parts("cluster", given, table)
     if len(ways(given, table)) > 1:
         raise ObstatError(
             f"`cluster`={given!r} asks for two-way clustering, which only "
@@ -59,8 +84,8 @@ def review_clusters(groups: Mapping[str, Any], scope: Scope, notes: Notes) -> No
             f"columns, or {':'.join(named)!r} for a cluster of each combination"
         )
     # Labels that start again in each stratum or subgroup are nested in it.
-    outer = [p for n, g in groups.items() if n != "cluster" for p in parts(g, table)]
-    outer = [part for part in outer if isinstance(part, str)]
+    others = (parts(n, g, table) for n, g in groups.items() if n != "cluster")
+    outer = [part for part in itertools.chain(*others) if isinstance(part, str)]
     if isinstance(given, str) or len(named) < 2 or len({*named} - {*outer}) < 2:
         return
     each = [as_groups(column("cluster", n, scope, MissingRows()), False) for n in named]
@@ -82,13 +107,19 @@ def labels(option: str, given: Any, scope: Scope, gaps: MissingRows) -> pd.Categ
     # Subgroups are shown and series are ordered, so they are sorted. Others come as
     # they first appear, so that a seed draws the same rows whatever the labels are.
     rising = option in ("by", "series")
-    named = parts(given, scope.table)
+    named = parts(option, given, scope.table)
     if len(named) > len(scope.table.names) + scope.index.nlevels:
         raise _refusal(option, given, scope)
     each = [as_groups(column(option, part, scope, gaps), rising) for part in named]
     if len(each) == 1:
         return each[0]
     codes, found = pd.MultiIndex.from_arrays(each).factorize(sort=rising)
+    if option == "series" and len(each) == 2 and len(found) == len(codes):
+        raise ObstatError(
+            f"`series`={options.show(given)} makes a series of each combination, and "
+            "each has one row. For a panel, as in fixest's panel.id, pass "
+            f"series={named[0]!r} and time={named[1]!r}"
+        )
     return pd.Categorical.from_codes(codes, found.to_flat_index())
 
 

@@ -14,6 +14,7 @@ from obstat.frames.formula.evaluation import Scope
 from obstat.frames.formula.expression import BEFORE_START, MISSING
 from obstat.native import Floats
 
+LAG_OR_DIFF = "lag() or diff()"
 _MOST_NAMES_SHOWN = 5
 # Past this share, a loss of rows is a serious threat (Schulz and Grimes 2002).
 _MOST_DROPPED = 0.2
@@ -26,7 +27,7 @@ class RowCounts:
     ``before`` and ``after`` count the dropped rows at each end. Where it is known,
     ``first_gap`` names the first dropped row between them, and ``blank`` counts the
     rows with no value in any column. Where rows stand for several, ``counted`` is the
-    share of those that are missing.
+    share of those that are missing. ``shifts`` names the functions that use up rows.
     """
 
     rows: int = 0
@@ -39,6 +40,7 @@ class RowCounts:
     first_gap: str = ""
     blank: int = 0
     counted: float | None = None
+    shifts: str = LAG_OR_DIFF
 
     @property
     def inside(self) -> int:
@@ -68,13 +70,14 @@ class RowCounts:
                 f"{self.first_missing}); fill them in, or pass missing='drop'"
             )
         if not self.kept:
-            cause = names or "lag() or diff() reaches before the first row"
+            end = "before the first" if self.shifts == LAG_OR_DIFF else "past every"
+            cause = names or f"{self.shifts} reaches {end} row"
             raise ObstatError(
                 f"none of the {plural(self.rows, 'row')} is complete ({cause}); fill "
                 "in or leave out what is missing"
             )
         if lagged := self.rows - self.kept - self.missing:
-            notes.add(f"Dropped {plural(lagged, 'row')} that lag() or diff() needs.")
+            notes.add(f"Dropped {plural(lagged, 'row')} that {self.shifts} needs.")
         if self.missing:
             blank = f", of which {self.blank:,} wholly blank" if self.blank else ""
             text = f"Dropped {count} with missing values ({names}){blank}."
@@ -99,7 +102,8 @@ class RowCounts:
 class MissingRows:
     """Collects, variable by variable, the rows that have no value."""
 
-    def __init__(self) -> None:
+    def __init__(self, shifts: str = LAG_OR_DIFF) -> None:
+        self._shifts = shifts
         self._missing: dict[str, Any] = {}
         self._before_start: Any = np.False_
 
@@ -184,6 +188,7 @@ class MissingRows:
             after,
             row_name(index, first_gap),
             int(scope.table.blank(places).sum()) if len(scope.table.names) > 1 else 0,
+            shifts=self._shifts,
         )
         return tally, kept
 

@@ -107,6 +107,31 @@ def sortable(values: pd.Series, name: str, notes: Notes) -> Any:
     return read
 
 
+def as_elapsed(
+    values: pd.Series, name: str, notes: Notes, local: bool = False
+) -> pd.Series | None:
+    """Return durations, or dates as the time since 1970; None for any other column.
+
+    Text is read as `sortable` reads it. Zoned times count by the wall clock if
+    ``local``, and otherwise in UTC.
+    """
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    kind = columns.kind_of(values)
+    first = values.dropna().head(1).tolist() if kind == "label" else []
+    is_text = bool(first) and (text.is_iso(*first) or text.looks_like_date(*first))
+    if not (is_text or kind in ("time", "duration")):
+        return None
+    times = pd.Index(sortable(values, name, notes))
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex):
+        if times.tz is not None:
+            times = times.tz_localize(None) if local else times.tz_convert(None)
+        times = times - pd.Timestamp(0).as_unit(times.unit)
+    return pd.Series(times, values.index) if times.dtype.kind == "m" else None
+
+
 def _odd(values: pd.Series) -> Any:
     """Mark the rows whose text is not a date in the spelling of the first."""
     present = values.notna().to_numpy()

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from obstat.errors import Notes
+from obstat.frames.arguments.options import plural
 from obstat.frames.data import columns, text
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -27,14 +28,18 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
     ast.Pow: operator.pow,
-    ast.USub: operator.neg,
 }
+_SIGNS = {ast.USub: operator.neg, ast.UAdd: operator.pos}
+# NumPy's functions that take conditions as such. In any other, they count as 0 and 1.
+_LOGICAL = ("logical_", "bitwise_", "invert", "is", "maximum", "minimum")
 _BITWISE = {ast.BitAnd: operator.and_, ast.BitOr: operator.or_}
 _ORDER = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
 }
 # An integer that overflows is off by a multiple of 2^64, and rounding by far less.
 _OVERFLOW = 2.0**62
@@ -79,9 +84,9 @@ class _Steps(ast.NodeTransformer):
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         self.generic_visit(node)
-        if not isinstance(node.op, ast.USub):
+        if type(node.op) not in _SIGNS:
             return node
-        step = self._named(_apply, self._comparing, operator.neg)
+        step = self._named(_apply, self._comparing, _SIGNS[type(node.op)])
         return ast.Call(step, [node.operand], [])
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
@@ -120,6 +125,11 @@ def _apply(comparing: bool, function: Any, /, *args: Any, **options: Any) -> Any
     """
     if function is operator.mul and any(map(_is_text, args)):
         raise TypeError("text cannot be multiplied")
+    if isinstance(function, np.ufunc) and len(args) > function.nin:
+        # NumPy would write the result into the next argument, which may be the data.
+        raise TypeError(f"{function.__name__}() takes {plural(function.nin, 'column')}")
+    if _is_arithmetic(function):
+        args = tuple(map(_counted, args))
     given = [*args, *options.values()]
     integers = [value for value in given if _kind(value) in "iu"]
     short = not comparing and any(map(_is_short, given))
@@ -148,6 +158,20 @@ def _apply(comparing: bool, function: Any, /, *args: Any, **options: Any) -> Any
     tolerance = _OVERFLOW if large or columns.is_large(wide) else 0
     agree = (np.abs(whole - wide) <= tolerance) | (np.isnan(whole) & np.isnan(wide))
     return exact if np.all(agree) else wide
+
+
+def _is_arithmetic(function: Any) -> bool:
+    if isinstance(function, np.ufunc):
+        return not function.__name__.startswith(_LOGICAL)
+    known = (*_ARITHMETIC.values(), *_SIGNS.values(), abs, round)
+    return any(function is own for own in known)
+
+
+def _counted(value: Any) -> Any:
+    """Take conditions as 0 and 1, as R does; NumPy's sum of two is their logical or."""
+    if _dtype_kind(value) != "b":
+        return value
+    return value.astype(np.float64 if np.any(pd.isna(value)) else np.int64)
 
 
 def _dtype_kind(value: Any) -> str:
@@ -182,12 +206,18 @@ def _bitwise(function: Any, left: Any, right: Any) -> Any:
         return value
 
     if "b" in (_dtype_kind(left), _dtype_kind(right)):
-        return function(left, right)
+        # Beside a condition any number but 0 is true, as in R.
+        sides = (s != 0 if _kind(s) in "iuf" else s for s in (left, right))
+        return function(*sides)
     return function(whole(left), whole(right))
 
 
 def _ordered(notes: Notes, function: Any, *sides: Any) -> Any:
     """Compare dates as dates, though they be text that sorts in another order."""
+    if any(_kind(side) == "M" for side in sides):
+        return function(*map(_one_date, sides))
+    if function in (operator.eq, operator.ne):
+        return function(*sides)
     found = [side for side in sides if _is_text(side) and side.notna().any()]
     if not (found and text.looks_like_date(first := found[0].dropna().iloc[0])):
         return function(*sides)
@@ -195,3 +225,11 @@ def _ordered(notes: Notes, function: Any, *sides: Any) -> Any:
     if text.is_iso(first) or any(read is None for read in dates.values()):
         return function(*sides)
     return function(*(dates.get(id(s), text.date_like(found[0], s)) for s in sides))
+
+
+def _one_date(side: Any) -> Any:
+    """Read a date such as "13.02.2024" as a column of it would be read."""
+    if not text.looks_like_date(side) or text.is_iso(side):
+        return side
+    read = text.read_dates(pd.Series([side]), side, Notes())
+    return side if read is None else str(read.iloc[0])

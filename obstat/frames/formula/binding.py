@@ -2,21 +2,29 @@
 
 import ast
 import builtins
+import functools
 import keyword
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import patsy
 
 from obstat.errors import ObstatError
 from obstat.execution.variables import caller_namespace
 from obstat.frames.arguments import options
+from obstat.frames.data.columns import kind_of
 from obstat.frames.data.table import Table
-from obstat.frames.formula import parsing
-from obstat.frames.formula.functions import BUILTINS
+from obstat.frames.formula import bars, limits, parsing, syntax
+from obstat.frames.formula.functions import BUILTINS, FUNCTIONS
 from obstat.frames.formula.parsing import Formula
+
+# A call of lag() or lead() in an outline, which is a factor of its own.
+_SHIFT = re.compile(r"(?:^|(?<=[-+*/:(~]))\s*(lag|lead)\s*_+(?=\s*(?:$|[-+*/:)~^]))")
 
 
 def environment(eval_env: Any) -> Mapping[str, Any]:
@@ -73,7 +81,10 @@ def bind(
 
     A function of the user's named ``cbind`` or ``offset`` is an ordinary one.
     """
-    parsed = replace(parsing.parse(text, columns), environment=variables)
+    limits.check_text(text)
+    code = bars.checked(text, functools.partial(_kind_of_name, table, variables))
+    code = _with_each_lag(code, variables)
+    parsed = replace(parsing.parse(code, columns), environment=variables)
     for power in parsing.powers_of_one_term(text) if "^" in text else ():
         table.notes.warn(
             f"As in R, `{power}` crosses a term with itself, which leaves it as it is. "
@@ -91,6 +102,52 @@ def bind(
             "as in 'I(y - z) ~ 1'"
         )
     return parsed
+
+
+def _kind_of_name(table: Table, variables: Mapping[str, Any], code: str) -> str:
+    name = parsing.unquote(parsing.written_out(code))
+    if name not in table and name not in variables:
+        raise table.unknown(name)
+    values = table[name] if name in table else pd.Series(np.ravel(variables[name]))
+    if (kind := kind_of(values)) == "number":
+        return "binary" if values.dropna().isin((0, 1)).all() else kind
+    return kind
+
+
+def _with_each_lag(text: str, variables: Mapping[str, Any]) -> str:
+    """Write ``lag(x, [1, 2])`` as ``(lag(x, 1) + lag(x, 2))``, and lead() likewise."""
+    if "lag" not in text and "lead" not in text:
+        return text
+    for found in reversed(list(_SHIFT.finditer(syntax.outline(text)))):
+        name = found[1]
+        call = text[found.end(1) : found.end()].strip()
+        is_ours = call.startswith("(") and not callable(variables.get(name))
+        arguments = syntax.split(call[1:-1], ",")
+        if not is_ours or syntax.unbracketed(call) == call or len(arguments) != 2:
+            continue
+        if (steps := _several(arguments[1], variables)) is not None:
+            each = [f"{name}({arguments[0]}, {k})" for k in steps]
+            text = text[: found.start(1)] + parsing.balanced(each) + text[found.end() :]
+    return text
+
+
+def _several(code: str, variables: Mapping[str, Any]) -> list[Any] | None:
+    """Return the values of lag()'s second argument, if it has several."""
+    code = re.sub(r"^k\s*=(?!=)", "", code).strip()
+    names = {
+        name: variables[name] for name in re.findall(r"\w+", code) if name in variables
+    }
+    if "c(" in code and not callable(names.get("c")):
+        names.pop("c", None)
+    try:
+        steps = eval(code, {"np": np, "c": FUNCTIONS["c"], **names})
+    except Exception:  # the evaluation of the term says what is wrong
+        return None
+    if not (isinstance(steps, list | tuple | range) or getattr(steps, "ndim", 0) == 1):
+        return None
+    if not limits.check_terms(len(steps)) or not all(map(options.is_number, steps)):
+        raise options.refuse("k", "a whole number, or a list of them", steps)
+    return list(steps)
 
 
 def _with_offsets(parsed: Formula) -> Formula:

@@ -128,7 +128,7 @@ class DesignInfo:
             scope.states,
             dates=scope.dates,
         )
-        finder = LagFinder(table, scope.namespace)
+        finder = LagFinder(table, scope.namespace, fitted=True)
         entangled = tuple(
             code
             for code, value in values.items()
@@ -182,6 +182,7 @@ class DesignInfo:
         scope = Scope(Table(frame), None, lost | self.variables)
         scope.states = {code: list(states) for code, states in self.states.items()}
         scope.dates = self.dates
+        scope.fitting = False
         return scope
 
     def _as_fitted(self, value: FactorValue) -> Floats | pd.Categorical:

@@ -60,6 +60,8 @@ class Scope:
         self.states: dict[str, list[dict[str, Any]]] = {}
         self.lags: Lags | None = None
         self.dates = False
+        #: Whether the rows are those of a fit, and not new ones.
+        self.fitting = True
         index = table.index
         self.index = index if order is None else index.take(order)
 
@@ -110,15 +112,14 @@ class Scope:
             raise ObstatError(
                 f"{self.table.unknown(error.name or code)}. If it is a variable that "
                 "is not in view where obstat is called, pass it in `eval_env`"
+                + r_operators.spelling(error.name)
             ) from None
         except Exception as error:  # the formula is the user's own Python code
-            if isinstance(error, SyntaxError) and options.nearest(
-                code, self.table.names
-            ):
+            is_syntax = isinstance(error, SyntaxError)
+            remedy = r_operators.remedy(code, "") if is_syntax else ""
+            if is_syntax and not remedy and options.nearest(code, self.table.names):
                 raise self.table.unknown(code) from None
-            remedy = "correct that term, or compute it as a column first"
-            if isinstance(error, SyntaxError):
-                remedy = r_operators.remedy(code, remedy)
+            remedy = remedy or "correct that term, or compute it as a column first"
             raise ObstatError(
                 f"`{code}` cannot be evaluated ({type(error).__name__}: {error}); "
                 f"{remedy}"

@@ -13,10 +13,10 @@ import pandas as pd
 from obstat.errors import ObstatError
 from obstat.frames.data import columns
 from obstat.frames.data.table import Table
-from obstat.frames.formula import arithmetic, functions, patsy_internals, r_operators
+from obstat.frames.formula import arithmetic, functions, r_operators, seasons, shifts
 from obstat.frames.formula.lags import Lags
 
-# Why a row has no value: lag() reaches before the series, or an input is missing.
+# Why a row has no value: a shift reaches past the series, or an input is missing.
 BEFORE_START = 1
 MISSING = 2
 
@@ -34,6 +34,7 @@ class Names(Protocol):
     variables: dict[str, Any]
     states: dict[str, list[dict[str, Any]]]
     lags: Lags | None
+    fitting: bool
 
     def column(self, name: str) -> pd.Series:
         """Return a column in time order."""
@@ -75,26 +76,32 @@ class Expression(ast.NodeTransformer):
         except Exception:  # it may make sense only as R reads it
             return ""
         dtype = value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
-        return {"b": "boolean", "i": "integer", "u": "integer"}.get(dtype.kind, "")
+        kind = {"b": "boolean", "i": "integer", "u": "integer"}.get(dtype.kind, "")
+        return f"one {kind}" if kind and not np.ndim(value) else kind
 
     def _bind(self, key: str, value: Any) -> ast.Name:
         if isinstance(value, pd.Series):
             value = columns.for_expression(value, str(value.name))
-        elif callable(value) and (kind := patsy_internals.transform_class(value)):
-            value = functions.skipping_missing(kind, self._state)
-            self._typed.add(key)
-        elif any(value is function for function in functions.TYPED):
-            self._typed.add(key)
-        if value is functions.lag or value is functions.diff:
-            self._looks_back[key] = value
-            within = (
-                functions.lag_within
-                if value is functions.lag
-                else functions.diff_within
-            )
-            value = functools.partial(within, self.scope.lags)
+        elif callable(value):
+            value = self._function(key, value)
         self.bound[key] = value
         return ast.Name(key, ast.Load())
+
+    def _function(self, key: str, function: Any) -> Any:
+        """Give a formula's own functions what they need of the scope."""
+        notes = self.scope.table.notes
+        if kind := functions.transform_class(function):
+            self._typed.add(key)
+            return functions.skipping_missing(kind, self._state, notes)
+        if not any(function is own for own in functions.TYPED):
+            return function
+        self._typed.add(key)
+        if function is seasons.harmonic:
+            return functools.partial(seasons.harmonic_of, notes, self.scope.fitting)
+        if function in shifts.WITHIN:
+            self._looks_back[key] = function
+            return functools.partial(shifts.WITHIN[function], self.scope.lags)
+        return function
 
     def _read(self, name: str, names: Mapping[str, Any]) -> Any:
         if names is self.scope.namespace:
@@ -144,6 +151,7 @@ class Expression(ast.NodeTransformer):
         raise ObstatError(
             f"the formula calls `{name}`, which is not defined; import or define it "
             "where obstat is called, or pass it in `eval_env`"
+            + r_operators.spelling(name)
         )
 
     def gaps(self, node: ast.AST) -> Any:
@@ -167,7 +175,7 @@ class Expression(ast.NodeTransformer):
     def _lagged_gaps(self, function: Any, node: ast.Call) -> Any:
         named = {keyword.arg or "": keyword.value for keyword in node.keywords}
         x, *rest = node.args or [named.pop("x")]
-        lags = functions.look_back(
+        lags = shifts.reach(
             function, *map(self.run, rest), **{n: self.run(v) for n, v in named.items()}
         )
         rows = len(self.scope.index)
@@ -176,16 +184,12 @@ class Expression(ast.NodeTransformer):
         for k in lags[:rows]:
             if self.scope.lags is not None:
                 places = self.scope.lags.places(k)
-                np.maximum(
-                    out,
-                    np.where(places < 0, BEFORE_START, inner[places]),
-                    out=out,
-                    casting="unsafe",
-                )
-                continue
-            k = min(k, rows)
-            out[:k] = np.maximum(out[:k], BEFORE_START)
-            out[k:] = np.maximum(out[k:], inner[: rows - k])
+                shifted = np.where(places < 0, BEFORE_START, inner[places])
+            else:
+                k = max(min(k, rows), -rows)
+                shifted = np.roll(inner, k)
+                shifted[slice(0, k) if k >= 0 else slice(k, None)] = BEFORE_START
+            np.maximum(out, shifted, out=out, casting="unsafe")
         return out
 
 

@@ -1,6 +1,5 @@
 """The functions that a formula may call without the caller importing them."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -8,78 +7,15 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from obstat.frames.arguments import options
-from obstat.frames.data import columns
-from obstat.frames.formula import patsy_internals, r_functions
-from obstat.frames.formula.lags import Lags
+from obstat.errors import Notes
+from obstat.frames.data import ordering
+from obstat.frames.formula import patsy_internals, r_functions, splines
+from obstat.frames.formula.seasons import harmonic
+from obstat.frames.formula.shifts import diff, lag, lead
 
-
-def lag(x: Any, k: int = 1) -> Any:
-    """Return ``x`` as it was ``k`` rows earlier."""
-    return lag_within(None, x, k)
-
-
-def diff(x: Any, lag: int = 1, differences: int = 1) -> Any:
-    """Return ``x`` less its value ``lag`` rows earlier, ``differences`` times over."""
-    return diff_within(None, x, lag, differences)
-
-
-def lag_within(lags: Lags | None, x: Any, k: int = 1) -> Any:
-    """Do as `lag` does, within each series."""
-    k = options.whole("k", k, 0, "lag(x, k) looks k rows back")
-    if not isinstance(x, pd.Series | pd.DataFrame):
-        labelled = pd.Series(x) if np.ndim(x) == 1 else pd.DataFrame(x)
-        return lag_within(lags, labelled, k).values
-    if isinstance(x, pd.Series) and x.dtype == np.bool_:
-        x = x.astype("boolean")
-    elif isinstance(x, pd.Series) and x.dtype.kind in "iu" and columns.is_large(x):
-        x = x.convert_dtypes()  # a NaN would make floats of them
-    return x.shift(min(k, len(x))) if lags is None else lags.shift(x, k)
-
-
-def diff_within(lags: Lags | None, x: Any, lag: int = 1, differences: int = 1) -> Any:
-    """Do as `diff` does, within each series."""
-    k = options.whole("lag", lag, 1, "diff(x, lag) looks that many rows back")
-    if isinstance(x, pd.Series) and x.dtype.kind in "biuf":
-        exact = x.dtype.kind == "i" and columns.is_large(x)
-        x = x if exact else x.astype(np.float64)
-    for _ in range(min(options.whole("differences", differences, 1), len(x))):
-        x = x - lag_within(lags, x, k)
-    return x
-
-
-def harmonic(x: Any, count: int, period: float) -> Any:
-    """Return ``count`` sines and then cosines of ``x``, as R's tsModel does.
-
-    The slowest pair repeats every ``period``. Dates count days from 1970.
-    """
-    count = options.whole("count", count, 1, "write harmonic(x, count, period)")
-    if 2 * count > min(options.positive("period", period), 1000):
-        raise options.refuse("count", "at most half of the period, and 500", count)
-    values = pd.Series(x)
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = pd.Series(values.array.asi8).where(values.notna().to_numpy())
-    elif columns.kind_of(values) in ("time", "label"):
-        values = (
-            pd.to_datetime(values).dt.tz_localize(None) - pd.Timestamp(0)
-        ) / pd.Timedelta(days=1)
-    angles = (
-        2
-        * np.pi
-        / period
-        * np.outer(columns.as_numbers(values, "x") % period, np.arange(1, count + 1))
-    )
-    return np.hstack([np.sin(angles), np.cos(angles)])
-
-
-def look_back(function: Any, *args: Any, **named: Any) -> range:
-    """Return the lags that lag() or diff() reads, given its arguments after ``x``."""
-    bound = inspect.signature(function).bind(None, *args, **named)
-    bound.apply_defaults()
-    k, *differences = (
-        options.whole(n, v, 0) for n, v in [*bound.arguments.items()][1:]
-    )
-    return range(0, k * differences[0] + 1, k or 1) if differences else range(k, k + 1)
+_DAY = pd.Timedelta(days=1)
+# The settings of splines that are values of the variable, and so may be dates.
+_KNOTS = ("knots", "Boundary_knots", "lower_bound", "upper_bound")
 
 
 class TransformState:
@@ -101,8 +37,32 @@ class TransformState:
         return transform.transform(*inputs, **settings)
 
 
-def skipping_missing(kind: type, state: TransformState) -> Callable[..., Any]:
-    """Make one of patsy's stateful transforms pass over missing rows.
+def transform_class(function: Any) -> type | None:
+    """Return the class behind a stateful transform, with our own for patsy's bs()."""
+    kind = patsy_internals.transform_class(function)
+    is_patsys = kind is patsy_internals.transform_class(patsy.builtins.bs)
+    return splines.BSplines if is_patsys else kind
+
+
+def _as_numbers(values: Any, notes: Notes) -> Any:
+    """Return a vector or a matrix of floats, in which dates count days from 1970."""
+    if np.ndim(values) == 1:
+        column = pd.Series(values)
+        elapsed = ordering.as_elapsed(column, str(column.name or "x"), notes)
+        values = values if elapsed is None else elapsed / _DAY
+    return pd.DataFrame(values).to_numpy(np.float64, na_value=np.nan)
+
+
+def _knots_as_numbers(knots: Any) -> Any:
+    if np.asarray(knots).dtype.kind not in "OUM" or knots is None:
+        return knots
+    return _as_numbers(np.ravel(knots), Notes()).reshape(np.shape(knots)).tolist()
+
+
+def skipping_missing(
+    kind: type, state: TransformState, notes: Notes
+) -> Callable[..., Any]:
+    """Make a stateful transform read dates, and pass over missing rows.
 
     Left alone, one NaN makes all of ``center(x)`` NaN.
     """
@@ -110,10 +70,11 @@ def skipping_missing(kind: type, state: TransformState) -> Callable[..., Any]:
     def apply(*inputs: Any, **settings: Any) -> Any:
         rows = len(inputs[0])
         arrays = {
-            place: pd.DataFrame(column).to_numpy(np.float64, na_value=np.nan)
+            place: _as_numbers(column, notes)
             for place, column in enumerate(inputs)
             if place == 0 or (np.ndim(column) and len(column) == rows)
         }
+        settings |= {n: _knots_as_numbers(settings[n]) for n in _KNOTS if n in settings}
         stacked = np.hstack(list(arrays.values()))
         usable = np.isfinite(stacked).all(axis=1)
         arguments = list(inputs)
@@ -137,7 +98,7 @@ BUILTINS: dict[str, Any] = {
     "lag": lag,
     "np": np,
     "pd": pd,
-    "log": np.log,
+    "log": r_functions.log,
     "exp": np.exp,
     "sqrt": np.sqrt,
     "TRUE": True,
@@ -154,9 +115,13 @@ FUNCTIONS: dict[str, Any] = {
     "factor": r_functions.factor,
     "harmonic": harmonic,
     "ifelse": np.where,
+    "interaction": r_functions.interaction,
+    "lead": lead,
+    "ns": patsy.stateful_transform(splines.NaturalSplines),
     "poly": patsy.stateful_transform(r_functions.Polynomials),
 }
 #: These take columns in their own types.
 TYPED = tuple(
-    FUNCTIONS[name] for name in ("C", "I", "diff", "factor", "harmonic", "lag")
+    FUNCTIONS[name]
+    for name in ("C", "I", "diff", "factor", "harmonic", "interaction", "lag", "lead")
 )

@@ -23,13 +23,14 @@ class Lags:
 
     def places(self, k: int) -> Ints:
         """Return the row that is ``k`` periods before each in its series, or -1."""
-        earlier = self.periods - min(k, int(self.periods.max()) + 1)
+        span = int(self.periods.max()) + 1
+        earlier = self.periods - max(min(k, span), -span)
         return self._rows.get_indexer(pd.MultiIndex.from_arrays([self.series, earlier]))
 
     def shift(self, x: Any, k: int) -> Any:
         """Shift a Series or a DataFrame by ``k`` periods within each series."""
         if len(x) != len(self.series):
-            raise ValueError("lag() and diff() take one value for each row")
+            raise ValueError("lag(), lead() and diff() take one value for each row")
         places = self.places(k)
         absent = places < 0 if x.ndim == 1 else np.tile(places[:, None] < 0, x.shape[1])
         return x.take(places).set_axis(x.index).mask(absent)

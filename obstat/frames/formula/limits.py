@@ -3,23 +3,22 @@
 import itertools
 
 from obstat.errors import ObstatError
+from obstat.frames.formula.syntax import QUOTED
 
 MAX_LENGTH = 1_000_000
 MAX_DEPTH = 50
 MAX_TERMS = 50_000
+MAX_SPLINE_COLUMNS = 2_000
 
 
-def check_length(text: str) -> None:
-    """Refuse a formula that is too long."""
+def check_text(text: str) -> None:
+    """Refuse a formula that is too long, or whose brackets are too deep."""
     if len(text) > MAX_LENGTH:
         raise ObstatError(
             f"the formula has {len(text):,} characters and the limit is "
             f"{MAX_LENGTH:,}; use `.` for every other column"
         )
-
-
-def check_depth(code: str) -> None:
-    """Refuse deep brackets in code that has no strings."""
+    code = QUOTED.sub("", text)
     steps = ((char in "([{") - (char in ")]}") for char in code)
     depth = max(itertools.accumulate(steps), default=0)
     if depth > MAX_DEPTH:

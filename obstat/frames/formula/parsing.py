@@ -14,14 +14,13 @@ import patsy
 
 from obstat.errors import ObstatError
 from obstat.frames.arguments.options import show
-from obstat.frames.formula import limits, patsy_internals, r_operators
+from obstat.frames.formula import limits, patsy_internals, r_operators, syntax
 
 # patsy's parser takes about a millisecond a term.
 _MOST_PARSED = 200
 #: What starts the name of a fixed effect among a sample's groups.
 ABSORBED = "| "
 
-_QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`""")
 # R's power of a sum of terms. Python's `flag ^ 1` and `a ^ b` are left as they are.
 _CROSSING = re.compile(r"\^(?=\s*([2-9]|[1-9]\d+)\s*($|[-+*/:)]))")
 _DOT = re.compile(r"(^|[-+*/:(])(\s*)\.(?=\s*($|[-+*/:)]))")
@@ -54,14 +53,13 @@ def quote(name: str) -> str:
 
 def unquote(code: str) -> str:
     """Return the column that ``Q("...")`` names; other code is returned as it is."""
-    if code.startswith("Q(") and _QUOTED.fullmatch(code[2:-1]):
+    if code.startswith("Q(") and syntax.QUOTED.fullmatch(code[2:-1]):
         return str(ast.literal_eval(code[2:-1]))
     return code
 
 
 def parse(text: str, columns: Sequence[str]) -> Formula:
     """Parse ``text``; ``columns`` are those that ``.`` may stand for."""
-    limits.check_length(text)
     left, right = _sides(text)
     if _has_dot(left):
         named = names_in(right)
@@ -69,7 +67,7 @@ def parse(text: str, columns: Sequence[str]) -> Formula:
     if _has_dot(right):
         named = names_in(left)
         others = [name for name in columns if name not in named]
-        outline = _outline(right)
+        outline = syntax.outline(right)
         # Where `.` may meet itself, patsy must see every column.
         if (
             len(others) > _MOST_PARSED
@@ -112,12 +110,12 @@ def _shortened(side: str, runs: dict[str, list[str]]) -> str:
     """Bracket a long typed sum, and add to ``runs`` its columns that occur once."""
     if side.count("+") <= _MOST_PARSED:
         return side
-    outline = _outline(side)
+    outline = syntax.outline(side)
     depths = itertools.accumulate((c == "(") - (c == ")") for c in outline)
     cuts = [i for i, depth in enumerate(depths) if not depth and outline[i] == "+"]
     spans = list(itertools.pairwise([-1, *cuts, len(side)]))
     limits.check_terms(len(spans))
-    counts = Counter(re.findall(rf"Q\((?:{_QUOTED.pattern})\)|\w+", side))
+    counts = Counter(re.findall(rf"Q\((?:{syntax.QUOTED.pattern})\)|\w+", side))
 
     def kind(span: tuple[int, int]) -> str:
         code, shape = (text[span[0] + 1 : span[1]].strip() for text in (side, outline))
@@ -132,16 +130,15 @@ def _shortened(side: str, runs: dict[str, list[str]]) -> str:
             parts.append(f"_run_of_columns_{len(runs)}")
             runs[parts[-1]] = codes
         else:
-            parts += codes if which == "in order" else [_balanced(codes)]
+            parts += codes if which == "in order" else [balanced(codes)]
     ordered = any(kind(span) == "in order" for span in spans)
-    return " + ".join(parts) if ordered else _balanced(parts)
+    return " + ".join(parts) if ordered else balanced(parts)
 
 
 @functools.lru_cache(maxsize=256)
 def _sides(text: str) -> tuple[str, str]:
     code = written_out(text).replace("\n", " ")
-    limits.check_depth(_QUOTED.sub("", code))
-    outline = _outline(code)
+    outline = syntax.outline(code)
     left = outline.partition("~")[0]
     if outline.count("~") != 1 or not left.strip():
         raise ObstatError(
@@ -160,92 +157,55 @@ def _sides(text: str) -> tuple[str, str]:
     return code[: len(left)], code[len(left) + 1 :]
 
 
-def _outline(code: str) -> str:
-    """Blank out strings and what lies inside calls: Python, not formula syntax."""
-    out = []
-    depth = 0
-    last = ""
-    for char in _QUOTED.sub(lambda m: "_" * len(m[0]), code):
-        is_call = char == "(" and (last.isalnum() or last == "_")
-        inside = depth > 0 or is_call or char in "[{"
-        if inside:
-            depth += (char in "([{") - (char in ")]}")
-        out.append("_" if inside else char)
-        last = last if char.isspace() else out[-1]
-    return "".join(out)
-
-
-def split_absorbed(text: str) -> tuple[str, list[str]]:
-    """Part ``y ~ x | a + b`` into the formula and the terms of its fixed effects."""
-    outline = _outline(text)
-    depths = itertools.accumulate((c == "(") - (c == ")") for c in outline)
-    flat = "".join(
-        " " if depth else c for c, depth in zip(outline, depths, strict=True)
-    )
-    bar = flat.find("|", max(flat.find("~"), 0))
-    if bar < 0:
-        return text, []
-    cuts = [bar, *(i for i in range(bar, len(flat)) if flat[i] == "+"), len(text)]
-    terms = [text[a + 1 : b].strip() for a, b in itertools.pairwise(cuts)]
-    if (
-        not all(terms)
-        or {*flat[bar + 1 :]} & {*"|~*/-"}
-        or "[" in _QUOTED.sub("", text[bar:])
-    ):
-        raise ObstatError(
-            f"after `|`, {show(text)} must list factors, as in 'y ~ x | firm + year'; "
-            "write a:b for each combination of two, and I(a | b) for a logical or"
-        )
-    return text[:bar], list(dict.fromkeys(term.replace("^", ":") for term in terms))
-
-
 def powers_of_one_term(text: str) -> list[str]:
     """Return each ``x^2`` outside I(), which R takes for x, and few users do."""
     right = text.rpartition("~")[2]
-    found = re.finditer(r"\w[\w.]*\s*\^\s*(?:[2-9]|[1-9]\d+)\b", _outline(right))
+    found = re.finditer(r"\w[\w.]*\s*\^\s*(?:[2-9]|[1-9]\d+)\b", syntax.outline(right))
     return [right[match.start() : match.end()] for match in found]
 
 
 def whole_factors(text: str) -> set[str]:
     """Return the names that stand alone in a formula, and not inside a call."""
-    return names_in(_outline(text))
+    return names_in(syntax.outline(text))
 
 
 def written_out(text: str) -> str:
     """Return code with each name between backticks as patsy would have it."""
-    return _QUOTED.sub(lambda m: quote(m[0][1:-1]) if m[0][0] == "`" else m[0], text)
+    return syntax.QUOTED.sub(
+        lambda m: quote(m[0][1:-1]) if m[0][0] == "`" else m[0], text
+    )
 
 
 def _has_dot(code: str) -> bool:
-    return "." in code and _DOT.search(_outline(code)) is not None
+    return "." in code and _DOT.search(syntax.outline(code)) is not None
 
 
 def names_in(code: str) -> set[str]:
     """Return every word of ``code`` that may name a column."""
     quoted = {
-        unquote(call) for call in re.findall(rf"Q\((?:{_QUOTED.pattern})\)", code)
+        unquote(call) for call in re.findall(rf"Q\((?:{syntax.QUOTED.pattern})\)", code)
     }
     # Not numbers, attributes, functions or keywords.
     words = re.findall(
-        r"(?<![\w.])[^\W\d][\w.]*+(?!\s*=[^=])\s*\(?", _QUOTED.sub(" ", code)
+        r"(?<![\w.])[^\W\d][\w.]*+(?!\s*=[^=])\s*\(?", syntax.QUOTED.sub(" ", code)
     )
     words = [word.strip() for word in words]
     return quoted | {*words} | {word.partition(".")[0] for word in words}
 
 
 def _expand(code: str, names: Sequence[str], otherwise: str) -> str:
-    group = _balanced([quote(name) for name in names]) if names else otherwise
-    for match in reversed(list(_DOT.finditer(_outline(code)))):
+    group = balanced([quote(name) for name in names]) if names else otherwise
+    for match in reversed(list(_DOT.finditer(syntax.outline(code)))):
         code = code[: match.end() - 1] + group + code[match.end() :]
     return code
 
 
-def _balanced(codes: Sequence[str]) -> str:
+def balanced(codes: Sequence[str]) -> str:
     """Join as a balanced tree, since patsy recurses once for each `+` in a row."""
     if len(codes) <= 32:
         return f"({' + '.join(codes)})"
     half = len(codes) // 2
-    return f"({_balanced(codes[:half])} + {_balanced(codes[half:])})"
+    return f"({balanced(codes[:half])} + {balanced(codes[half:])})"
 
 
 @functools.lru_cache(maxsize=256)

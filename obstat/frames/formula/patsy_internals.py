@@ -23,7 +23,11 @@ def describe(text: str, widths: dict[str, int]) -> patsy.ModelDesc:
     """
     tree = parse_formula(text)
     check_terms(_most_terms(tree, widths))
-    return patsy.ModelDesc.from_formula(tree)
+    model = patsy.ModelDesc.from_formula(tree)
+    terms = [term for term in model.rhs_termlist if term != patsy.INTERCEPT]
+    if _keeps_intercept(tree.args[-1], True) is not False:
+        terms.insert(0, patsy.INTERCEPT)
+    return patsy.ModelDesc(model.lhs_termlist, terms)
 
 
 def codes(term: patsy.Term) -> tuple[str, ...]:
@@ -45,8 +49,8 @@ def with_contrast(values: pd.Categorical, contrast: Any) -> pd.Categorical:
     return factor
 
 
-def transform_class(function: Any) -> type | None:
-    """Return the class behind a stateful transform such as ``center``, if it is one."""
+def transform_class(function: Any) -> Any:
+    """Return the class behind a stateful transform such as ``center``, or None."""
     return getattr(function, "__patsy_stateful_transform__", None)
 
 
@@ -81,3 +85,15 @@ def _most_terms(node: Any, widths: dict[str, int]) -> int:
         case "*":
             return check_terms(first + second + first * second)
     return first + (0 if node.type == "-" else second)
+
+
+def _keeps_intercept(node: Any, added: bool) -> bool | None:
+    """Return what the last 0 or 1 asks for, as in R; patsy skips those in brackets."""
+    if node.type in ("ZERO", "ONE"):
+        return (node.type == "ONE") == added
+    parts = node.args[:1] if node.type == "**" else node.args
+    for place, part in reversed(list(enumerate(parts))):
+        is_removed = node.type == "-" and place == len(parts) - 1
+        if (found := _keeps_intercept(part, added != is_removed)) is not None:
+            return found
+    return None

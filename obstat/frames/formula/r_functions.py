@@ -1,4 +1,4 @@
-"""R's ``factor``, ``poly``, ``cbind`` and ``c``, written from their documentation."""
+"""R's ``factor``, ``poly``, ``cbind`` and others, written from their documentation."""
 
 import itertools
 import math
@@ -26,6 +26,35 @@ def cbind(*vectors: Any, **named: Any) -> Floats:
     """Return the vectors as the columns of a matrix."""
     parts = [pd.DataFrame(v) for v in (*vectors, *named.values())]
     return np.hstack([part.to_numpy(np.float64, na_value=np.nan) for part in parts])
+
+
+def log(x: Any, base: Any = None) -> Any:
+    """Return the logarithm; NumPy's would write its result into a second argument."""
+    x = x.astype(np.float64) if getattr(x, "dtype", None) in (bool, "boolean") else x
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def interaction(*factors: Any) -> Any:
+    """Return a factor with a level for each combination that occurs, such as "a.1"."""
+    each = [
+        columns.as_factor(pd.Series(x), "interaction()", asked=True) for x in factors
+    ]
+    # R varies the first factor fastest.
+    codes = np.array([factor.codes for factor in reversed(each)])
+    complete = (codes >= 0).all(axis=0)
+    found, places = np.unique(codes[:, complete], axis=1, return_inverse=True)
+    pairs = zip(each, found[::-1], strict=True)
+    labels = [list(map(_as_text, factor.categories.take(own))) for factor, own in pairs]
+    levels = [".".join(parts) for parts in zip(*labels, strict=True)]
+    if len({*levels}) < len(levels):  # 1.5 with 2, and 1 with 5.2
+        levels = [", ".join(map(repr, parts)) for parts in zip(*labels, strict=True)]
+    combined = np.full(codes.shape[1], -1)
+    combined[complete] = places.ravel()
+    return patsy.builtins.C(pd.Categorical.from_codes(combined, levels))
+
+
+def _as_text(label: Any) -> str:
+    return str(int(label) if isinstance(label, float) and label % 1 == 0 else label)
 
 
 def factor(

@@ -8,8 +8,12 @@ import numpy as np
 
 from obstat.errors import ObstatError
 from obstat.frames.data.table import Table
-from obstat.frames.formula.functions import BUILTINS, FUNCTIONS, diff, lag, look_back
+from obstat.frames.formula import shifts
+from obstat.frames.formula.functions import BUILTINS, FUNCTIONS
 from obstat.frames.formula.parsing import Formula, unquote
+
+# What a fit has learnt of these serves any row alone.
+_REMEMBERED = ("bs", "center", "cr", "harmonic", "ns", "poly", "scale", "standardize")
 
 
 class _Entangled(Exception):
@@ -23,9 +27,15 @@ def is_rowwise(parsed: Formula, table: Table) -> bool:
 
 
 class LagFinder:
-    """Finds how far back factors read, and the ``columns`` and ``variables`` used."""
+    """Finds how far back factors read, and the ``columns`` and ``variables`` used.
 
-    def __init__(self, table: Table, namespace: Mapping[str, Any]) -> None:
+    Once they are ``fitted``, factors may also read ahead, or use what they learnt.
+    """
+
+    def __init__(
+        self, table: Table, namespace: Mapping[str, Any], fitted: bool = False
+    ) -> None:
+        self._fitted = fitted
         self._table = table
         self._namespace = namespace
         self.columns: dict[str, None] = {}
@@ -84,13 +94,14 @@ class LagFinder:
         rest = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
         if not node.args:
             raise _Entangled
-        if function is lag or function is diff:
+        is_lead = function is shifts.lead and self._fitted
+        if function is shifts.lag or function is shifts.diff or is_lead:
             given = {k.arg or "": self._value(k.value) for k in node.keywords}
             try:
-                lags = look_back(function, *map(self._value, node.args[1:]), **given)
+                lags = shifts.reach(function, *map(self._value, node.args[1:]), **given)
             except (TypeError, ObstatError):
                 raise _Entangled from None
-            return lags[-1] + self._depth(node.args[0])
+            return abs(lags[-1]) + self._depth(node.args[0])
         if function is FUNCTIONS["C"] or function is FUNCTIONS["factor"]:
             named = {keyword.arg for keyword in node.keywords}
             if "labels" in named and "levels" not in named and len(node.args) < 2:
@@ -99,7 +110,10 @@ class LagFinder:
                 if isinstance(name, ast.Name):
                     self._value(name)
             return self._depth(node.args[0])
-        if any(function is f for f in (BUILTINS["I"], np.where, np.clip)) or (
+        plain = [BUILTINS["I"], BUILTINS["log"], np.where, np.clip]
+        if self._fitted:
+            plain += [FUNCTIONS[name] for name in (*_REMEMBERED, "interaction")]
+        if any(function is f for f in plain) or (
             isinstance(function, np.ufunc) and function.signature is None
         ):
             return max(map(self._depth, [node.args[0], *rest]))

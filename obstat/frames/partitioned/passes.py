@@ -11,7 +11,7 @@ import pandas as pd
 from obstat.errors import Notes, ObstatError
 from obstat.frames import reading
 from obstat.frames.arguments import options
-from obstat.frames.data import columns, misread
+from obstat.frames.data import columns, grouping, misread
 from obstat.frames.data.foreign import is_partitioned
 from obstat.frames.data.missing import RowCounts
 from obstat.frames.data.table import Table
@@ -53,11 +53,18 @@ class Partitions:
             raise options.refuse("formula", "text such as 'y ~ 1'", formula, remedy)
         frame = _as_frame(data if is_partitioned(data) else formula)
         index = pd.Index([], name=frame.index.name)
-        table = Table(pd.DataFrame(index=index, columns=frame.columns), notes)
+        empty = pd.DataFrame(index=index, columns=frame.columns)
+        flags = [name for name, kind in frame.dtypes.items() if kind.kind == "b"]
+        table = Table(empty.astype(dict.fromkeys(flags, bool)), notes)
         groups = dict(needs.groups)
         weights = needs.numbers.get("weights")
         named = [*_named("time", [time], table), *_named("weights", [weights], table)]
-        named += [n for pair in groups.items() for n in _named(*pair, table)]
+        terms = [
+            term
+            for option, given in groups.items()
+            for text in _named(option, given, table)
+            for term in _named(option, grouping.parts(option, text, table), table)
+        ]
         self.parsed = reading.formula_for(formula, table, time, needs, eval_env)
 
         lags = LagFinder(table, self.parsed.environment)
@@ -72,6 +79,12 @@ class Partitions:
                     "first"
                 )
             self._lag = max(self._lag, lag)
+        for term in terms:
+            if lags.of(term) != 0:
+                raise ObstatError(
+                    f"on Dask data, the labels `{term}` may depend on other rows; "
+                    "compute them as a column first"
+                )
         if self._lag and groups:
             unit = list(groups)[-1].replace("by", "group")
             raise ObstatError(
@@ -225,10 +238,10 @@ class Partitions:
     def _check_order(self, reports: Sequence[PartitionSummary], notes: Notes) -> None:
         if self._shuffled and not any(report.times for report in reports):
             notes.warn(
-                f"The data went through {self._shuffled}, after which Dask does not "
-                "keep the rows in order, so they may no longer be a series and the "
-                "interval may be far too narrow. Call sort_values() on its time "
-                "afterwards, and pass that column as `time`."
+                f"The data went through {self._shuffled}. Dask does not keep the rows "
+                "in order through every such step, so they may no longer be a series, "
+                "and the interval may be far too narrow. Call sort_values() on its "
+                "time afterwards, or pass that column as `time` to have it checked."
             )
         latest: dict[Any, Any] = {}
         for place, report in enumerate(reports):

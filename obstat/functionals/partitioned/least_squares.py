@@ -39,7 +39,8 @@ class PilotFit:
 
     Columns are the responses and then the regressors. Less ``shift`` and over
     ``scale``, ``mix`` takes them to a nearly orthonormal basis and then residuals.
-    ``bread`` takes coefficients in the basis to those of the regressors.
+    ``bread`` takes coefficients in the basis to those of the regressors that are
+    ``kept``, which earlier ones do not determine.
     """
 
     shift: Floats
@@ -47,6 +48,7 @@ class PilotFit:
     mix: Floats
     bread: Floats
     coefficients: Floats
+    kept: Ints
 
     @classmethod
     def of(cls, moments: Moments, names: tuple[str, ...]) -> "PilotFit":
@@ -60,18 +62,22 @@ class PilotFit:
         shift[r + level] = 0
         about = moments.about(shift)
         scale = np.where(about.norm > 0, about.norm, 1)
-        among = about.correlation[r:, r:]
-        if lost := sorted({*range(k)} - {*independent(among, _LEAST_NEW).tolist()}):
-            raise Undefined(
-                f"`{names[lost[0]]}` is a linear combination of earlier terms"
-            )
-        inverse = np.linalg.inv(np.linalg.cholesky(among))
-        fit = about.correlation[:r, r:] @ inverse.T
+        kept = independent(about.correlation[r:, r:], _LEAST_NEW)
+        if not len(kept) or k > len(kept) == moments.count:
+            raise Undefined(f"{moments.count} rows cannot determine {k} coefficients")
+        used = np.append(np.arange(r), r + kept)
+        correlation = about.correlation[np.ix_(used, used)]
+        shift = shift[used]
+        scale = scale[used]
+        constant = constant[kept]
+        k = len(kept)
+        inverse = np.linalg.inv(np.linalg.cholesky(correlation[r:, r:]))
+        fit = correlation[:r, r:] @ inverse.T
         mix = np.block([[np.zeros((k, r)), inverse], [np.eye(r), -fit @ inverse]])
         unscaled = inverse.T / scale[r:, None]
         bread = unscaled - np.outer(constant, shift[r:] @ unscaled)
         coefficients = scale[:r, None] * fit @ bread.T + np.outer(shift[:r], constant)
-        return cls(shift, scale, mix, bread, coefficients)
+        return cls(shift, scale, mix, bread, coefficients, kept)
 
     @property
     def width(self) -> int:
@@ -86,7 +92,8 @@ class PilotFit:
 
     def add(self, columns: list[Floats], cuts: Ints) -> Floats:
         """Sum the basis times all columns, and then the squares of the influence."""
-        k = len(self.bread)
+        r, k = self.coefficients.shape
+        columns = [*columns[:r], *(columns[r + j] for j in self.kept)]
         z = self.mix @ ((np.array(columns) - self.shift[:, None]) / self.scale[:, None])
         spans = itertools.pairwise([*cuts.tolist(), z.shape[1]])
         weights = np.square(self.shape @ z[:k])

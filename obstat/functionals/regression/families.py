@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from obstat.frames.outcomes import BINOMIAL
 from obstat.native import Floats
 
 
@@ -154,5 +155,6 @@ def family_of(name: str, y: Floats, size: Floats) -> Family:
     """Return the named family; a negative binomial starts mildly overdispersed."""
     if name == "negbin":
         return NegativeBinomial(y, size, 4 * max(float(y.mean()), 1))
-    kinds = {"gaussian": _Gaussian, "binomial": _Binomial}
-    return kinds.get(name, _Poisson)(y, size)
+    if name == "gaussian":
+        return _Gaussian(y, size)
+    return _Binomial(y, size) if name in BINOMIAL else _Poisson(y, size)

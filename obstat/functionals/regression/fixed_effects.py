@@ -13,6 +13,7 @@ from obstat.errors import Notes, ObstatError
 from obstat.execution.cancellation import check_cancelled
 from obstat.frames import outcomes
 from obstat.frames.arguments.options import listing, plural
+from obstat.frames.formula.labels import as_factor
 from obstat.frames.formula.parsing import ABSORBED
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Functional
@@ -82,7 +83,8 @@ def absorbed(functional: Functional, sample: Sample, notes: Notes) -> Sample:
     if not _is_least_squares(functional):
         raise ObstatError(
             "only least squares can absorb fixed effects, and not the "
-            f"{functional.label}; add them as terms, as in C({next(iter(factors))})"
+            f"{functional._label_on(sample)}; add them as terms, as in "
+            f"{as_factor(next(iter(factors)))}"
         )
     names = [name for name in sample.x_names if name != "Intercept"]
     if sample.x is None or not names:

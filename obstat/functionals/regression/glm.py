@@ -25,8 +25,12 @@ _LABELS = {
     "quasipoisson": "quasi-Poisson regression",
     "negbin": "negative binomial regression",
     "binomial": "logistic regression",
+    "quasibinomial": "quasi-binomial regression",
 }
-_KERNELS = {"negbin": "negative_binomial", "binomial": "binomial"}
+_KERNELS = {
+    "negbin": "negative_binomial",
+    **dict.fromkeys(outcomes.BINOMIAL, "binomial"),
+}
 _MOST_STEPS = 60
 _MOST_HALVINGS = 30
 _TOLERANCE = 1e-9
@@ -65,7 +69,7 @@ class GeneralisedLinear(Estimator):
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Check the outcome, and fold any offset into the exposure."""
         extras = dict(sample.extras)
-        binomial = self.family == "binomial"
+        binomial = self.family in outcomes.BINOMIAL
         if binomial and "offset" in extras:
             raise ObstatError(outcomes.NO_OFFSET)
         if binomial and self.failures and len(sample.y) == 2 and self.exposure is None:
@@ -73,7 +77,7 @@ class GeneralisedLinear(Estimator):
                 pd.Series(sample.y[1], sample.rows, name=sample.y_names[1]),
                 None,
                 "",
-                "poisson",
+                "poisson" if self.family == "binomial" else "quasipoisson",
             )
             extras["exposure"] = sample.y[0] + sample.y[1]
             sample = sample.with_responses(sample.y[:1], sample.y_names[:1])
@@ -102,7 +106,7 @@ class GeneralisedLinear(Estimator):
         """Return the coefficients; the state is the negative binomial's shape."""
         x, names = design_of(sample)
         family = self._family(sample)
-        most = family.size.sum() if self.family == "binomial" else math.inf
+        most = family.size.sum() if self.family in outcomes.BINOMIAL else math.inf
         if not 0 < family.y.sum() < most:
             raise Separated(
                 f"`{sample.y_names[0]}` has {'only' if family.y.any() else 'no'} events"
@@ -161,7 +165,7 @@ class GeneralisedLinear(Estimator):
         # Weights have no scale, unless they count rows.
         rows = sample.extras.get(COUNTS, np.ones(len(y)))
         weights = weights * (weights.sum() / (np.square(weights) / rows).sum())
-        kind = "binomial" if self.family == "binomial" else "poisson"
+        kind = "binomial" if self.family in outcomes.BINOMIAL else "poisson"
         fitted = replace(self, family=kind)
         information = size * weights
         whole = None
@@ -185,7 +189,7 @@ class GeneralisedLinear(Estimator):
 
     def inverse_link(self) -> Callable[[Floats], Floats]:
         """Return the function from the linear predictor to a rate or a probability."""
-        return special.expit if self.family == "binomial" else np.exp
+        return special.expit if self.family in outcomes.BINOMIAL else np.exp
 
     def _reduction_at(self, sample: Sample, whole: Estimate) -> ModelReduction:
         kind = _KERNELS.get(self.family, "poisson")

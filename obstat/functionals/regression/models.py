@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,11 @@ from obstat.frames.arguments import options
 from obstat.frames.sample import Needs, Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined
 from obstat.functionals.reductions.base import Reduction
+from obstat.functionals.regression import model_options
 from obstat.functionals.regression.basis import Basis
 from obstat.functionals.regression.linearisation import Linearisation, design_of
 from obstat.native import Floats
 
-# The options of statsmodels' models that hold a value for each row.
-_NUMBERS = (
-    "exposure",
-    "freq_weights",
-    "offset",
-    "var_weights",
-    "weights",
-    "status",
-    "entry",
-    "time",
-)
-_LABELS = ("groups", "strata")
 # The models with one linear predictor, and the link of each unless a family gives it.
 _LINKS = {
     "OLS": "Identity",
@@ -73,8 +62,9 @@ class Model(Estimator):
         Passed to the model's ``fit``.
     **settings
         Passed to the model, such as ``family``. Those that hold a value for each row,
-        such as ``exposure``, ``offset``, ``weights`` or ``groups``, take a column's
-        name or an array as long as the data.
+        such as ``exposure``, ``offset``, ``weights``, ``sigma`` or ``groups``, take a
+        column's name or an array as long as the data. A matrix such as ``exog_infl``
+        may also be a list of columns. All of these follow their rows.
 
     See Also
     --------
@@ -123,11 +113,7 @@ class Model(Estimator):
             raise options.refuse("fit_options", "a dict", fit_options)
         self._model = found[0]
         settings = {k: v for k, v in (found[1] | settings).items() if v is not None}
-        numbers, labels = (
-            {name: settings.pop(name) for name in names if name in settings}
-            for names in (_NUMBERS, _LABELS)
-        )
-        self._needs = Needs(numbers, labels, offset=_use_of_offset(self._model))
+        self._needs = model_options.along_rows(self._model, settings)
         self._settings = _copied(settings)
         self._fit_options = _copied(fit_options or {})
         self._takes = set(inspect.signature(self._model.fit).parameters)
@@ -141,6 +127,14 @@ class Model(Estimator):
     def needs(self) -> Needs:
         """The options that run along the rows."""
         return self._needs
+
+    def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
+        """Refuse settings that would not follow their rows."""
+        fit_options = {n: v for n, v in self._fit_options.items() if n != "cov_kwds"}
+        fit_options.pop("start_params", None)
+        for settings in self._settings, fit_options:
+            model_options.refuse_others(settings, len(sample), self.label)
+        return super().prepare(sample)
 
     def shortest(self, sample: Sample) -> int:
         """Return the fewest rows that give a meaningful estimate."""
@@ -237,18 +231,11 @@ class Model(Estimator):
     def _built(self, sample: Sample) -> Any:
         y = pd.DataFrame(dict(zip(sample.y_names, sample.y, strict=True)))
         x, names = design_of(sample)
-        extras = {name: values.copy() for name, values in sample.extras.items()}
+        extras = model_options.as_options(sample.extras)
         design = pd.DataFrame(x, columns=names, copy=True)
         return self._model(
             y.squeeze(axis=1), design, **extras, **_copied(self._settings)
         )
-
-
-def _use_of_offset(model: type) -> Literal["refuse", "subtract", "keep"]:
-    if "offset" in inspect.signature(model).parameters:
-        return "keep"
-    names = {kind.__name__ for kind in model.__mro__}
-    return "subtract" if names & {"RegressionModel", "RLM", "MixedLM"} else "refuse"
 
 
 def _copied(settings: Mapping[str, Any]) -> dict[str, Any]:

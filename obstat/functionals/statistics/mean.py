@@ -56,6 +56,9 @@ class Mean(Sliding):
         """An offset is subtracted from the response."""
         return Needs(offset="subtract")
 
+    def _label_on(self, sample: Sample) -> str:
+        return self.label if sample.x is None else LeastSquares.label
+
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Become least squares if there are regressors."""
         return self if sample.x is None else LeastSquares(), sample

@@ -127,6 +127,9 @@ class Quantile(_OrderStatistic):
         """An offset is subtracted from the response."""
         return Needs(offset="subtract")
 
+    def _label_on(self, sample: Sample) -> str:
+        return self.prepare(sample)[0].label
+
     def prepare(self, sample: Sample) -> tuple[Estimator, Sample]:
         """Become quantile regression if there are regressors."""
         if sample.x is None:

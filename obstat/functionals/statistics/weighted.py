@@ -32,6 +32,9 @@ class Weighted(Functional):
         """The statistic in words."""
         return f"weighted {self.statistic.label}"
 
+    def _label_on(self, sample: Sample) -> str:
+        return f"weighted {self.statistic._label_on(sample)}"
+
     @property
     def needs(self) -> Needs:
         """The weights."""

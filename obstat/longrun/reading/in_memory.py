@@ -195,6 +195,10 @@ def _read(asked: DrawsRequest, notes: Notes) -> tuple[Sample, WideColumns | None
         if chain is not None:
             notes.add(f"The column `{chain}` tells the chains apart.")
             table, parsed, needs = parsed_with(chain, text, table)
+    if chain is not None and time is None and _has_shuffled_draws(table, chain):
+        time = table.index.get_level_values("draw")
+        notes.add("The draws were sorted by the level `draw` of their index.")
+        table, parsed, needs = parsed_with(chain, text, table)
     check_formula(formula, parsed)
     if chain is None:
         _review_one_chain(table, notes)
@@ -229,6 +233,16 @@ def _in_order(sample: Sample, notes: Notes) -> tuple[Sample, dict[Any, slice]]:
     ends = np.cumsum(counts).tolist()
     spans = zip(labels.categories, counts.tolist(), ends, strict=False)
     return sample, {label: slice(end - n, end) for label, n, end in spans if n}
+
+
+def _has_shuffled_draws(table: Table, chain: Any) -> bool:
+    """Tell whether an index's level of draws goes back within a level of chains."""
+    names = table.index.names
+    if not (isinstance(chain, str) and chain in names and "draw" in names):
+        return False
+    draws = pd.Series(table.index.get_level_values("draw"))
+    each = draws.groupby(table.index.get_level_values(chain))
+    return not each.is_monotonic_increasing.all()
 
 
 def _review_one_chain(table: Table, notes: Notes) -> None:

@@ -15,6 +15,7 @@ from obstat.frames.data.table import as_table
 from obstat.frames.partitioned.worker import MAX_CHAINS
 from obstat.longrun.reading import axes
 from obstat.longrun.variance.chains import NARROW
+from obstat.native import Ints
 
 _CHAIN_DIMENSIONS = ("chain", "chains", "walker", "walkers")
 
@@ -25,16 +26,22 @@ _MANY_ENTRIES = 1 << 20
 class Stacked(NamedTuple):
     """The chains one under another, and each row's chain if there are several.
 
-    ``axis`` is the one that ran over the chains in the user's arrays.
+    ``axis`` is the one that ran over the chains in the user's arrays. If the draws
+    were sorted, ``order`` has the place that each had.
     """
 
     table: Any
     labels: np.ndarray | None
     axis: int | None = 0
+    order: Ints | None = None
 
     def per_row(self, option: str, values: Any) -> Any:
         """Return a value for each draw of each chain in the order of the rows."""
-        if (named := _by_dimension(values, f"`{option}`", "auto")) is not None:
+        if self.order is not None and np.shape(values) == self.order.shape:
+            return np.asarray(values)[self.order]
+        if (
+            named := _by_dimension(_by_draw(values), f"`{option}`", "auto")
+        ) is not None:
             return named.ravel()
         if isinstance(values, list | tuple) and arrays.lengths_of_parts(values):
             if not self.axis:
@@ -77,6 +84,9 @@ def stacked_chains(
         if (stacked := _from_sampler(data, wanted, notes)) is not None:
             return stacked
         data = _posterior(data)
+        if (stacked := _from_extract(data, wanted, notes)) is not None:
+            return stacked
+        data = _by_draw(data)
         if hasattr(data, "data_vars"):
             return _from_variables(_picked(_dataset(data), wanted), axis, notes)
     if isinstance(data, Mapping) and any(
@@ -112,6 +122,42 @@ def stacked_chains(
             "pass `chain` for a column that tells the chains apart, or data.to_numpy()",
         )
     return None
+
+
+def _from_extract(data: Any, wanted: str | None, notes: Notes) -> Stacked | None:
+    """Read what ArviZ's extract() gives: any of the draws, in any order."""
+    indexes = getattr(data, "indexes", {})
+    joined = next(
+        (d for d in arrays.DRAW_DIMENSIONS if d in indexes and d in data.dims), None
+    )
+    index = indexes.get(joined)
+    if not isinstance(index, pd.MultiIndex) or index.nlevels != 2:
+        return None
+    chain, draw = (
+        next((name for name in known if name in index.names), None)
+        for known in (_CHAIN_DIMENSIONS, arrays.DRAW_DIMENSIONS)
+    )
+    if chain is None or draw is None:
+        return None
+    chains, draws = (
+        pd.factorize(index.get_level_values(name), sort=True)[0]
+        for name in (chain, draw)
+    )
+    order = np.lexsort((draws, chains))
+    if (np.diff(order) < 0).any():
+        notes.add("The draws were sorted by the chain and the draw in their index.")
+    data = data.isel({joined: order}).drop_vars([joined, chain, draw])
+    one_chain = stacked_chains(data, "auto", wanted, notes)
+    assert one_chain is not None
+    return Stacked(one_chain.table, chains[order] if chains.any() else None, 0, order)
+
+
+def _by_draw(data: Any) -> Any:
+    """Sort xarray's draws by their coordinate, if that has been shuffled."""
+    index = getattr(data, "indexes", {}).get("draw")
+    if index is None or "draw" not in data.dims or index.is_monotonic_increasing:
+        return data
+    return data.sortby("draw") if index.is_unique else data
 
 
 def _from_sampler(data: Any, wanted: str | None, notes: Notes) -> Stacked | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from obstat.errors import ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.data import columns
+from obstat.frames.data.foreign import are_records
 from obstat.frames.data.table import Table, as_table
 from obstat.native import Floats
 
@@ -34,8 +35,17 @@ def check_names(names: Any) -> tuple[str, ...]:
     )
 
 
-def table_of(chunk: Any) -> tuple[Table, bool]:
-    """Return a chunk as a table, and whether its columns are named."""
+def table_of(chunk: Any, names: tuple[str, ...] = ()) -> tuple[Table, bool]:
+    """Return a chunk as a table, and whether its columns are named.
+
+    Named tuples go by their places if their fields are not the stream's ``names``.
+    """
+    if are_records([chunk]) and not isinstance(chunk, Mapping):
+        chunk = [chunk]
+    if are_records(chunk):
+        table = as_table(chunk)
+        by_place = isinstance(chunk[0], tuple) and not {*names} <= {*table.names}
+        return table, not by_place
     if (
         isinstance(chunk, pd.Series)
         and len(chunk)
@@ -65,7 +75,7 @@ def read_chunk(chunk: Any, names: tuple[str, ...]) -> Floats:
             values = values.reshape(-1, len(names))
         if values.shape[1:] == (len(names),) and _all_finite(values):
             return values.T
-    table, named = table_of(chunk)
+    table, named = table_of(chunk, names)
     if len(table) == 0:
         return np.empty((len(names), 0))
     if named:

@@ -13,6 +13,7 @@ import pandas as pd
 from obstat.errors import Notes, ObstatError
 from obstat.frames.arguments import options
 from obstat.frames.data import arrays
+from obstat.frames.data.foreign import are_records
 from obstat.longrun.reading.axes import means_differ
 from obstat.longrun.streaming.chunks import read_chunk, table_of
 from obstat.longrun.streaming.stream import Stream
@@ -214,7 +215,7 @@ class Source:
             return 0
         if chunk is None:
             raise ObstatError("`draw` returned None; make it return its draws")
-        if isinstance(chunk, tuple) and chunk:
+        if isinstance(chunk, tuple) and chunk and not are_records(chunk):
             chunk = self._of_tuple(chunk, asked if sized else None)
         if self._stream is None:
             self._stream = Stream(table_of(chunk)[0].names)
