@@ -36,6 +36,23 @@ SHORTEST_SAMPLES_IN_A_BATCH = 50
 #: their sum. One of 60 rows moves that score by about a fifth.
 POSITIVE_PAIR = Ramp(-0.25, 0.25)
 
+#: The orders d of the fractional noise that stands for long memory. Less cannot be told
+#: from white noise in a few hundred rows, nor more from a slow autoregression under it.
+FRACTIONAL_ORDERS = (0.2, 0.3)
+#: Its probability before the data (table "real_data"),
+LONG_MEMORY_PRIOR = 0.2
+#: which fades for a series too short to show it.
+BLOCKS_FOR_MEMORY = Ramp(16, 64)
+#: While the data do not favour it, it widens an interval by this factor at most.
+MOST_WIDENING_IN_DOUBT = 1.08
+#: The weight of the whole widening, by its probability. From the start it is a warning.
+LONG_MEMORY = Ramp(0.55, 1)
+
+#: The standard errors by which Hill's tail index is under 2, for a note and a warning.
+#: Skewed data with a variance, such as costs, often reach the first in 200 rows.
+HEAVY_TAIL_NOTE = 2
+HEAVY_TAIL_WARNING = 3
+
 # Thin evidence (tables "thin" and "further_thin")
 
 #: Fewer events cannot show that they vary less than independent ones. This is the
@@ -67,6 +84,27 @@ COMMON_SHOCK_SHARE = 0.25
 #: The weight of HAC errors, by a batch's variance over a stationary design's. At 2,
 #: midway in ratio, refitting batches widens an interval by 40%.
 DESIGN_INFLATION = Ramp(1.6, 2.5)
+#: The weight of a quantile regression's fitted spread, by its z score.
+LINEAR_SCALE = Ramp(2, 3)
+#: The weight of a quantile regression's kernel density in some direction, by the
+#: standard errors that it lies under the common one, less the root of the directions.
+LOW_DENSITY = Ramp(0, 1)
+#: A coefficient's batches hold at least this share of the rows, which leaves over 40
+#: degrees of freedom and so widens an interval by 3%,
+SHORTEST_BATCH_SHARE = 1 / 32
+#: and this many rows.
+SHORTEST_BATCH_ROWS = 4
+#: They are long enough to miss only this share of the variance of the scores' sum,
+MOST_BATCH_BIAS = 0.1
+#: on average over its working models but for this share of the slowest,
+TRIMMED_MODELS = 0.2
+#: and to leave the residuals' working models only this share to make up.
+MOST_MODELLED_BIAS = 0.2
+#: The weight of the longest batches, by the share of a coefficient's weights that is
+#: slower than those. A step or a trend has over 0.8, and white noise 8 / n.
+SLOW_WEIGHTS = Ramp(0.3, 0.6)
+#: The weight of HAC errors against refitted batches, by their share of the longest.
+SHORTER_BATCHES = Ramp(0.9, 0.5)
 #: The bias of a regression on lags is four times as large in a batch (Kendall 1954).
 #: HAC errors allow for it. Their weight grows with the sum r of the lags' coefficients,
 LAG_PERSISTENCE = Ramp(0.6, 0.7)
@@ -84,6 +122,16 @@ DRIFTING_SEASON = Ramp(2.0, 3.0)
 FIXED_SEASON_SHARE = 0.25
 #: and its F test has a p-value under this.
 FIXED_SEASON_P_VALUE = 1e-5
+
+#: Days and weeks in a year, whose cycle is looked for as two harmonics.
+YEARLY_PERIODS = (365.25, 52.18)
+#: An omitted season earns a warning if its F tests, in the residuals and in a
+#: coefficient's weights, both have p-values under this,
+SHARED_SEASON_P_VALUE = 0.01
+#: or for a yearly wave or a trend, which any slow weights share, under this,
+SLOW_TERMS_P_VALUE = 0.001
+#: and it moves an estimate by so many standard errors. That bias takes 95% to 92%.
+OMITTED_SEASON_BIAS = 0.5
 
 # Replications and panels (tables "panels" and "further_panels")
 
@@ -110,6 +158,11 @@ SHARED_TIMES = 0.25
 
 #: The weight of a coefficient's measured skewness, by its degrees of freedom.
 DF_FOR_SKEWNESS = Ramp(20, 25)
+#: The weight of Wald's joint test against Bonferroni's rule, by the fewest degrees of
+#: freedom. Cameron and Miller (2015) put the end of "few" at 20 to 50 clusters.
+DF_FOR_WALD = Ramp(20, 30)
+#: Among few, Wald's test keeps this share of the level, which the other leaves unused.
+LEVEL_FOR_WALD = 0.25
 #: BCa is sound from here, where Student's t is within about 1% of the normal,
 BCA_LEAST_DF = 100
 #: and under this skewness, which moves a limit by under a tenth.

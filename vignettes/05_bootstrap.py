@@ -8,6 +8,8 @@
 # Engel's 235 Belgian households: how much of an extra franc goes on food?
 
 # %%
+import warnings
+
 import numpy as np
 from statsmodels.datasets import engel, grunfeld, macrodata
 
@@ -39,11 +41,10 @@ print(obstat.compare(slopes).tidy()[["model", "std_error", "conf_low", "conf_hig
 
 # %%
 firms, formula = grunfeld.load_pandas().data, "invest ~ value + capital"
+with warnings.catch_warnings(action="ignore", category=obstat.ObstatWarning):
+    rows = obstat.bootstrap(formula, firms, rng=0)  # the notes repeat its warning
 table = obstat.compare(
-    {
-        "rows": obstat.bootstrap(formula, firms, rng=0),
-        "firms": obstat.bootstrap(formula, firms, cluster="firm", rng=0),
-    }
+    {"rows": rows, "firms": obstat.bootstrap(formula, firms, cluster="firm", rng=0)}
 )
 print(f"\n{table}\n")
 

@@ -5,6 +5,8 @@
 # for each of their visits. The new checkout makes every order 10% larger.
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -33,9 +35,11 @@ print(fit.differences(relative=True), end="\n\n")
 #
 # The same call serves a rate, a ratio and a quantile. The true lift is 0 for the share
 # of visits with an order, and 10% for the others. The last row resamples visits as if
-# they were independent, and its interval is too narrow.
+# they were independent, and its interval is too narrow, as a warning says.
 
 # %%
+with warnings.catch_warnings(action="ignore", category=obstat.ObstatWarning):
+    naive = obstat.bootstrap("spend ~ 1", visits, **test | {"cluster": None})
 orders = visits[visits["ordered"]]
 metrics = {
     "orders a visit": obstat.bootstrap("ordered ~ 1", visits, **test),
@@ -44,9 +48,7 @@ metrics = {
     ),
     "median order": obstat.bootstrap("spend ~ 1", orders, statistic="median", **test),
     "spend a visit": fit,
-    "the same, ignoring users": obstat.bootstrap(
-        "spend ~ 1", visits, **test | {"cluster": None}
-    ),
+    "the same, ignoring users": naive,
 }
 lifts = pd.concat(
     {name: one.differences(relative=True).tidy() for name, one in metrics.items()}

@@ -12,9 +12,11 @@ from benchmarks.calibration import (
     long_run,
     markov,
     panels,
+    real,
     resampling,
     series,
     thin,
+    widths,
 )
 
 TABLES = [
@@ -26,6 +28,10 @@ TABLES = [
     designs.designs,
     designs.further_designs,
     designs.regression_alarms,
+    widths.slopes,
+    widths.joint_tests,
+    real.real_data,
+    real.published,
     cutoffs.cutoffs,
     cutoffs.further_cutoffs,
     cutoffs.running_clusters,

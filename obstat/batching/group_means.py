@@ -15,7 +15,7 @@ from obstat.frames.sample import Sample
 from obstat.functionals.base import Windows
 from obstat.functionals.fit import is_binary
 from obstat.functionals.tail_size import has_heavy_tail
-from obstat.inference import persistence
+from obstat.inference import long_memory, persistence
 from obstat.inference.batches.adjusted import COV_TYPE, adjusted_interval
 from obstat.inference.batches.adjusted_pivot import shorter_beta
 from obstat.inference.groups.separate import Member
@@ -73,7 +73,8 @@ def _of_alike(
     blocks = scaled(np.diff(table[:, : width * count + 1 : width]))[0]
     shape = PersistenceAndSkewness.of(blocks)
     means = table[:, -1] / lengths
-    troubles = persistence.troubles(blocks, width, shape.pieces, 1)
+    memory = long_memory.probabilities(blocks)
+    troubles = persistence.troubles(blocks, width, shape.pieces, 1, memory.sum(axis=1))
     out = list[Member | None]()
     for j, (y, n) in enumerate(zip(series, lengths.tolist(), strict=True)):
         size = count_within(shorter_beta(n, 1, shape.cautious[j]) or DEFAULT_BETA, n)
@@ -95,6 +96,7 @@ def _of_alike(
             blocks[j : j + 1],
             shape.take(slice(j, j + 1)),
             seed,
+            memory[j : j + 1],
         )
         if is_binary(y):
             exact = ProportionInterval.of(interval, np.array([1.0 * n]))

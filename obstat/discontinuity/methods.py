@@ -32,6 +32,8 @@ _HONEST = (
     "worst bias if the trend's second derivative is within the curvature"
 )
 _IN_TIME = ", and for correlation between neighbouring times."
+# A tail six standard errors out. The honest interval is not three times as wide.
+_BEYOND_DOUBT = 1e-9
 
 Row = tuple[float, float, BiasedRatio]
 
@@ -127,9 +129,10 @@ def _plain(
     notes.gather({"": own})
     is_plain = not (settings.linear or settings.shape.derivative)
     in_doubt = settings.time_weight or settings.may_be_time
-    if compare and is_plain and (in_doubt or settings.method == "gam"):
+    in_doubt = in_doubt or settings.method == "gam"
+    if compare and is_plain and (in_doubt or _finds_an_effect(fitted, settings)):
         with contextlib.suppress(ObstatError):  # too few values for a comparison
-            _compare(fitted, settings, notes)
+            _compare(fitted, settings, bool(in_doubt), notes)
     return fitted
 
 
@@ -295,10 +298,22 @@ def _averaged(
     )
 
 
+def _finds_an_effect(fitted: DiscontinuityFit, settings: DiscontinuitySettings) -> bool:
+    """Tell whether the default 95% interval leaves out zero, and the honest may not."""
+    tails = np.array(fitted.refined.tails(0.0))[:, fitted.place]
+    return settings.interval_is_default and bool(_BEYOND_DOUBT < tails.min() < 0.025)
+
+
 def _compare(
-    fitted: DiscontinuityFit, settings: DiscontinuitySettings, notes: Notes
+    fitted: DiscontinuityFit,
+    settings: DiscontinuitySettings,
+    in_doubt: bool,
+    notes: Notes,
 ) -> None:
-    """Warn where a method's own interval is in doubt."""
+    """Warn where a method's own interval and the honest one disagree.
+
+    If the rows are ``in_doubt``, they may also be correlated.
+    """
     from obstat.discontinuity.gam.fit import GamFitted
 
     study = fitted.study
@@ -307,7 +322,8 @@ def _compare(
     remedy = "Pass interval='honest', which allows for that."
     half = honest.ratio.point(0.025, 2) * honest.error
     estimate = fitted.spread.centre[fitted.place]
-    if honest.is_correlated and study.clusters is None:
+    limits = f"{honest.estimate - half:.4g} to {honest.estimate + half:.4g}"
+    if in_doubt and honest.is_correlated and study.clusters is None:
         notes.warn(
             f"The residuals at neighbouring values of `{study.axis.name}` are "
             "correlated, so this interval is too narrow. "
@@ -316,6 +332,11 @@ def _compare(
     elif abs(estimate - honest.estimate) > half and half > 1e-9 * abs(estimate):
         notes.warn(
             f"The estimate, {estimate:.4g}, lies outside the honest 95% interval, "
-            f"{honest.estimate - half:.4g} to {honest.estimate + half:.4g}, as when "
-            f"the trend bends near the cutoff. {remedy}"
+            f"{limits}, as when the trend bends near the cutoff. {remedy}"
+        )
+    elif abs(honest.estimate) < half and _finds_an_effect(fitted, settings):
+        notes.warn(
+            f"This 95% interval leaves out zero, but the honest one, {limits}, does "
+            f"not. A bend in the trend near the cutoff could pass for the effect. "
+            f"{remedy}"
         )

@@ -8,6 +8,7 @@ import numpy as np
 from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
 from obstat.native import Floats
+from obstat.thresholds import HEAVY_TAIL_NOTE, HEAVY_TAIL_WARNING
 
 ENOUGH_TAIL_ROWS = 5
 _LEAST_FOR_HILL = 50
@@ -33,8 +34,8 @@ def review_tail(label: str, share: float, rows: int, size: int, notes: Notes) ->
         )
 
 
-def has_heavy_tail(y: Floats) -> bool:
-    """Tell whether Hill's estimate of the tail index is plainly under 2."""
+def has_heavy_tail(y: Floats, errors: float = HEAVY_TAIL_NOTE) -> bool:
+    """Tell whether Hill's tail index is so many standard ``errors`` under 2."""
     y = y[:: len(y) // _MOST_FOR_HILL + 1]
     if len(y) < _LEAST_FOR_HILL:
         return False
@@ -46,7 +47,8 @@ def has_heavy_tail(y: Floats) -> bool:
     # Ties in the tail are those of counts or of rounding, which it does not describe.
     if not 0 < top[0] < top[1] < top[2] or top[-1] > 1e300 * float(top[0]):
         return False
-    return bool(np.log(top[1:] / top[0]).sum() > (count + 2 * math.sqrt(count)) / 2)
+    total = np.log(top[1:] / top[0]).sum()
+    return bool(total > (count + errors * math.sqrt(count)) / 2)
 
 
 def review_heavy_tails(
@@ -54,9 +56,16 @@ def review_heavy_tails(
 ) -> None:
     """Warn of means of series that may have no variance."""
     pairs = zip(series[:_MOST_COLUMNS], names, strict=False)
-    if heavy := [name for y, name in pairs if has_heavy_tail(y)]:
+    long = [(name, y) for y, name in pairs if has_heavy_tail(y)]
+    heavy = [name for name, y in long if has_heavy_tail(y, HEAVY_TAIL_WARNING)]
+    if heavy:
         notes.warn(
             f"The tail of {listing(heavy)} looks too heavy for a finite variance, so a "
             "few rows set the mean and its interval may miss often. Estimate the "
             "median or a trimmed mean, or take logarithms."
+        )
+    if others := [name for name, _ in long if name not in heavy]:
+        notes.add(
+            f"The tail of {listing(others)} is long, so a few rows weigh much in the "
+            "mean. The median or a trimmed mean would be steadier."
         )

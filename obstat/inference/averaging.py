@@ -21,6 +21,9 @@ from obstat.laws.numerics import increasing_root
 from obstat.laws.student import matching_df
 from obstat.native import Floats
 
+_SECANT_STEPS = 20
+_SETTLED = 1e-11
+
 
 class Evidence(Protocol):
     """The weight of the second method, where that differs between parameters."""
@@ -28,8 +31,10 @@ class Evidence(Protocol):
     def weights(self) -> Floats:
         """Return it for each parameter."""
 
-    def combined(self, weights: Floats) -> "Evidence":
-        """Return the evidence on ``weights @ parameters``."""
+    def combined(
+        self, weights: Floats, first: PivotInterval, second: PivotInterval
+    ) -> "Evidence":
+        """Return the evidence on ``weights @ parameters``, given their intervals."""
 
 
 def averaged(
@@ -70,6 +75,9 @@ class AveragedPivot:
         own = np.where(self.weights == 0, self.first.tails(ratios), [above, below])
         mixed = (self.weights > 0) & (self.weights < 1) & np.isfinite(ratios)
         if mixed.any():
+            own[:, mixed] = self._where_equal(np.where(mixed, ratios, np.nan))[:, mixed]
+            mixed &= np.isnan(own[0])
+        if mixed.any():
 
             def points(tail: float) -> Limits:
                 low, high = self.points(tail)
@@ -77,6 +85,39 @@ class AveragedPivot:
 
             own[::-1, mixed] = tails_of(points, ratios[mixed])
         return own[0], own[1]
+
+    def _where_equal(self, ratios: Floats) -> Floats:
+        """Return the tails of two points that have one tail and this average.
+
+        That takes no quantiles, which are slow. It is NaN where it does not settle.
+        """
+        from scipy import special
+
+        middle = np.arcsinh(ratios)
+
+        def tails_and_gap(apart: Floats) -> tuple[Floats, Floats]:
+            first = np.array(self.first.tails(np.sinh(middle - self.weights * apart)))
+            second = self.second.tails(np.sinh(middle + (1 - self.weights) * apart))
+            a, b = (np.where(ratios > 0, *pair) for pair in (first, second))
+            scores = np.arcsinh(special.ndtri([a, b]))
+            return first, scores[0] - scores[1]
+
+        out = np.full((2, len(ratios)), np.nan)
+        before = np.zeros(len(ratios))
+        with np.errstate(all="ignore"):
+            gap_before = tails_and_gap(before)[1]
+            apart = -gap_before * np.sign(ratios)
+            for _ in range(_SECANT_STEPS):
+                tails, gap = tails_and_gap(apart)
+                is_settled = np.abs(gap) < _SETTLED
+                out[:, is_settled] = tails[:, is_settled]
+                step = gap * (apart - before) / (gap - gap_before)
+                before = apart
+                gap_before = gap
+                apart = np.where(is_settled | ~np.isfinite(step), np.nan, apart - step)
+                if np.isnan(apart).all():
+                    break
+        return out
 
     def joint_points(self, alpha: float, sides: int, correlation: Floats) -> Limits:
         """Return `points` that hold for all parameters at once."""
@@ -164,10 +205,10 @@ class AveragedInterval(PivotInterval):
     def combined(self, weights: Floats) -> "AveragedInterval":
         """Return the confidence for ``weights @ parameters``."""
         evidence = self.evidence
+        first, second = (one.combined(weights) for one in (self.first, self.second))
         if not isinstance(evidence, float):
-            evidence = evidence.combined(weights)
-        first = self.first.combined(weights)
-        return self.of(first, self.second.combined(weights), evidence)
+            evidence = evidence.combined(weights, first, second)
+        return self.of(first, second, evidence)
 
     def wald(
         self, null: Floats | float, n_sims: int | None

@@ -109,9 +109,10 @@ class _FewRows:
     def weights(self) -> Floats:
         return self._weights
 
-    def combined(self, weights: Floats) -> "_FewRows":
-        each = (one.combined(weights) for one in (self.serial, self.jackknife))
-        return _FewRows(next(each), next(each), self.forms, weights @ self.rows)
+    def combined(
+        self, weights: Floats, first: PivotInterval, second: PivotInterval
+    ) -> "_FewRows":
+        return _FewRows(first, second, self.forms, weights @ self.rows)
 
 
 def _design_effect(weights: Floats, residuals: Floats) -> float:

@@ -15,7 +15,7 @@ from obstat.errors import Notes
 from obstat.frames.arguments.options import listing
 from obstat.laws.student import StudentPivot
 from obstat.native import Floats, Ints
-from obstat.thresholds import POSITIVE_PAIR
+from obstat.thresholds import LONG_MEMORY, POSITIVE_PAIR
 
 #: Blocks this few average away the noise that would hide a slow component.
 BLOCKS = 256
@@ -52,6 +52,12 @@ _SHORT = (
     "which is too short for any method, and the interval may miss often. Get a longer "
     "series."
 )
+_LONG_MEMORY = (
+    "The series behind {} seems to have long memory, so a stretch of it can lie far "
+    "from its long-run level. The interval is widened, but may still miss often. Get a "
+    "much longer series, or take the estimate to describe this period alone."
+)
+_TROUBLES = (_TRENDS, _WANDERS, _SHORT, _LONG_MEMORY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,19 +205,25 @@ def trend_tail(z: Floats) -> Any:
     return 2 * StudentPivot(df).tails(np.nan_to_num(ratio, posinf=np.inf))[0]
 
 
-def troubles(blocks: Floats, width: Any, pieces: Floats, tests: int) -> list[str]:
-    """Return the warning that each row earns, or ""; it has a place for the name."""
+def troubles(
+    blocks: Floats, width: Any, pieces: Floats, tests: int, memory: Floats | float = 0.0
+) -> list[str]:
+    """Return the warning that each row earns, or ""; it has a place for the name.
+
+    ``memory`` is each one's probability of long memory.
+    """
     found = [
         trend_tail(blocks) < FALSE_TREND / tests,
         wanders(blocks, width),
         pieces < SHORTEST_SERIES,
+        np.broadcast_to(memory, len(blocks)) > LONG_MEMORY.start,
     ]
-    return list(np.select(found, [_TRENDS, _WANDERS, _SHORT], "").tolist())
+    return list(np.select(found, list(_TROUBLES), "").tolist())
 
 
 def review(names: Sequence[str], found: Sequence[str], notes: Notes) -> bool:
     """Issue the warnings that `troubles` found, and tell whether there are any."""
-    for text in (_TRENDS, _WANDERS, _SHORT):
+    for text in _TROUBLES:
         if among := [
             name for name, own in zip(names, found, strict=True) if own == text
         ]:

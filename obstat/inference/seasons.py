@@ -1,5 +1,6 @@
 """The season that a series of residuals has left in it, fixed or drifting."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -20,6 +21,36 @@ class Seasons:
     residuals: Floats
     places: Ints | None = None
 
+    @functools.cached_property
+    def steps(self) -> Ints:
+        """Each row's place in time."""
+        return np.arange(len(self.residuals)) if self.places is None else self.places
+
+    def p_value(self, period: int, beside: Floats | None = None) -> float:
+        """Return that of the F test of a mean for each phase, on AR(1) innovations.
+
+        Whatever the orthonormal rows ``beside`` explain is left out.
+        """
+        from scipy import special
+
+        residuals = self.residuals
+        phi = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
+        new = residuals[1:] - max(phi, 0) * residuals[:-1]
+        if beside is not None:
+            new -= beside[:, 1:] @ new @ beside[:, 1:]
+        new -= new.mean()
+        share = _share_of_phases(new, self.steps[1:] % period)
+        df = len(new) - period
+        return float(special.betainc(df / 2, (period - 1) / 2, max(1 - share, 0)))
+
+    def is_fitted(self, period: int) -> bool:
+        """Tell whether the fit has left each phase a mean of zero."""
+        return _share_of_phases(self.residuals, self.steps % period) < 1e-14
+
+    def periods(self) -> list[int]:
+        """Return the whole periods of which there are cycles enough to see."""
+        return _periods(len(self.residuals), _CYCLES_FOR_FIXED)
+
     def fixed(self) -> int | None:
         """Return the period of a pattern that repeats, if it is large and plain.
 
@@ -28,12 +59,9 @@ class Seasons:
         from scipy import special
 
         residuals = self.residuals
-        places = np.arange(len(residuals)) if self.places is None else self.places
         p_values = {}
-        for period in _periods(len(residuals), _CYCLES_FOR_FIXED):
-            sums = np.bincount(places % period, residuals)
-            counts = np.maximum(np.bincount(places % period), 1)
-            share = sums @ (sums / counts) / (residuals @ residuals)
+        for period in self.periods():
+            share = _share_of_phases(residuals, self.steps % period)
             if share > thresholds.FIXED_SEASON_SHARE:
                 df = len(residuals) - period
                 p_values[period] = special.betainc(
@@ -66,6 +94,19 @@ class Seasons:
             for period, share in shares.items()
             if share
         }
+
+
+def waves(places: Ints, period: float, harmonics: int) -> Floats:
+    """Return the sines and cosines of a period's first harmonics, as rows."""
+    turns = np.outer(np.arange(1, harmonics + 1), 2 * np.pi * places / period)
+    return np.vstack([np.sin(turns), np.cos(turns)])
+
+
+def _share_of_phases(values: Floats, phases: Ints) -> float:
+    """Return the share of a sum of squares that a mean for each phase explains."""
+    sums = np.bincount(phases, values)
+    counts = np.maximum(np.bincount(phases), 1)
+    return float(sums @ (sums / counts) / (values @ values or 1))
 
 
 def _seasonal_z_scores(residuals: Floats) -> dict[int, float]:

@@ -137,15 +137,17 @@ class CriticalValue:
     It is the larger of two: the point of the ``cautious`` distribution, and that of the
     ``measured`` distribution once stretched for ``skew`` to this side. The measured
     skew is partly noise, which is a caution of its own, so the two are not compounded.
+    Long memory may ``stretch`` the cautious one.
     """
 
     cautious: PersistentDistribution
     measured: PersistentDistribution
     skew: float
+    stretch: float = 1.0
 
     def point(self, tail: float) -> float:
         """Return the critical value that the truth passes with probability ``tail``."""
-        point = self.cautious.point(tail)
+        point = self.stretch * self.cautious.point(tail)
         if point <= 0 or self.skew <= 0:
             return point
         t = self.measured.point(tail)
@@ -155,7 +157,7 @@ class CriticalValue:
 
     def tail(self, critical: float) -> float:
         """Invert `point`."""
-        tail = self.cautious.tail(critical)
+        tail = self.cautious.tail(critical / self.stretch)
         if not 0 < critical < math.inf or self.skew <= 0:
             return tail
         return max(

@@ -17,6 +17,7 @@ from obstat.frames.arguments import options
 from obstat.frames.arguments.keywords import explaining_keywords
 from obstat.frames.arguments.types import Hypothesis
 from obstat.inference import constraints
+from obstat.inference.joint_tests import joint_test
 from obstat.inference.pivot_interval import Spread
 from obstat.inference.protocols import Confidence
 from obstat.inference.rescaling import combination, combined_bounds
@@ -38,6 +39,10 @@ if TYPE_CHECKING:
 def _index(names: tuple[str, ...]) -> pd.Index:
     """Build it once, which takes longer than a small fit; users get views of it."""
     return pd.Index(list(names))
+
+
+# The words in a `cov_type` whose errors come from deleting groups of rows.
+_DELETED_UNITS = ("cluster", "replications", "panel")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -240,8 +245,11 @@ class Result(Printable):
             r_matrix = np.eye(len(slopes))[slopes if any(slopes) else slice(None)]
         n_sims = None if n_sims is None else options.whole("n_sims", n_sims, 99)
         each = self.t_test(r_matrix)
+        is_clustered = any(unit in self._cov_type for unit in _DELETED_UNITS)
         try:
-            statistic, distribution = each._confidence.wald(each._null, n_sims)
+            statistic, distribution = joint_test(
+                each._confidence, each._spread.centre, each._null, n_sims, is_clustered
+            )
         except np.linalg.LinAlgError:
             raise ObstatError(
                 f"the constraints {options.listing(each.constraints)} cannot be tested "

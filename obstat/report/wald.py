@@ -22,6 +22,7 @@ class WaldTest(Printable):
     statistic : float
         ``(R b - q)' (R V R')^-1 (R b - q)``, with V from ``cov_params()``. With too few
         degrees of freedom for so many constraints, it is the largest squared t ratio.
+        With few clusters, the test also rejects wherever Bonferroni's rule would.
     constraints : tuple of str
         The hypothesis in words.
     """

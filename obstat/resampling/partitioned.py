@@ -101,7 +101,9 @@ def fitted(
     if not (clustered or regression):
         for own in list(groups.values())[:2]:
             heads = list(zip(source.y_names, own.head, strict=True))
-            dependence.note_autocorrelation(heads, "use obstat.ci", notes)
+            dependence.note_autocorrelation(
+                heads, list(own.head), "use obstat.ci", notes
+            )
     if not isinstance(functional, Ratio):
         functional = Mean() if regression else Weighted(Mean(), "weights")
     kept = _estimable(source, groups, by, notes) if regression else None

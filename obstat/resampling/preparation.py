@@ -120,7 +120,9 @@ def set_up(
         scheme = replace(scheme, block=size, batches=min(batches, len(data)))
         job = replace(job, refitter=replace(refitter, scheme=scheme))
     elif scheme.clusters is None and not ("series" in data.groups or is_counted(data)):
-        dependence.note_autocorrelation(in_time(), "pass scheme='stationary'", notes)
+        dependence.note_autocorrelation(
+            in_time(), data.y, "pass scheme='stationary'", notes
+        )
     return Setup(job, reduction, size)
 
 

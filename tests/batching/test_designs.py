@@ -74,9 +74,9 @@ def test_a_season_left_out_of_the_formula_does_not_pass_for_memory():
     assert widths[0] < 3 * widths[1]
 
 
-def test_a_stationary_design_is_still_refitted():
+def test_a_stationary_design_is_refitted_at_a_given_batch_size():
     for formula in ("y ~ x", "y ~ lag(y)", "y ~ C(t % 7)"):
-        assert obstat.ci(formula, DAYS).bse.equals(
+        assert obstat.ci(formula, DAYS, beta=0.25).bse.equals(
             obstat.ci(formula, DAYS, method="OB-I").bse
         )
 
@@ -381,6 +381,7 @@ def test_bad_input(formula, options, message):
         lambda d: d.dt.tz_localize("UTC"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_a_date_is_a_trend_per_day(dates):
     data = DAYS.assign(date=dates(DAYS["date"]))
     fit, expected = (
@@ -454,7 +455,11 @@ def test_warnings_read_the_residuals(rng):
         > 0.8
     )
     walks = rng.normal(size=(40, 2, 200)).cumsum(axis=2)
-    assert np.mean([flagged("y ~ x", y, x=x) for y, x in walks]) > 0.8
+    fits = [obstat.ci("y ~ x", calendar(y, x=x)) for y, x in walks]
+    warned = np.array([any(n.startswith("Warning") for n in f.notes) for f in fits])
+    covered = np.array([f.pvalues["x"] > 0.05 for f in fits])
+    assert warned.mean() > 0.5
+    assert (warned | covered).mean() >= 0.95
 
 
 def test_coefficients_on_few_rows_are_named():

@@ -46,7 +46,8 @@ def test_only_the_limit_that_is_asked_for_earns_a_warning():
 
 def test_fifty_rows_in_the_tail_bound_it_within_the_data():
     returns = sp500.load()["Adj Close"].pct_change().dropna()
-    fit = obstat.ci(returns, statistic="quantile", q=0.01)
+    with pytest.warns(obstat.ObstatWarning, match="long memory"):  # as volatility has
+        fit = obstat.ci(returns, statistic="quantile", q=0.01)
     low, high = fit.conf_int().iloc[0]
     assert returns.min() < low < fit.params.item() < high
     assert fit.t_test(([[1]], [low - 1e-9])).pvalue < 0.05
@@ -229,6 +230,7 @@ def test_a_base_that_is_negative_or_near_zero_earns_a_warning(function, base, me
 
 
 @each_function
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_a_large_share_of_dropped_rows_earns_a_warning(function):
     data = simulated()[["y", "x"]]
     few = function("y ~ x", data.assign(x=data.x.mask(data.index < 36)))

@@ -70,6 +70,7 @@ def test_rows_are_the_refits_that_they_name(rng):
 
 
 @pytest.mark.parametrize("digits", [15, 1])
+@pytest.mark.filterwarnings("ignore:This 95% interval leaves out zero")
 def test_the_density_test_holds_its_level(digits, rng):
     """200 runs give a rate to 0.015. The cutoff is on the slope of a normal."""
     accepted = []

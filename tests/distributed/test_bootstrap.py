@@ -91,9 +91,9 @@ def test_no_events_give_an_upper_limit():
     assert_allclose(fit.conf_int().iloc[0], [0, 1 - 0.025 ** (1 / 30_000)], rtol=0.25)
 
 
-def test_a_series_earns_a_note():
-    fit = obstat.bootstrap("y ~ 1", split(obstat.datasets.ar1(30_000, rng=0), EVEN))
-    assert any("too narrow; use obstat.ci" in line for line in fit.notes)
+def test_a_series_earns_a_warning():
+    with pytest.warns(obstat.ObstatWarning, match="too narrow.*use obstat.ci"):
+        obstat.bootstrap("y ~ 1", split(obstat.datasets.ar1(30_000, rng=0), EVEN))
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import obstat
 from obstat import datasets
 
 
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_a_cluster_gives_the_local_numbers_and_survives_losing_workers(tmp_path):
     data, classes = (
         datasets.persistent_regression(800),
@@ -72,7 +73,7 @@ def test_a_cluster_gives_the_local_numbers_and_survives_losing_workers(tmp_path)
     ):
         files = dd.read_parquet(tmp_path / "*.parquet")
         for fit in (
-            partial(obstat.ci, "y ~ x + lag(y)"),
+            partial(obstat.ci, "y ~ x + lag(y)", beta=0.25),
             partial(obstat.lrvar, "y ~ 1"),
         ):
             assert_frame_equal(fit(files).tidy(), fit(data).tidy(), rtol=1e-8)

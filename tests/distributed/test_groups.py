@@ -68,6 +68,12 @@ def test_the_answer_is_that_of_memory_however_it_is_split(rows, formula, options
     assert_allclose(
         ours.params, theirs.params, rtol=1e-9 if "method" not in options else 1e-3
     )
+    if "x" in formula and not {"series", "method"} & set(options):
+        # Only in memory does a slope get batches of its own.
+        ours, theirs = (
+            obstat.ci(formula, d, beta=0.25, **options)
+            for d in (split(data, CUTS[0]), data)
+        )
     assert_allclose(ours.bse, theirs.bse, rtol=0.1)
     assert ours.nobs == rows
 

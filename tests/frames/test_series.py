@@ -116,6 +116,7 @@ def test_what_may_reach_across_earns_a_warning():
         lambda d: obstat.markov("~ I(y > 0)", d, method="clt"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_rows_indexed_by_unit_and_time_earn_a_warning(call):
     for levels in (["id", "t"], ["t", "id"]):
         with pytest.warns(

@@ -134,6 +134,7 @@ def test_more_columns_than_batches(method, rng):
         fit.wald_test()
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to have long memory")
 def test_the_summary_the_plot_and_pickling():
     text = " ".join(str(FIT).split())
     assert f"{FIT.ess.iloc[1]:,.0f} {FIT.iact.iloc[1]:.3g}" in text

@@ -137,21 +137,30 @@ ROUTES = dict([*_one_series(), *_several_series(), *_resamples(), *_designs()])
 _WINDOW = "Geyer's window ends in part at a pair of lags whose sum is near zero."
 _DUMMIES = "Absorbed effects get the interval that their dummies get."
 _CLUSTERS = "Clusters get the one adjusted jackknife."
-#: The routes whose limits differ from the release's, and why.
 _STRATA = "Satterthwaite's rule for the strata no longer understates the degrees."
+_MEMORY = "The interval allows for the chance of long memory."
+_SHORTER = "A slope's scores choose the length of its batches."
+#: The routes whose limits differ from the release's, and why.
 CORRECTED = {
-    "mean": _WINDOW,
-    "proportion": _WINDOW,
-    "quantiles": _WINDOW,
-    "weighted median": _WINDOW,
-    "stationary design": _WINDOW,
-    "stream": _WINDOW,
+    "long mean": _MEMORY,
+    "variance": _MEMORY,
+    "function": _MEMORY,
+    "autocorrelation": _MEMORY,
+    "groups": _MEMORY,
+    "lag near 1": _SHORTER,
+    "poisson": _SHORTER,
+    "mean": f"{_WINDOW} {_MEMORY}",
+    "proportion": f"{_WINDOW} {_MEMORY}",
+    "quantiles": f"{_WINDOW} {_MEMORY}",
+    "weighted median": f"{_WINDOW} {_MEMORY}",
+    "stationary design": f"{_WINDOW} {_SHORTER}",
+    "stream": f"{_WINDOW} {_MEMORY}",
     "few replications": _WINDOW,
     "few replications that differ": _WINDOW,
     "panel": _WINDOW,
     "resampled panel": _WINDOW,
     "groups in time": _WINDOW,
-    "absorbed": _DUMMIES,
+    "absorbed": f"{_DUMMIES} {_SHORTER}",
     "panel with effects": _DUMMIES,
     "crossed effects": _DUMMIES,
     "small function": "The jackknife of a function is that of `ci`.",

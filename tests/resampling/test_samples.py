@@ -138,6 +138,7 @@ def test_broadcasting_earns_a_warning():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_a_function_of_the_frame_sees_the_same_rows():
     data = USERS.assign(t=RNG.permutation(200), note=None)
     data.loc[7, "score"] = np.nan
@@ -222,6 +223,7 @@ def test_a_cluster_whose_value_is_used_keeps_it():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*The rows are taken as independent")
 def test_a_grouped_model_gets_a_group_for_each_copy():
     sizes = set()
 

@@ -156,10 +156,14 @@ def test_block_length_follows_what_moves_the_statistic(rng):
     assert size("r ~ 1") < 10 < 40 < size("r ~ 1", "var")
 
 
-def test_autocorrelated_rows_earn_a_note(rng):
+def test_autocorrelated_rows_earn_a_warning(rng):
     y = naive.ar1(rng, 500, 0.5)
-    note, _ = obstat.bootstrap(y, rng=0).notes
-    assert "too narrow; pass scheme='stationary'" in note
+    with pytest.warns(
+        obstat.ObstatWarning, match="too narrow.*scheme='stationary'.*`cluster`"
+    ):
+        obstat.bootstrap(y, rng=0)
+    # Sorted values may well be independent draws, so they get only a note.
+    assert "pass scheme='stationary'" in obstat.bootstrap(np.sort(y), rng=0).notes[0]
     assert not obstat.bootstrap(rng.permutation(y), interval="bca", rng=0).notes
     assert not obstat.bootstrap(
         y, cluster=np.arange(500) // 10, interval="bca", rng=0

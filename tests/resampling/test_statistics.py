@@ -16,6 +16,9 @@ from tests.functionals.test_statistics import CASES as ALL
 from tests.functionals.test_statistics import DATA, N
 from tests.naive import INTERVALS
 
+# The data are a series, whose rows are resampled here only to check the arithmetic.
+pytestmark = pytest.mark.filterwarnings("ignore:The rows are taken as independent")
+
 KEEP_NEIGHBOURS = ("autocorrelation", "arma", "ma", "ar")
 SLOW = ("minimizers", "kinked")
 CASES = {name: case for name, case in ALL.items() if name not in KEEP_NEIGHBOURS} | {

@@ -151,13 +151,8 @@ def fit_honest(
             f"The residuals at neighbouring values of `{study.axis.name}` are "
             f"correlated, so this interval is too narrow. {preparation.AS_DATES}"
         )
-    if serial and (period := serial.season):
-        notes.warn(
-            f"The residuals repeat every {period} values of `{study.axis.name}`. Such "
-            "a pattern widens the interval and can pass for part of the jump; add it "
-            "to the formula, as a factor such as C(month) or C(weekday), or with "
-            "harmonic()."
-        )
+    if serial:
+        _review_season(serial, study.axis.name, notes)
     inside = (jump.lines.level != 0).take(place)
     sides = [inside & ~used.above, inside & used.above]
     if used.clusters is not None:
@@ -240,4 +235,21 @@ def _review_first_stage(first: HonestJump, name: str, notes: Notes) -> None:
         notes.warn(
             f"The cutoff moves `{name}` only weakly (F = {strength:.1f}, where "
             f"{_WEAK} is wanted), so the interval may miss too often."
+        )
+
+
+def _review_season(serial: noise.SerialNoise, running: str, notes: Notes) -> None:
+    if not (period := serial.season):
+        return
+    said = f"The residuals repeat every {period} values of `{running}`"
+    if serial.has_wave(period):
+        notes.add(
+            f"{said}, beyond the harmonics in the formula. More of those, or dummies "
+            "for holidays, may narrow the interval."
+        )
+    else:
+        notes.warn(
+            f"{said}. Such a pattern widens the interval and can pass for part of the "
+            "jump; add it to the formula, as a factor such as C(month) or C(weekday), "
+            "or with harmonic()."
         )

@@ -10,7 +10,7 @@ from obstat.discontinuity.honest.lines import Lines
 from obstat.discontinuity.local.neighbours import neighbour_residuals
 from obstat.discontinuity.reading import cells
 from obstat.functionals.regression.linearisation import Linearisation
-from obstat.inference.seasons import Seasons
+from obstat.inference.seasons import Seasons, waves
 from obstat.inference.working.equation import Equation
 from obstat.native import Floats, Ints
 from obstat.thresholds import SHARED_SHOCKS
@@ -21,6 +21,8 @@ _LONGEST_HOLE = 24
 # A covariate bears on the series if this share of it differs between running values.
 _BETWEEN = 0.3
 _MOST_COVARIATES = 100
+# A year is not quite 52 weeks, so its harmonics hold not quite all of that wave.
+_MOST_OF_A_WAVE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,12 @@ class SerialNoise:
     def season(self) -> int | None:
         """The period of a fixed pattern that the covariates leave, if it is plain."""
         return Seasons(self.equation.residuals[self.places], self.places).fixed()
+
+    def has_wave(self, period: int) -> bool:
+        """Tell whether the covariates hold the first harmonic of a period."""
+        pair = waves(self.places, period, 1) / self.spreads
+        held = np.square(self.equation.design[:, self.places] @ pair.T).sum()
+        return bool(held > _MOST_OF_A_WAVE * np.square(pair).sum())
 
 
 def _covariate_means(fit: Adjustment) -> Floats:

@@ -6,12 +6,13 @@ whose tolerance depends on the data's units, and it cannot start from a previous
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 from scipy.optimize import linprog
 
+from obstat import thresholds
 from obstat.errors import Notes
 from obstat.frames.sample import Sample
 from obstat.functionals.base import Estimate, Estimator, Undefined, per_response
@@ -28,6 +29,8 @@ from obstat.native import FittedModel, Floats
 _FEW_ROWS = 2000
 _THINNING = 7
 _STRAYS = 2.5
+# A fitted spread is at least this share of the mean one.
+_LEAST_SCALE = 0.2
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,7 @@ def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:
         errors - errors.mean(), np.square(z).sum(axis=1), splits
     )
     spreads = np.ones(n) if spreads is None else spreads
+    spreads = spreads * _linear_scale(z / weights[:, None], errors / spreads)
     # Hall and Sheather's bandwidth, for a difference quotient of the quantiles.
     normal = NormalDist()
     point = normal.inv_cdf(q)
@@ -154,7 +158,45 @@ def _linearised(sample: Sample, residuals: Floats, q: float) -> Linearisation:
             "so many residuals are tied at the quantile that they have no density"
         )
     density = (levels[1] - levels[0]) / (high - low) / spreads
-    return Linearisation.of(sample, scores.astype(np.float64), density / weights)
+    form = Linearisation.of(sample, scores.astype(np.float64), density / weights)
+    nearness = 1 / np.square(1 + np.square(2 * errors / spreads / (high - low)))
+    nearness[through] = np.delete(nearness, through[: n - 2]).mean()
+    return replace(form, bread=form.bread @ _sandwich(form.design, nearness))
+
+
+def _linear_scale(x: Floats, errors: Floats) -> Floats:
+    """Return each row's relative spread, as far as it is plainly linear in ``x``.
+
+    The evidence is Glejser's (1969) regression of the errors' sizes.
+    """
+    from scipy import special
+
+    n, k = x.shape
+    sizes = np.abs(errors) / np.abs(errors).max()
+    sizes /= sizes.mean()
+    basis = np.linalg.qr(x)[0]
+    fitted = 1 + basis @ (basis.T @ (sizes - 1))
+    if n < 2 * k + 2 or k < 2 or not sizes.std():
+        return np.ones(n)
+    share = min(fitted.var() / sizes.var(), 1)
+    p_value = special.betaincc((k - 1) / 2, (n - k) / 2, share)
+    weight = thresholds.LINEAR_SCALE.weight(-special.ndtri(p_value))
+    return np.asarray(np.maximum(fitted, _LEAST_SCALE) ** weight)
+
+
+def _sandwich(design: Floats, nearness: Floats) -> Floats:
+    """Return the factor on the bread where the density is plainly lower than assumed.
+
+    It is Powell's (1991) kernel estimate, from each residual's ``nearness`` to zero.
+    That is noisy, so only a direction that stands out from all the others takes it.
+    """
+    relative = nearness / nearness.mean()
+    values, vectors = np.linalg.eigh(design * relative @ design.T)
+    squares = np.square(vectors.T @ design)
+    errors = relative.std() * np.sqrt(np.square(squares).sum(axis=1))
+    z_scores = (1 - values) / np.maximum(errors, 1e-12) - math.sqrt(len(design))
+    factors = np.maximum(values, 1e-3) ** -thresholds.LOW_DENSITY.weight(z_scores)
+    return np.asarray(vectors * factors @ vectors.T)
 
 
 def _solve(z: Floats, y: Floats, q: float, cold: bool) -> Floats:

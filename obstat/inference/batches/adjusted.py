@@ -22,6 +22,7 @@ from obstat.inference.pivot_interval import PivotInterval
 from obstat.inference.refinements import WoodruffInterval, refined
 from obstat.inference.review import is_flat
 from obstat.inference.spread import Spread
+from obstat.inference.working.review import is_intercept
 from obstat.native import Floats, Ints
 from obstat.thresholds import DEFAULT_BETA
 
@@ -35,10 +36,12 @@ def adjusted_interval(
     blocks: Floats,
     shape: PersistenceAndSkewness,
     seed: int,
+    memory: Floats | None = None,
 ) -> PivotInterval:
     """Return the interval about OB-I's ``spread``, for influence of this shape."""
     plain = ob_one_pivot(rows, windows, seed)
-    return PivotInterval(spread, AdjustedPivot.of(plain, rows, windows, blocks, shape))
+    pivot = AdjustedPivot.of(plain, rows, windows, blocks, shape, memory)
+    return PivotInterval(spread, pivot)
 
 
 def plain_spread(fit: Fit, windows: Windows) -> Spread:
@@ -83,13 +86,19 @@ def inference(
     interval = adjusted_interval(
         spread.take(reported), rows, windows, blocks, shape, seed
     )
+    assert isinstance(interval.pivot, AdjustedPivot)
+    # Long memory in a slope's scores is mild, and its interval allows for it.
+    has_slopes = fit.sample.x is not None or is_intercept(names).any()
+    memory = interval.pivot.long_memory * (not has_slopes)
     if isinstance(reported, slice):
         interval = refined(interval, fit, functools.partial(_share_errors, windows))
     dilution = measured.dilution
     ess = rows * (1 / measured.width if dilution is None else dilution[reported])
     ess = np.where(shape.variance > 0, ess / shape.inflation, np.nan)
     width = measured.width * (plan.behind or rows) / rows
-    is_unsettled = _review(blocks, width, shape, names, flat, notes)
+    # Beside slopes, an intercept is seldom of interest, and takes the blame for all.
+    spared = flat | is_intercept(names)
+    is_unsettled = _review(blocks, width, shape, memory, names, spared, notes)
     return Inference(
         interval,
         COV_TYPE,
@@ -157,13 +166,14 @@ def _review(
     blocks: Floats,
     width: float,
     shape: PersistenceAndSkewness,
+    memory: Floats,
     names: list[str],
-    flat: np.ndarray,
+    spared: np.ndarray,
     notes: Notes,
 ) -> bool:
     """Warn of series that trend, wander or are too short; tell whether any do."""
     if (length := blocks.shape[1]) < persistence.LEAST_BLOCKS:
         notes.add(f"{length} rows are too few to show any persistence or skew.")
         return False
-    found = persistence.troubles(blocks, width, shape.pieces, len(names))
-    return persistence.review(names, np.where(flat, "", found).tolist(), notes)
+    found = persistence.troubles(blocks, width, shape.pieces, len(names), memory)
+    return persistence.review(names, np.where(spared, "", found).tolist(), notes)

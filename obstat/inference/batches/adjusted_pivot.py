@@ -1,6 +1,7 @@
 """The distribution of each t ratio under method="auto"."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from obstat import thresholds
 from obstat.functionals.base import Windows
+from obstat.inference import long_memory
 from obstat.inference.persistence import PersistenceAndSkewness
 from obstat.inference.protocols import NullDistribution
 from obstat.laws.persistent import CriticalValue, PersistentDistribution
@@ -21,7 +23,8 @@ class AdjustedPivot:
     """Each parameter's cautious and measured distribution, and its ``skew``.
 
     ``blocks`` are the influence series, each of unit long-run variance, and ``plain``
-    is the distribution on independent rows.
+    is the distribution on independent rows. ``long_memory`` is each one's probability
+    of that, and ``stretches`` the factors by which it raises the critical values.
     """
 
     plain: LimitPivot
@@ -31,6 +34,8 @@ class AdjustedPivot:
     distributions: tuple[PersistentDistribution, ...]
     measured: tuple[PersistentDistribution, ...]
     skew: Floats
+    long_memory: Floats
+    stretches: Floats
 
     @classmethod
     def of(
@@ -40,29 +45,45 @@ class AdjustedPivot:
         windows: Windows,
         blocks: Floats,
         shape: PersistenceAndSkewness,
+        memory: Floats | None = None,
     ) -> "AdjustedPivot":
-        """Take the distributions from the ``shape`` of the blocks."""
+        """Take the distributions from the blocks' ``shape`` and long ``memory``."""
         distribution = functools.partial(
             PersistentDistribution.of, rows, windows.size, windows.starts
         )
-        distributions = (
+        cautious, measured = (
             tuple(map(distribution, p.tolist())) for p in (shape.cautious, shape.pieces)
         )
+        memory = long_memory.probabilities(blocks) if memory is None else memory
+        independent = distribution(math.inf)
+        stretches = [
+            long_memory.stretch(
+                chances,
+                blocks.shape[1],
+                independent.beta,
+                *(one.point(0.025) for one in (independent, *pair)),
+            )
+            for chances, *pair in zip(memory, measured, cautious, strict=True)
+        ]
         units = np.sqrt(np.where(shape.variance > 0, shape.variance, 1))
         return cls(
             plain,
             rows,
             windows,
             blocks / units[:, None],
-            next(distributions),
-            next(distributions),
+            cautious,
+            measured,
             shape.cautious_skew,
+            memory.sum(axis=1),
+            np.array(stretches),
         )
 
     @property
     def df(self) -> Floats:
         """Those of the Student's t with the same 95% critical value, before skew."""
-        return matching_df(np.array([d.point(0.025) for d in self.distributions]))
+        return matching_df(
+            self.stretches * [d.point(0.025) for d in self.distributions]
+        )
 
     def without_skew(self, marks: np.ndarray) -> "AdjustedPivot":
         """Return the same with symmetric distributions for the marked parameters."""
@@ -99,6 +120,7 @@ class AdjustedPivot:
                 self.distributions,
                 self.measured,
                 (sign * self.skew).tolist(),
+                self.stretches.tolist(),
             )
         )
 
@@ -146,6 +168,13 @@ class AdjustedPivot:
                 "autocorrelation times long, which widens the interval by "
                 f"{widening - 1:.0%}."
             )
+        place = int(np.argmax(self.stretches))
+        if self.stretches[place] > 1.02:
+            owner = "" if len(names) == 1 else f" of `{names[place]}`"
+            text += (
+                f" The chance of long memory widens the interval{owner} by "
+                f"{self.stretches[place] - 1:.0%}."
+            )
         place = int(np.argmax(np.abs(self.skew)))
         low, high = (abs(float(side[place])) for side in self.points(tail))
         if max(low, high) > 1.02 * min(low, high):
@@ -161,7 +190,9 @@ class AdjustedPivot:
         distribution = min(
             self.distributions, key=lambda distribution: distribution.pieces
         )
-        return _Widened(self.plain.wald(correlation, n_sims), self.plain, distribution)
+        own = self.plain.wald(correlation, n_sims)
+        # Each ratio's chance of long memory is its own, and they do not all have it.
+        return _Widened(own, self.plain, distribution, float(self.stretches.mean()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +202,7 @@ class _Widened:
     distribution: NullDistribution
     plain: LimitPivot
     persistent: PersistentDistribution
+    stretch: float
 
     @property
     def source(self) -> str:
@@ -191,7 +223,8 @@ class _Widened:
 
     def _factor(self, alpha: float) -> float:
         tail = min(max(alpha / 2, 1e-30), 0.49)
-        return (self.persistent.point(tail) / self.plain.points(tail)[1]) ** 2
+        point = self.stretch * self.persistent.point(tail)
+        return (point / self.plain.points(tail)[1]) ** 2
 
 
 def shorter_beta(rows: int, shortest: int, cautious: float) -> float | None:

@@ -273,7 +273,9 @@ class _SeriesDiffer:
     def weights(self) -> Floats:
         return 1 - (1 - self.least) * (1 - self.evidence())
 
-    def combined(self, weights: Floats) -> "_SeriesDiffer":
+    def combined(
+        self, weights: Floats, first: PivotInterval, second: PivotInterval
+    ) -> "_SeriesDiffer":
         return replace(self, sums=self.sums @ weights.T)
 
 

@@ -36,6 +36,26 @@ def cosines(values: Floats) -> Floats:
     return fft.dct(values, norm="ortho")
 
 
+def batch_kernels(length: int, shares: Floats) -> Floats:
+    """Return the weight of each cosine but the first in the variance of batch sums.
+
+    That is Fejer's kernel, with a column for batches of each share of the series.
+    """
+    halves = np.pi * np.arange(1, length)[:, None] / length / 2
+    kernels = np.square(
+        np.sin(halves * np.maximum(shares * length, 1)) / np.sin(halves)
+    )
+    return np.asarray(kernels / kernels.sum(axis=0))
+
+
+def posterior(spectra: Floats, prior: Floats, squares: Floats) -> Floats:
+    """Weigh spectra of unknown scale by Whittle's (1953) likelihood."""
+    sums = np.maximum(squares @ (1 / spectra).T, 1e-300)
+    logs = -(np.log(spectra).sum(axis=1) + spectra.shape[1] * np.log(sums)) / 2
+    weights = prior * np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
 @dataclass(frozen=True, eq=False)
 class Covariances:
     """In the cosine basis, covariance g is ``diag(spectra[g])`` less two edge terms.
@@ -156,6 +176,13 @@ class Covariances:
                     / size
                 )
         return fft.idct(noise * root, norm="ortho")
+
+    def whittle(self, squares: Floats) -> Floats:
+        """Return each covariance's probability, given a centred series' `cosines`.
+
+        ``squares`` are their squares, along the last axis. The edges are ignored.
+        """
+        return posterior(self.spectra[:, 1:], self.prior, squares[..., 1:])
 
     def weighed(self, design: Floats, residuals: Floats) -> tuple[Floats, Floats]:
         """Return each covariance's log restricted likelihood, and its best scale.

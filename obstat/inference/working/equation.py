@@ -8,40 +8,52 @@ working model of ``u``, the t ratio is a normal over the root of a quadratic for
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from obstat import thresholds
 from obstat.functionals.numerics import variance_profile
 from obstat.inference.seasons import Seasons
+from obstat.inference.working import batch_length
+from obstat.inference.working.batch_length import SLOW_COSINES, ScoreModels
 from obstat.inference.working.covariances import Covariances, cosines
+from obstat.inference.working.quadratic_forms import (
+    Terms,
+    alike,
+    bins_of,
+    scaled_t,
+    spectrum_of,
+    student_t,
+)
 from obstat.laws.mixture import MixtureDistribution
-from obstat.laws.spectrum import Spectrum
 from obstat.native import Floats, Ints
+from obstat.thresholds import MOST_MODELLED_BIAS
 
 # A longer series is modelled through the means of blocks of rows.
 _MOST_ROWS = 1024
 _BLOCKS = 512
-# The batch sums are taken over bins of rows: so many a batch, within these limits.
-_BINS_A_BATCH = 8
-_LEAST_BINS = 32
-_MOST_BINS = 256
-# Covariances less probable than this are dropped. The others share so many shapes.
+# Covariances less probable than this are dropped.
 _NEGLIGIBLE = 1e-4
-_SHAPES = 3
+# From so many degrees of freedom, Satterthwaite's rule is within 1% of the exact point.
+_MANY_DF = 12
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorEstimate:
     """The ``distribution`` of a t ratio, and the standard error in it.
 
-    That is ``factor`` times the HAC error, plus the part that is ``modelled``.
+    That is ``factor`` times the HAC error, plus the part that is ``modelled``. Batches
+    shorter than the longest have a ``size`` and a ``variance`` of their own. The factor
+    then includes ``extra``, for persistence and kurtosis that only the scores show.
     """
 
     distribution: MixtureDistribution | None
     factor: float = 1.0
     modelled: float = 0.0
+    size: float | None = None
+    variance: float | None = None
+    extra: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +64,8 @@ class Equation:
     ----------
     residuals, spreads
         The residuals, and each row's relative standard deviation unless all are alike.
+    batch_size
+        The rows in the longest batch.
     edges
         The first row of each block, and then the number of rows.
     covariances, probabilities, scales
@@ -138,31 +152,79 @@ class Equation:
         rest = np.square(scaled).sum(axis=1) - np.square(blocks).sum(axis=1)
         return (between + np.outer(rest, self.within)) * self.scales
 
+    def slowness(self, direction: Floats) -> float:
+        """Return, from 0 to 1, how far a direction's weights call for long batches."""
+        share = np.square(direction @ self._slow_design).sum() / (direction @ direction)
+        return float(thresholds.SLOW_WEIGHTS.weight(share))
+
+    @functools.cached_property
+    def _slow_design(self) -> Floats:
+        return cosines(_block_sums(self.design, self.edges))[:, :SLOW_COSINES]
+
     def error(self, direction: Floats, alone: bool = True) -> ErrorEstimate:
         """Return how to measure the error of ``direction @ design @ u``.
 
         The model's own error may serve only if this equation is ``alone`` in it.
         """
-        loadings, rest, mean_rest = self._loadings(direction @ self.design)
+        w = direction @ self.design
+        return self._error(self._loadings(w, self.batch_size), alone)
+
+    def adapted_error(
+        self, direction: Floats, scores: Floats, alone: bool = True
+    ) -> ErrorEstimate:
+        """Do the same, with batches as short as the direction and ``scores`` allow."""
+        n = len(scores)
+        longest = self.batch_size
+        slowness = self.slowness(direction)
+        w = direction @ self.design
+        models = ScoreModels.of(_block_sums(scores, self.edges))
+        size = max(models.share * n, batch_length.shortest(n, longest))
+        size = size ** (1 - slowness) * longest**slowness
+        if size >= longest:
+            return self.error(direction, alone)
+        terms = self._loadings(w, size)
+        # The bias of Bartlett's kernel falls as one over the batch size.
+        excess = terms.bias(self.probabilities) / -math.log1p(-MOST_MODELLED_BIAS)
+        if excess > 1:
+            size = min(size * excess, longest)
+            terms = self._loadings(w, size)
+        found = self._error(terms, alone)
+        unexplained = models.bias(size / n) - max(terms.bias(self.probabilities), 0)
+        extra = math.exp((1 - slowness) * max(unexplained, 0) / 2)
+        extra *= batch_length.kurtosis_factor(
+            scores, found.distribution, size / longest
+        )
+        variance = float(
+            np.square(terms.root @ np.add.reduceat(scores, terms.starts)).sum()
+        )
+        return replace(
+            found,
+            factor=found.factor * extra,
+            size=size,
+            variance=variance,
+            extra=extra,
+        )
+
+    def _error(self, terms: Terms, alone: bool) -> ErrorEstimate:
         model = self.covariances
         p = self.probabilities
-        variance = model.total_variance(loadings[:1]) + self.within * rest[0, 0]
-        expected = model.total_variance(loadings[1:]) + self.within * mean_rest
+        variance = terms.variance
         # The design alone decides, as it would leave independent errors.
-        plain = loadings @ loadings.T + rest
+        plain = terms.plain
         seen = np.trace(plain[1:, 1:])
-        squares = np.square(plain[1:, 1:]).sum()
+        df = seen**2 / max(np.square(plain[1:, 1:]).sum(), 1e-300)
         weight = float(
-            thresholds.HAC_DF.weight(seen**2 / max(squares, 1e-300))
+            thresholds.HAC_DF.weight(df)
             * thresholds.HAC_VARIANCE_SEEN.weight(seen / plain[0, 0])
         )
-        weight = (weight if alone else 1.0) * (expected > 1e-20 * variance).all()
+        weight = (weight if alone else 1.0) * (terms.expected > 1e-20 * variance).all()
         if not weight:
             return self._modelled_error(variance)
-        log_scales = np.log(variance / expected) / 2
-        shapes, examples = _alike(log_scales, p)
+        log_scales = np.log(variance / terms.expected) / 2
+        shapes, examples = alike(log_scales, p)
+        describe = scaled_t if terms.is_short and df > _MANY_DF else spectrum_of
         spectra = [
-            _spectrum(model.between(g, loadings) + self.within[g] * rest)
+            describe(model.between(g, terms.loadings) + self.within[g] * terms.rest)
             for g in examples
         ]
         bias = float(p @ log_scales)
@@ -187,22 +249,18 @@ class Equation:
             len(self.edges) - 1.0 - len(self.design),
             _BLOCKS / 2 * bool(self.within.any()),
         )
-        student = Spectrum(np.array([1 / df]), np.array([df]), np.zeros(1), 1.0)
+        student = student_t(df)
         shapes = np.zeros(len(p), np.int64)
         return ErrorEstimate(
             MixtureDistribution.of([student], shapes, errors / error, p), 0.0, error
         )
 
-    def _loadings(self, w: Floats) -> tuple[Floats, Floats, float]:
-        """Write the error, and terms whose squares add up to its variance estimate.
-
-        Return their loadings on the cosines of the blocks; the cross-products of their
-        loadings within blocks; and the trace of those for the terms.
-        """
+    def _loadings(self, w: Floats, size: float) -> Terms:
+        """Write the error, and terms whose squares add up to its variance estimate."""
         n = len(w)
         scaled = w if self.spreads is None else w * self.spreads
         squares = scaled * scaled
-        bins, centres = _bins(squares, self.batch_size)
+        bins, centres = bins_of(squares, size, size < self.batch_size)
         spans = [slice(*pair) for pair in itertools.pairwise(bins.tolist())]
         # A bin's sum of w * e is its sum of w * u, less what the fit takes from it.
         taken = np.array([self.design[:, span] @ w[span] for span in spans])
@@ -215,7 +273,7 @@ class Equation:
         own[*at] = np.add.reduceat(scaled, pieces)
         own /= np.sqrt(np.diff(self.edges))
 
-        kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / self.batch_size, 0)
+        kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / size, 0)
         root = np.linalg.cholesky(kernel + 1e-10 * np.eye(len(spans))).T
         mix = np.vstack([np.ones(len(spans)), root])
         fitted = np.vstack([np.zeros(len(self.design)), root @ taken])
@@ -230,7 +288,18 @@ class Equation:
                 (mix * np.add.reduceat(squares, bins[:-1])) @ mix.T - shared - shared.T
             )
             rest += fitted @ cross @ fitted.T - blocks @ blocks.T
-        return cosines(blocks), rest, float(np.trace(rest[1:, 1:]))
+        loadings = cosines(blocks)
+        model = self.covariances
+        return Terms(
+            loadings,
+            rest,
+            loadings @ loadings.T + rest,
+            model.total_variance(loadings[:1]) + self.within * rest[0, 0],
+            model.total_variance(loadings[1:]) + self.within * np.trace(rest[1:, 1:]),
+            bins[:-1],
+            np.asarray(root, np.float64),
+            size < self.batch_size,
+        )
 
     def simulate(
         self, directions: Floats, bins: Ints, count: int, rng: np.random.Generator
@@ -301,20 +370,6 @@ def _posterior(
     return Covariances.joined(grids), probabilities, np.concatenate(best_scales)
 
 
-def _alike(log_scales: Floats, p: Floats) -> tuple[Ints, list[int]]:
-    """Group covariances by scale; return each one's group, and each group's median."""
-    span = max(np.ptp(log_scales) * (1 + 1e-9), 0.3)
-    groups = ((log_scales - log_scales.min()) * _SHAPES / span).astype(np.int64)
-    groups = np.unique(groups, return_inverse=True)[1]
-    rising = np.argsort(log_scales)
-    medians = []
-    for group in range(groups.max() + 1):
-        members = rising[groups[rising] == group]
-        running = p[members].cumsum()
-        medians.append(int(members[np.searchsorted(running, running[-1] / 2)]))
-    return groups, medians
-
-
 def _block_sums(values: Floats, edges: Ints) -> Floats:
     """Return each block's sum over the root of its size, along the last axis."""
     if len(edges) > values.shape[-1]:
@@ -338,37 +393,3 @@ def _slow_part(design: Floats, edges: Ints) -> Floats:
         np.linalg.solve(root, _block_sums(design, edges)), full_matrices=False
     )
     return directions[held**2 > 0.1][: _BLOCKS // 2]
-
-
-def _bins(squares: Floats, batch_size: int) -> tuple[Ints, Floats]:
-    """Return the edges and centres of bins that are narrow where the weight lies."""
-    n = len(squares)
-    count = min(max(_BINS_A_BATCH * n // batch_size, _LEAST_BINS), _MOST_BINS)
-    if n <= count:
-        return np.arange(n + 1), np.arange(n, dtype=np.float64)
-    mass = squares + squares.sum() / n
-    running = mass.cumsum()
-    cuts = np.searchsorted(running, running[-1] * (np.arange(1, count) / count + 1e-9))
-    # A row that holds much of the weight gets a bin of its own.
-    heavy = cuts[mass[cuts] > running[-1] / count]
-    edges = np.unique(np.concatenate([[0, n], cuts, heavy + 1]))
-    mass = squares + 1e-6 * running[-1] / n
-    return edges, np.add.reduceat(mass * np.arange(n), edges[:-1]) / np.add.reduceat(
-        mass, edges[:-1]
-    )
-
-
-def _spectrum(covariance: Floats) -> Spectrum:
-    """Describe the first variable over the root of the others' sum of squares."""
-    values, vectors = np.linalg.eigh(covariance[1:, 1:])
-    used = values > 1e-9 * values[-1]
-    loads = (
-        (covariance[0, 1:] @ vectors[:, used]) ** 2 / values[used] / covariance[0, 0]
-    )
-    loads *= min(1, (1 - 1e-6) / max(loads.sum(), 1e-300))
-    return Spectrum(
-        values[used] / values[used].sum(),
-        np.ones(used.sum()),
-        loads,
-        float(1 - loads.sum()),
-    )

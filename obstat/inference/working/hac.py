@@ -25,10 +25,12 @@ from obstat.inference.working import design, dynamics, review
 from obstat.inference.working.equation import Equation
 from obstat.inference.working.interval import (
     ConditionalInterval,
+    ConditionalPivot,
     FullFits,
     batch_covariance,
 )
 from obstat.native import Floats, Ints
+from obstat.thresholds import SHORTER_BATCHES
 
 COV_TYPE = "HAC"
 _LEAST_RESIDUAL_DF = 3
@@ -56,8 +58,11 @@ class HacFit:
     reason: str
 
     @classmethod
-    def of(cls, fit: Fit, always: bool) -> "HacFit | None":
-        """Return it if it has any weight or ``always``, and the fit has scores."""
+    def of(cls, fit: Fit, always: bool, adapt: bool) -> "HacFit | None":
+        """Return it if the fit has scores, and it has any weight or ``always``.
+
+        If batches may ``adapt`` to each coefficient, a regression always has some.
+        """
         if isinstance(fit.statistic, Autocorrelation):
             return _of_autocorrelation(fit, fit.statistic, always)
         if not fit.is_regression:
@@ -67,7 +72,9 @@ class HacFit:
             biases = np.zeros(len(fit.names))
             return cls(fit, forms, design_of(fit.data)[0], biases, 1.0, "")
         weight = 0.0 if fit.is_least_squares else nonstationarity(fit.sample)
-        if not (fit.is_least_squares or weight or always) or not fit.linearisations:
+        adapt = adapt and fit.sample.x is not None and _may_adapt(fit)
+        is_wanted = fit.is_least_squares or weight or always or adapt
+        if not is_wanted or not fit.linearisations:
             return None
         forms = fit.linearisations
         x = design_of(fit.data)[0]
@@ -82,7 +89,7 @@ class HacFit:
             if nearness and nearness >= weight:
                 weight = nearness
                 reason = "the lags' coefficients add up to nearly 1"
-        if not (weight or always):
+        if not (weight or always or adapt):
             return None
         biases = np.zeros(coefficients.shape)
         for j, own in enumerate(lags):
@@ -104,9 +111,9 @@ class HacFit:
         fit = self.fit
         rows = len(fit.data)
         windows = plan.windows(rows, True)
-        interval = self._interval(reported, windows.size, seed)
+        interval = self._interval(reported, windows.size, seed, plan.is_free)
         names = tuple(np.array(fit.names, object)[reported])
-        forms = self._reported_forms(len(names))
+        forms = reported_forms(self.forms, len(names))
         if modelled := np.array(names)[interval.pivot.factors == 0].tolist():
             notes.add(
                 f"Too few stretches of the series bear on {listing(modelled)} for "
@@ -116,10 +123,7 @@ class HacFit:
         fit.statistic.review(fit.sample, rows, notes)
         if fit.is_regression:
             review.review_leverage(forms, names, notes)
-            equations = interval.pivot.fits.equations
-            for equation, name in zip(equations, fit.data.y_names, strict=False):
-                if equation:
-                    review.review_residuals(equation, name, notes)
+            _review_residuals(interval.pivot, forms, names, fit.data.y_names, notes)
         shape, if_independent = _influence(forms)
         with np.errstate(all="ignore"):
             ess = rows * np.square(if_independent / interval.spread.errors)
@@ -127,18 +131,13 @@ class HacFit:
         return Inference(
             interval,
             COV_TYPE,
-            self._explained(windows.size, interval),
+            self._explained(interval),
             batches=Batches(windows, values, refitted=False),
             memory=Memory(shape, ess),
         )
 
-    def _reported_forms(self, count: int) -> list[Linearisation]:
-        """Cut each form to the parameters that are reported, which are its first."""
-        each = count // len(self.forms)
-        return [replace(form, bread=form.bread[:each]) for form in self.forms]
-
     def _interval(
-        self, reported: Ints | slice, size: int, seed: int
+        self, reported: Ints | slice, size: int, seed: int, adapt: bool
     ) -> ConditionalInterval:
         from scipy import linalg
 
@@ -168,18 +167,20 @@ class HacFit:
             breads.append(form.bread * unit)
         stacked = scores[0] if len(scores) == 1 else np.vstack(scores)
         edges = tuple(range(0, k * len(breads) + 1, k))
-        fits = FullFits(tuple(equations), edges, batch_covariance(stacked, size), seed)
+        covariance = batch_covariance(stacked, size)
+        adapt = adapt and _may_adapt(self.fit)
+        fits = FullFits(tuple(equations), edges, covariance, seed, adapt)
         directions = linalg.block_diag(*breads)[reported]
         return ConditionalInterval.of(
             fits, whole.value[reported], directions, self.biases[reported]
         )
 
-    def _explained(self, size: int, interval: ConditionalInterval) -> str:
+    def _explained(self, interval: ConditionalInterval) -> str:
         why = f", since {self.reason}" if self.reason else ""
         text = (
             "method='auto' sums the influence of one fit over batches of "
-            f"{plural(size, 'row')}{why}. The standard errors and critical values "
-            "allow for the design, and for the residuals' serial correlation"
+            f"{rows_in(interval.pivot.sizes)}{why}. The standard errors and critical "
+            "values allow for the design, and for the residuals' serial correlation"
         )
         equations = [e for e in interval.pivot.fits.equations if e]
         ratio = max(
@@ -211,9 +212,45 @@ class FirstOrderEstimates:
         return self.centre[:, None] + sums[:, starts] * len(sample) / size
 
 
+def _may_adapt(fit: Fit) -> bool:
+    """Tell whether the scores give the error closely enough for short batches.
+
+    A quantile regression's rest on a density, which refitting does without.
+    """
+    is_smooth = fit.is_least_squares or isinstance(fit.statistic, MEstimator)
+    return fit.is_regression and (is_smooth or fit.family != "gaussian")
+
+
+def reported_forms(forms: list[Linearisation], count: int) -> list[Linearisation]:
+    """Cut each form to the parameters that are reported, which are its first."""
+    return [replace(form, bread=form.bread[: count // len(forms)]) for form in forms]
+
+
+def rows_in(sizes: Floats) -> str:
+    """Say how many rows the batches of some coefficients hold."""
+    low = round(sizes.min())
+    high = round(sizes.max())
+    return plural(high, "row") if low == high else f"{low:,} to {high:,} rows"
+
+
 def nonstationarity(sample: Sample) -> float:
     """Return, from 0 to 1, how far the design of a batch differs from the whole's."""
     return design.nonstationarity(Basis(*design_of(sample)).design.T)
+
+
+def _review_residuals(
+    pivot: ConditionalPivot,
+    forms: list[Linearisation],
+    names: tuple[str, ...],
+    responses: tuple[str, ...],
+    notes: Notes,
+) -> None:
+    is_long = SHORTER_BATCHES.weight(pivot.sizes / pivot.fits.longest) < 0.5
+    are_long = (is_long & pivot.fits.adapt).reshape(len(forms), -1)
+    for j, own in enumerate(review.runs_of(names, forms)):
+        if (equation := pivot.fits.equations[j]) and j < len(responses):
+            at_risk = review.at_risk(forms[j], own, are_long[j])
+            review.review_residuals(equation, responses[j], at_risk, notes)
 
 
 def _influence(forms: list[Linearisation]) -> tuple[PersistenceAndSkewness, Floats]:

@@ -1,5 +1,6 @@
 """Intervals and tests for the coefficients of full fits, given their designs."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -39,13 +40,15 @@ def batch_covariance(scores: Floats, size: int) -> Floats:
 class FullFits:
     """Equations on the same rows, and the `batch_covariance` of all their scores.
 
-    An equation whose residuals are all zero is None.
+    An equation whose residuals are all zero is None. The covariance is that of the
+    longest batches. If the fits are to ``adapt``, a direction may take shorter ones.
     """
 
     equations: tuple[Equation | None, ...]
     edges: tuple[int, ...]
     covariance: Floats
     seed: int
+    adapt: bool = False
 
     def parts(self, directions: Floats) -> list[tuple[Equation, slice]]:
         """Return each equation that the directions involve, with its columns."""
@@ -62,7 +65,23 @@ class FullFits:
             direction[s] @ self.covariance[s, s] @ direction[s] for _, s in parts
         ]
         equation, span = parts[int(np.argmax(variances))]
-        return equation.error(direction[span], len(parts) == 1)
+        alone = len(parts) == 1
+        if not self.adapt or equation.slowness(direction[span]) == 1:
+            return equation.error(direction[span], alone)
+        return equation.adapted_error(direction[span], self.scores(direction), alone)
+
+    def scores(self, directions: Floats) -> Floats:
+        """Return each row's part in the error of a direction, or of several."""
+        each = (
+            directions[..., s] @ e.design * e.residuals
+            for e, s in self.parts(directions)
+        )
+        return functools.reduce(np.add, each)
+
+    @property
+    def longest(self) -> int:
+        """The rows in the longest batch, or 1 if every fit is exact."""
+        return next((e.batch_size for e in self.equations if e), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +91,8 @@ class ConditionalPivot:
     A shift is itself an estimate, so it moves one limit out and neither in. The rows of
     ``directions`` give each ratio's numerator from the scores, and ``factors`` correct
     the batches' standard errors; a factor is 0 where the working model's stands in.
+    ``sizes`` are the rows in each one's batches, and ``extras`` the parts of the
+    factors that the working models do not explain.
     """
 
     fits: FullFits
@@ -79,6 +100,8 @@ class ConditionalPivot:
     factors: Floats
     distributions: tuple[MixtureDistribution | None, ...]
     shifts: Floats
+    sizes: Floats
+    extras: Floats
 
     @property
     def df(self) -> Floats:
@@ -149,7 +172,6 @@ class ConditionalPivot:
     ) -> Floats:
         parts = self.fits.parts(self.directions)
         edges = parts[0][0].edges
-        size = parts[0][0].batch_size
         # The working model's errors need no sums of bins.
         wanted = (
             max(_BINS, _BINS_A_CONSTRAINT * len(correlation))
@@ -167,12 +189,24 @@ class ConditionalPivot:
         if not self.factors.all():
             return (errors * np.linalg.solve(correlation, errors.T).T).sum(axis=1)
         centres = (edges[bins][1:] + edges[bins][:-1]) / 2
-        kernel = np.maximum(1 - np.abs(centres - centres[:, None]) / size, 0)
-        sums = sums * self.factors
-        covariance = sums.transpose(0, 2, 1) @ (kernel @ sums)
-        return (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(
-            axis=1
-        )
+        gaps = np.abs(centres - centres[:, None])
+        sums = sums * (self.factors / self.extras)
+        common = _common(self.sizes)
+        covariance = sums.mT @ (np.maximum(1 - gaps / common, 0) @ sums)
+        if np.ptp(self.sizes):
+            # The correlations are those of one size, and each error that of its own.
+            for j, size in enumerate(self.sizes.tolist()):
+                own = sums[..., j] @ np.maximum(1 - gaps / size, 0)
+                errors[:, j] *= np.sqrt(
+                    covariance[:, j, j] / (own * sums[..., j]).sum(1)
+                )
+        solved = np.linalg.solve(covariance, errors[..., None])[..., 0]
+        return np.asarray((errors * solved).sum(axis=1))
+
+
+def _common(sizes: Floats) -> int:
+    """Return the batch size from which the correlations of several errors come."""
+    return round(math.exp(np.log(sizes).mean()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,13 +245,21 @@ class ConditionalInterval(PivotInterval):
         )
         found = list(map(fits.error, directions))
         factors, modelled = np.array([(one.factor, one.modelled) for one in found]).T
-        errors = raw.errors * factors + modelled
+        sizes = np.array([one.size or fits.longest for one in found], np.float64)
+        batched = [
+            error if one.variance is None else math.sqrt(one.variance)
+            for one, error in zip(found, raw.errors, strict=True)
+        ]
+        errors = batched * factors + modelled
         parts = fits.parts(directions)
         if modelled.any() and len(parts) == 1:
             ((equation, span),) = parts
             covariance = (
                 directions[:, span] @ equation.model_covariance @ directions[:, span].T
             )
+            raw = Spread.of(centre, covariance, np.ones(len(centre)))
+        elif len(sizes) > 1 and _common(sizes) < fits.longest:
+            covariance = batch_covariance(fits.scores(directions), _common(sizes))
             raw = Spread.of(centre, covariance, np.ones(len(centre)))
         divisor = np.where(errors > 0, errors, np.inf)
         pivot = ConditionalPivot(
@@ -226,6 +268,8 @@ class ConditionalInterval(PivotInterval):
             factors * (modelled == 0),
             tuple(one.distribution for one in found),
             biases / np.where(units > 0, units, 1) / divisor,
+            sizes,
+            np.array([one.extra for one in found]),
         )
         return cls(replace(raw, errors=errors * units), pivot)
 

@@ -250,6 +250,6 @@ def _review(
         )
     if target == "population":
         series = list(zip(sample.y_names, sample.y, strict=True))
-        note_autocorrelation(series, "use obstat.ci", notes)
+        note_autocorrelation(series, sample.y, "use obstat.ci", notes)
     elif drawn.m < _FEW_DRAWS:
         notes.warn(f"The interval rests on {drawn.m:.0f} draws and may miss too often.")

@@ -29,17 +29,34 @@ def standardised(series: Named) -> Iterator[tuple[str, Floats]]:
             yield name, (y - centre) / norm
 
 
-def note_autocorrelation(series: Named, remedy: str, notes: Notes) -> None:
+def note_autocorrelation(
+    series: Named, responses: Sequence[Floats], remedy: str, notes: Notes
+) -> None:
     """Say so if rows that are taken as independent plainly are not."""
     heads = [(name, y[:_ROWS_CHECKED]) for name, y in series]
     for name, z in standardised(heads):
         r = float(z[1:] @ z[:-1])
         if abs(r) > max(_LEAST_CORRELATION, _LEAST_RATIO / math.sqrt(len(z))):
-            notes.add(
-                f"The rows are taken as independent, but for `{name}` each has "
-                f"correlation {r:.2f} with the next. If they are a series in time, "
-                f"the interval is too {'narrow' if r > 0 else 'wide'}; {remedy}."
+            steps = (np.diff(y[:_ROWS_CHECKED]) for y in responses)
+            is_sorted = any(step.min() >= 0 or step.max() <= 0 for step in steps)
+            whose = "the residuals" if name == "Intercept" else f"`{name}`"
+            said = (
+                f"The rows are taken as independent, but for {whose} each has "
+                f"correlation {r:.2f} with the next."
             )
+            # Rows that were merely sorted by their values may well be independent.
+            if r < 0 or is_sorted:
+                width = "narrow" if r > 0 else "wide"
+                notes.add(
+                    f"{said} If they are a series in time, the interval is too "
+                    f"{width}; {remedy}."
+                )
+            else:
+                notes.warn(
+                    f"{said} Unless they were sorted after they were drawn, the "
+                    f"interval is too narrow. If they are a series in time, {remedy}. "
+                    "If they come in groups, such as places, pass those as `cluster`."
+                )
             return
 
 
