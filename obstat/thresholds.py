@@ -95,7 +95,7 @@ SHORTEST_BATCH_SHARE = 1 / 32
 #: and this many rows.
 SHORTEST_BATCH_ROWS = 4
 #: They are long enough to miss only this share of the variance of the scores' sum,
-MOST_BATCH_BIAS = 0.1
+MOST_BATCH_BIAS = 0.08
 #: on average over its working models but for this share of the slowest,
 TRIMMED_MODELS = 0.2
 #: and to leave the residuals' working models only this share to make up.
@@ -104,7 +104,7 @@ MOST_MODELLED_BIAS = 0.2
 #: slower than those. A step or a trend has over 0.8, and white noise 8 / n.
 SLOW_WEIGHTS = Ramp(0.3, 0.6)
 #: The weight of HAC errors against refitted batches, by their share of the longest.
-SHORTER_BATCHES = Ramp(0.9, 0.5)
+SHORTER_BATCHES = Ramp(0.7, 0.35)
 #: The bias of a regression on lags is four times as large in a batch (Kendall 1954).
 #: HAC errors allow for it. Their weight grows with the sum r of the lags' coefficients,
 LAG_PERSISTENCE = Ramp(0.6, 0.7)

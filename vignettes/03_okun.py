@@ -22,9 +22,9 @@ fit = obstat.ci(formula, data, time="date")
 print(fit, end="\n\n")
 
 # %% [markdown]
-# The coefficients are those of ordinary least squares. Their intervals come from
-# refitting on every run of 50 quarters, so they allow for errors that persist and for
-# a variance that changes. The plot shows those refits.
+# The coefficients are those of ordinary least squares. Their intervals allow for errors
+# that persist and for a variance that changes. Growth varies fast, so its slopes take
+# short batches. The plot shows the refits on every run of 50 quarters.
 
 # %%
 ax = fit.plot()
@@ -41,7 +41,7 @@ print(fit.t_test("growth + lag(growth) = -0.5"), end="\n\n")
 # %% [markdown]
 # The data rule that figure out.
 #
-# `wald_test` asks whether growth matters at all. Its critical value is far above the
+# `wald_test` asks whether growth matters at all. Its critical value is above the
 # chi-square's 5.99, because the covariance matrix is itself a rough estimate.
 
 # %%
@@ -64,7 +64,7 @@ ax = table.plot()
 #
 # ## The probability that unemployment rises
 #
-# Any statsmodels model can be the statistic; obstat refits it on each batch.
+# Any statsmodels model can be the statistic.
 
 # %%
 print(obstat.ci("I(change > 0) ~ growth", data, statistic=sm.Logit, time="date"))

@@ -35,7 +35,8 @@ ax = fit.plot(term="load")
 
 # %% [markdown]
 # The interval for `load` holds the true 2. This log is small enough to check against
-# the fit in memory, which differs only because batches here start on whole blocks.
+# the fit in memory, which differs because batches here start on whole blocks, and
+# because only in memory does a slope get batches of its own.
 
 # %%
 table = obstat.compare({"files": fit, "memory": obstat.ci("delay ~ load", log)})

@@ -37,3 +37,6 @@ ax.axhline(0, color="black", lw=0.8)
 ax.set(xlabel="months after the frost", ylabel="change in the price, %")
 ax.set_xticks(range(0, 19, 3))
 ax.spines[["top", "right"]].set_visible(False)
+
+# %% [markdown]
+# The price peaks after about seven months. A year on, no effect can be told from none.

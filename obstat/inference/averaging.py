@@ -237,7 +237,7 @@ class _AveragedTest:
     scales: tuple[float, float]
     weight: float
 
-    source = "two methods, averaged"
+    source = "two methods"
 
     def p_value(self, x: float) -> float:
         from scipy import special

@@ -40,6 +40,7 @@ class QuantileRegression(Estimator):
     q: float
     iterative = True
     takes_regressors = True
+    rests_on_a_density = True
 
     @property
     def label(self) -> str:

@@ -217,8 +217,10 @@ def _may_adapt(fit: Fit) -> bool:
 
     A quantile regression's rest on a density, which refitting does without.
     """
-    is_smooth = fit.is_least_squares or isinstance(fit.statistic, MEstimator)
-    return fit.is_regression and (is_smooth or fit.family != "gaussian")
+    kinds = (part.statistic for part in fit.each())
+    return fit.is_regression and not any(
+        getattr(kind, "rests_on_a_density", False) for kind in kinds
+    )
 
 
 def reported_forms(forms: list[Linearisation], count: int) -> list[Linearisation]:
