@@ -75,6 +75,7 @@ def test_a_window_of_four_clusters_warns(rng):
     ("shock", "options"),
     [(0, {"cluster": "x", "bandwidth": 22}), (0.2, {"cluster": "band"})],
 )
+@pytest.mark.filterwarnings("ignore:This 95% interval leaves out zero")
 def test_coverage(shock, options, rng):
     """200 runs give a rate to 0.016."""
     covered = []
