@@ -22,6 +22,7 @@ from benchmarks.calibration import peers
 from benchmarks.calibration.runs import FEWER, outcomes
 from benchmarks.pages import print_head, print_row
 from obstat.datasets.studies.study import Rng
+from obstat.frames.formula.seasons import harmonic  # noqa: F401 (the peer's formulas)
 
 WAVES = "harmonic(t, 2, {})"
 QUICK = {"n_resamples": 499, "rng": 0, "n_jobs": 1}
@@ -102,12 +103,6 @@ def regression(formula: str, draw: Callable) -> Placebo:
     return Placebo(
         draw, partial(obstat.ci, formula, n_jobs=1), "Newey-West", newey_west
     )
-
-
-def harmonic(t: pd.Series, order: int, period: float) -> np.ndarray:
-    """Stand in for obstat's term of that name in the peer's formulas."""
-    turns = np.outer(t, np.arange(1, order + 1)) * 2 * np.pi / period
-    return np.hstack([np.sin(turns), np.cos(turns)])
 
 
 def false_date(kind: str, rows: int, rng: Rng) -> tuple[pd.DataFrame, float]:

@@ -3,7 +3,6 @@
 No standard error can allow for that, since the season is the same in every sample.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +15,6 @@ from obstat.frames.arguments.options import listing
 from obstat.frames.data import spacing
 from obstat.functionals.fit import Fit
 from obstat.functionals.regression.linearisation import Linearisation
-from obstat.inference.persistence import BLOCKS
 from obstat.inference.seasons import Seasons, waves
 from obstat.inference.working import review
 from obstat.inference.working.covariances import Covariances
@@ -220,8 +218,8 @@ def _slow_p_value(basis: Floats, design: Floats, residuals: Floats) -> float:
     """
     from scipy import special
 
-    width = math.ceil(len(residuals) / BLOCKS)
-    means = review.block_means(np.vstack([design, basis, residuals]))[0] * width**0.5
+    means, width = review.block_means(np.vstack([design, basis, residuals]))
+    means *= width**0.5
     spans = []
     for columns in means[: len(design)], means[:-1]:
         _, held, directions = np.linalg.svd(columns, full_matrices=False)

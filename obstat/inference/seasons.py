@@ -31,8 +31,6 @@ class Seasons:
 
         Whatever the orthonormal rows ``beside`` explain is left out.
         """
-        from scipy import special
-
         residuals = self.residuals
         phi = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
         new = residuals[1:] - max(phi, 0) * residuals[:-1]
@@ -40,8 +38,7 @@ class Seasons:
             new -= beside[:, 1:] @ new @ beside[:, 1:]
         new -= new.mean()
         share = _share_of_phases(new, self.steps[1:] % period)
-        df = len(new) - period
-        return float(special.betainc(df / 2, (period - 1) / 2, max(1 - share, 0)))
+        return _f_test(share, len(new), period)
 
     def is_fitted(self, period: int) -> bool:
         """Tell whether the fit has left each phase a mean of zero."""
@@ -56,17 +53,12 @@ class Seasons:
 
         It is the F test of a mean for each phase.
         """
-        from scipy import special
-
         residuals = self.residuals
         p_values = {}
         for period in self.periods():
             share = _share_of_phases(residuals, self.steps % period)
             if share > thresholds.FIXED_SEASON_SHARE:
-                df = len(residuals) - period
-                p_values[period] = special.betainc(
-                    df / 2, (period - 1) / 2, max(1 - share, 0)
-                )
+                p_values[period] = _f_test(share, len(residuals), period)
         best = min(p_values, key=p_values.__getitem__, default=None)
         is_plain = best and p_values[best] < thresholds.FIXED_SEASON_P_VALUE
         return best if is_plain else None
@@ -107,6 +99,14 @@ def _share_of_phases(values: Floats, phases: Ints) -> float:
     sums = np.bincount(phases, values)
     counts = np.maximum(np.bincount(phases), 1)
     return float(sums @ (sums / counts) / (values @ values or 1))
+
+
+def _f_test(share: float, rows: int, period: int) -> float:
+    """Return the p-value of a mean for each phase, which explains this ``share``."""
+    from scipy import special
+
+    df = rows - period
+    return float(special.betainc(df / 2, (period - 1) / 2, max(1 - share, 0)))
 
 
 def _seasonal_z_scores(residuals: Floats) -> dict[int, float]:
